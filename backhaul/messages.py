@@ -1,0 +1,80 @@
+"""Protocol messages and their msgpack encoding."""
+
+from collections.abc import Mapping
+from typing import Any, NamedTuple
+
+import msgpack
+import numpy as np
+
+from backhaul.quantise import Quantised
+
+#: Names to arrays, quantised arrays, or plain numbers, strings and lists.
+Body = Mapping[str, Any]
+
+_ARRAY, _QUANTISED = 1, 2
+_DTYPES = {"f": np.dtype("<f8"), "c": np.dtype("<c16")}
+
+
+class DecodeError(ValueError):
+    """Bytes that are not a message."""
+
+
+class Message(NamedTuple):
+    """What one node tells another. Who sent it, and to whom, is in the link's headers."""
+
+    kind: str
+    round: int
+    body: Body
+
+
+def pack(value: object) -> bytes:
+    """msgpack, extended to real, complex and quantised arrays."""
+    packed: bytes = msgpack.packb(value, default=_pack_extension)
+    return packed
+
+
+def unpack(data: bytes) -> Any:
+    """The inverse of `pack`, with quantised arrays decoded. Raises only DecodeError."""
+    try:
+        return msgpack.unpackb(data, ext_hook=_unpack_extension)
+    except (ValueError, TypeError, KeyError, OverflowError, msgpack.UnpackException) as error:
+        raise DecodeError(f"malformed msgpack: {error!r}") from error
+
+
+def encode(message: Message) -> bytes:
+    """The payload that crosses the backhaul."""
+    return pack([message.kind, message.round, message.body])
+
+
+def decode(payload: bytes) -> Message:
+    """The inverse of `encode`. Raises only DecodeError."""
+    match unpack(payload):
+        case [str(kind), int(round_), dict(body)]:
+            return Message(kind, round_, body)
+    raise DecodeError("a message is a kind, a round and a body")
+
+
+def _pack_extension(value: object) -> object:
+    if isinstance(value, np.ndarray):
+        data = value.astype(_DTYPES[value.dtype.kind], copy=False).tobytes()
+        return msgpack.ExtType(_ARRAY, msgpack.packb([value.dtype.kind, value.shape, data]))
+    if isinstance(value, Quantised):
+        fields = [value.is_complex, value.shape, value.bits, value.block, value.data]
+        return msgpack.ExtType(_QUANTISED, msgpack.packb(fields))
+    if isinstance(value, np.generic):
+        return value.item()
+    raise TypeError(f"a message cannot carry {type(value).__name__}")
+
+
+def _unpack_extension(code: int, data: bytes) -> object:
+    match code, msgpack.unpackb(data):
+        case 1, [str(kind), list(shape), bytes(raw)] if _is_shape(shape):
+            # The copy is aligned and writable, like an array that never travelled.
+            return np.frombuffer(raw, _DTYPES[kind]).reshape(shape).copy()
+        case 2, [bool(is_complex), list(shape), int(bits), int(block), bytes(raw)] if _is_shape(shape):
+            return Quantised(tuple(shape), is_complex, bits, block, raw).values()
+    raise ValueError(f"malformed extension {code}")
+
+
+def _is_shape(shape: list[object]) -> bool:
+    return len(shape) <= 8 and all(type(length) is int and length >= 0 for length in shape)

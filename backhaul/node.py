@@ -1,0 +1,172 @@
+"""A node: a program with no I/O and no clock, and the host that steps it.
+
+A program is a generator that yields whenever it waits. Its host gives it one message or one expired timer,
+and collects what it does until it waits again.
+"""
+
+from collections.abc import Callable, Generator, Iterator, Sequence
+from contextlib import contextmanager
+from typing import Any, NamedTuple, TypeAlias, TypeVar
+
+from backhaul.messages import Body, Message, decode, encode
+from backhaul.watch import Watch
+
+Value = TypeVar("Value")
+Waiting: TypeAlias = Generator[None, None, Value]
+Program: TypeAlias = Waiting[None]
+
+ALIVE = "alive"
+
+
+class Send(NamedTuple):
+    """Put a message on the backhaul, `after_ns` of computing into the step."""
+
+    after_ns: int
+    target: str
+    kind: str
+    round: int
+    payload: bytes
+
+
+class Note(NamedTuple):
+    """Something for the observer, which costs nothing and which no node hears."""
+
+    after_ns: int
+    event: str
+    fields: dict[str, Any]
+
+
+class Reply(NamedTuple):
+    """What a node did in one step."""
+
+    sends: Sequence[Send] = ()
+    notes: Sequence[Note] = ()
+    busy_ns: int = 0  #: simulated time spent computing
+    timer_ns: int | None = None  #: a new timer, from the end of the step; or KEEP_TIMER; None for no timer
+    done: bool = False
+
+
+KEEP_TIMER = -1
+
+#: A message with its sender's name, or None for the start and for an expired timer.
+Input: TypeAlias = tuple[str, bytes] | None
+
+
+class Node:
+    """A program's view of the world, and its host's handle on the program.
+
+    `compute_ns` is the simulated time that each `computing` block costs; None charges the measured time.
+    """
+
+    def __init__(
+        self, program: Callable[["Node"], Program], compute_ns: int | None = 0, watch: Watch | None = None
+    ) -> None:
+        self.watch = watch or Watch()
+        self._compute_ns = compute_ns
+        self._inbox: list[tuple[str, Message]] = []
+        self._expired = False
+        self._timer_ns: int | None = None
+        self._busy_ns = 0
+        self._sends: list[Send] = []
+        self._notes: list[Note] = []
+        self._program = program(self)
+
+    def step(self, given: Input) -> Reply:
+        """Run the program until it waits again. For the host alone."""
+        if given is None:
+            self._expired, self._timer_ns = True, None
+        else:
+            self._inbox.append((given[0], decode(given[1])))
+        done = next(self._program, self) is self
+        reply = Reply(self._sends, self._notes, self._busy_ns, None if done else self._timer_ns, done)
+        self._sends, self._notes, self._busy_ns = [], [], 0
+        if self._timer_ns is not None:
+            self._timer_ns = KEEP_TIMER
+        return reply
+
+    def send(self, target: str, message: Message) -> None:
+        """Send without waiting."""
+        self._sends.append(Send(self._busy_ns, target, message.kind, message.round, encode(message)))
+
+    def observe(self, event: str, **fields: Any) -> None:
+        """Show the observer something. Arrays must not be changed afterwards."""
+        self._notes.append(Note(self._busy_ns, event, fields))
+
+    @contextmanager
+    def computing(self) -> Iterator[None]:
+        """Wrap one iteration's update: it counts towards `solve_s` and is charged as compute time."""
+        before_s = self.watch.elapsed_s
+        with self.watch.running():
+            yield
+        spent_s = self.watch.elapsed_s - before_s
+        self._busy_ns += round(spent_s * 1e9) if self._compute_ns is None else self._compute_ns
+        self.observe(
+            "computed", seconds=spent_s, counts=dict(self.watch.counts), warnings=self.watch.warnings
+        )
+        self.watch.counts.clear()
+        self.watch.warnings = []
+
+    def pause(self) -> Waiting[None]:
+        """End the step, so that the observer and the deadline see each iteration of a long computation."""
+        self._set_timer(0)
+        while not self._expired:
+            yield
+
+    def take(self, wanted: Callable[[str, Message], bool]) -> list[tuple[str, Message]]:
+        """Remove and return the (sender, message) pairs that have arrived and are wanted."""
+        taken: list[tuple[str, Message]] = []
+        kept: list[tuple[str, Message]] = []
+        for item in self._inbox:
+            (taken if wanted(*item) else kept).append(item)
+        self._inbox = kept
+        return taken
+
+    def receive(self, source: str, timeout_ns: int | None) -> Waiting[Message | None]:
+        """The newest message from `source`, dropping older ones; None after the time-out."""
+        self._set_timer(timeout_ns)
+        while not (found := self.take(lambda sender, _: sender == source)) and not self._expired:
+            yield
+        return max((message for _, message in found), key=lambda message: message.round, default=None)
+
+    def gather(
+        self, kind: str, round_: int, sources: Sequence[str], timeout_ns: int
+    ) -> Waiting[dict[str, Body]]:
+        """One message from each source, by sender. Those that timed out are missing."""
+        self._set_timer(timeout_ns)
+        missing = set(sources)
+        bodies: dict[str, Body] = {}
+        while True:
+            for sender, message in self.take(lambda _, it: it.round == round_ and it.kind == kind):
+                if sender in missing:
+                    missing.remove(sender)
+                    bodies[sender] = message.body
+            if not missing or self._expired:
+                return bodies
+            yield
+
+    def gather_from_peers(
+        self, kind: str, round_: int, peers: Sequence[str], patience_ns: int
+    ) -> Waiting[dict[str, Body]]:
+        """Like `gather`, among peers that may themselves be waiting for a lost node.
+
+        A fixed time-out would spread: whoever waits out a lost peer is late for all the others. So a node
+        that has waited long says that it is alive, and only a peer silent for two such waits is given up.
+        """
+        bodies: dict[str, Body] = {}
+        silent_waits = dict.fromkeys(peers, 0)
+        while True:
+            bodies |= yield from self.gather(kind, round_, list(silent_waits), 2 * patience_ns)
+            alive = {sender for sender, _ in self.take(lambda _, message: message.kind == ALIVE)}
+            silent_waits = {
+                peer: 0 if peer in alive else waits + 1
+                for peer, waits in silent_waits.items()
+                if peer not in bodies and (peer in alive or waits == 0)
+            }
+            if not silent_waits:
+                return bodies
+            for peer in peers:
+                if peer in bodies or peer in silent_waits:
+                    self.send(peer, Message(ALIVE, round_, {}))
+
+    def _set_timer(self, delay_ns: int | None) -> None:
+        self._expired, self._timer_ns = False, delay_ns

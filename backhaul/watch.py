@@ -1,0 +1,48 @@
+"""The stopwatch that a node's host lends to its solver."""
+
+import time
+from collections import Counter
+from collections.abc import Callable, Iterator
+from contextlib import AbstractContextManager, contextmanager
+
+
+class Watch:
+    """Times a node's computing and carries what a solver has to say. No other node hears any of it."""
+
+    def __init__(self, progress: Callable[[str], None] = lambda _: None) -> None:
+        self.progress = progress  #: shows one line about a long computation
+        self.counts: Counter[str] = Counter()  #: added to the summary, such as "fallbacks"
+        self.warnings: list[str] = []
+        self._total_s = 0.0
+        self._since_s: float | None = None
+
+    @property
+    def elapsed_s(self) -> float:
+        """Wall time spent computing so far. This is `solve_s`, and what `time_limit_s` limits."""
+        return self._total_s + (0.0 if self._since_s is None else time.perf_counter() - self._since_s)
+
+    def warn(self, text: str) -> None:
+        """Tell the user something, once."""
+        if text not in self.warnings:
+            self.warnings.append(text)
+
+    def running(self) -> AbstractContextManager[None]:
+        """Count the time spent in this block."""
+        return self._switched(on=True)
+
+    def paused(self) -> AbstractContextManager[None]:
+        """Leave imports and compilation out of the count."""
+        return self._switched(on=False)
+
+    @contextmanager
+    def _switched(self, on: bool) -> Iterator[None]:
+        was_on = self._since_s is not None
+        self._switch(on)
+        try:
+            yield
+        finally:
+            self._switch(was_on)
+
+    def _switch(self, on: bool) -> None:
+        self._total_s = self.elapsed_s
+        self._since_s = time.perf_counter() if on else None

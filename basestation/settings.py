@@ -1,0 +1,41 @@
+"""The scenario's [algorithm] table, which stations and the coordinator both read."""
+
+from typing import Literal
+
+from pydantic import Field, NonNegativeInt
+
+from scenarios.settings import Decibels, Settings
+
+Protocol = Literal["iterative", "one-shot", "peer", "none"]
+
+
+class AlgorithmSettings(Settings):
+    """Which algorithm runs, how, and when it stops. Nodes get it with the algorithm's defaults filled in."""
+
+    name: str = "spca"
+    """The algorithm."""
+    protocol: Protocol | None = None
+    """How nodes cooperate. Each algorithm has its default."""
+    solver: Literal["auto", "ecos", "clarabel", "structured"] = "auto"
+    """What solves the convex subproblems, for algorithms that have some."""
+    method: int = Field(2, ge=1, le=2)
+    """For `spca`: 1 is the paper's geometric mean, 2 its tree of hyperbolic constraints."""
+    epsilon: float = Field(0.0, ge=0)
+    """For `spca`: the paper's floor on SINR. It binds the streams that start at or above it."""
+    max_iterations: int | None = Field(None, ge=1, le=1_000_000)
+    """Each algorithm has its default."""
+    tolerance: float | None = Field(None, ge=0)
+    """Stop when the weighted sum rate changes by no more; 0 runs every iteration. For `bb` the absolute
+    gap, for power minimisation the relative residual. Each algorithm has its default."""
+    gap: float = Field(0.005, ge=0)
+    """For `global`: stop when upper_bound / rate - 1 is no more."""
+    time_limit_s: float | None = Field(None, gt=0)
+    """Stop a coordinator after this much wall time spent solving. Only `global` and `bb` have a default."""
+    sinr_target_db: Decibels | None = None
+    """For power minimisation: every stream's target. Default: the file's, else those that `spca` reaches."""
+    enforce_budget: bool = False
+    """For power minimisation: keep to the stations' budgets rather than report which are exceeded."""
+    water_filling: bool = False
+    """For `mrt`, `zf` and `slnr`: water-fill each station's power rather than share it equally."""
+    frozen: list[NonNegativeInt] = Field(default_factory=list)
+    """For `spca` and `spca-fast`: stations that keep their starting precoders."""

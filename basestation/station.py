@@ -1,0 +1,92 @@
+"""What a station's program works with: its own channels, its precoders and its end of the backhaul."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+from numpy.typing import NDArray
+
+from backhaul.messages import Body, Message
+from backhaul.node import Node, Waiting
+from backhaul.quantise import Quantised, quantise
+from basestation.settings import AlgorithmSettings
+from basestation.stopping import Status
+from scenarios.arrays import Complex
+from scenarios.streams import Goal, Streams
+
+COORDINATOR = "coordinator"
+
+
+def station_name(index: int) -> str:
+    """The node name of a station."""
+    return f"bs{index}"
+
+
+@dataclass(frozen=True)
+class Agreement:
+    """What every node knows beforehand about how the run is conducted."""
+
+    settings: AlgorithmSettings
+    goal: Goal
+    patience_ns: int  #: longer than any message takes, with queues and all its retransmissions
+    csi_bits: int | None = None
+    precoder_bits: int | None = None
+    term_bits: int | None = None
+
+    @property
+    def budgeted(self) -> bool:
+        """Whether budgets bind."""
+        return self.goal == "rate" or self.settings.enforce_budget
+
+
+class Station:
+    """One station. `cell` holds its channels alone (B = 1), and `beams` (1, N, L, T) are on the air."""
+
+    def __init__(self, node: Node, cell: Streams, agreement: Agreement) -> None:
+        self.node = node
+        self.cell = cell
+        self.agreement = agreement
+        self.settings = agreement.settings
+        self.index = cell.first
+        self.beams = cell.start()
+        #: The other stations that it has not given up on.
+        self.peers = [other for other in range(cell.cells) if other != self.index]
+        self._round = 0
+        self._heard: dict[str, dict[int, Body]] = {}
+
+    def hold(self, iteration: int, beams: Complex) -> None:
+        """Transmit with `beams` from now on, scaled back into the budget if that binds."""
+        self.beams = self.cell.into_budget(beams) if self.agreement.budgeted else beams
+        self.node.observe("hold", iteration=iteration, beams=self.beams)
+
+    def finish(self, status: Status) -> None:
+        """Tell the observer why this station stopped, where no coordinator does."""
+        self.node.observe("finish", status=status)
+
+    def terms(self, values: NDArray[Any]) -> NDArray[Any] | Quantised:
+        """Signal, interference or price terms for a message, at `term_bits`. They arrive as an array."""
+        return quantise(values, self.agreement.term_bits, per_vector=False)
+
+    def give_up(self, peer: int) -> None:
+        """Stop talking to a peer that timed out."""
+        self.peers.remove(peer)
+        self.node.observe("gave_up", on=station_name(peer))
+
+    def exchange(self, kind: str, bodies: Mapping[int, Body]) -> Waiting[dict[int, Body]]:
+        """One round between peers: send `bodies[peer]` to each of `peers`, and wait for theirs.
+
+        Returns the latest body of this kind from every station, in station order. That of a station given
+        up for lost is stale, and one never heard from is missing.
+        """
+        self._round += 1
+        for peer in self.peers:
+            self.node.send(station_name(peer), Message(kind, self._round, bodies[peer]))
+        names = [station_name(peer) for peer in self.peers]
+        arrived = yield from self.node.gather_from_peers(kind, self._round, names, self.agreement.patience_ns)
+        heard = self._heard.setdefault(kind, {})
+        for peer, name in zip(list(self.peers), names, strict=True):
+            if name in arrived:
+                heard[peer] = arrived[name]
+            else:
+                self.give_up(peer)
+        return dict(sorted(heard.items()))

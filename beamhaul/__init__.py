@@ -1,0 +1,1 @@
+"""Coordinated multicell beamforming, and what it costs on the backhaul."""

@@ -1,0 +1,1 @@
+"""The centralised solvers and the coordinator's programs. Internal to beamhaul."""

@@ -1,0 +1,100 @@
+"""What a centralised algorithm is given and gives back, and the loop that runs it."""
+
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, field, replace
+from itertools import count
+from typing import Protocol
+
+import numpy as np
+
+from backhaul.watch import Watch
+from basestation.settings import AlgorithmSettings
+from basestation.stopping import Status, verdict
+from scenarios.arrays import Complex, Mask, Real
+from scenarios.streams import Goal, Streams
+
+
+@dataclass(frozen=True)
+class Task:
+    """One problem for a centralised algorithm. Every algorithm starts from `streams.start()`."""
+
+    streams: Streams
+    settings: AlgorithmSettings
+    watch: Watch = field(default_factory=Watch)
+
+    @property
+    def out_of_time(self) -> bool:
+        """Whether `time_limit_s` has passed. A long iteration should ask now and then."""
+        return self.settings.time_limit_s is not None and self.watch.elapsed_s >= self.settings.time_limit_s
+
+    def frozen(self) -> Mask:
+        """(M,) the stations that the scenario holds at their start."""
+        mask = np.zeros(self.streams.cells, dtype=np.bool_)
+        mask[self.settings.frozen] = True
+        return mask
+
+
+@dataclass(frozen=True)
+class Iterate:
+    """The outcome of one iteration."""
+
+    beams: Complex  #: (M, N, L, T)
+    residual: float | None = None  #: held against `tolerance` in place of the change in rate
+    upper_bound: float | None = None  #: proven, on the weighted sum rate in bit/s/Hz
+    status: Status | None = None  #: set by an algorithm that knows it has ended
+
+
+#: A centralised algorithm yields iteration 1, 2, ... for as long as it is asked, or until one has a status.
+Iterates = Callable[[Task], Iterator[Iterate]]
+
+
+class Stepper(Protocol):
+    """An algorithm that can build each subproblem from the stations' reports: the `iterative` protocol."""
+
+    def step(self, beams: Complex, signal: Complex, interference: Real, frozen: Mask) -> Complex | None:
+        """The next beams (M, N, L, T), or None if every solver failed.
+
+        `signal` and `interference` (plus noise), each (M, N, L), were reported for `beams`. After
+        quantisation they need not match the task's channels. Stations in `frozen` (M,) keep their beams.
+        """
+
+
+def stepped(task: Task, stepper: Stepper) -> Iterator[Iterate]:
+    """Run a stepper without stations, on what the task's own channels say they would report."""
+    beams, frozen = task.streams.start(), task.frozen()
+    while (following := stepper.step(beams, *task.streams.received(beams), frozen)) is not None:
+        beams = following
+        yield Iterate(beams)
+    yield Iterate(beams, status="solver_failed")
+
+
+def drive(algorithm: Iterates, task: Task, goal: Goal) -> Iterator[Iterate]:
+    """An algorithm's iterates under the shared stopping rule.
+
+    Only the last has a status. If the goal is rate, it holds the best beams met on the way.
+    """
+    streams = task.streams
+    best = streams.start()
+    best_rate = rate = streams.rate(best)
+    iterates = algorithm(task)
+    for iteration in count(1):
+        iterate = next(iterates)
+        change = np.inf
+        if not np.isfinite(iterate.beams).all():
+            iterate = Iterate(best, status="solver_failed")
+        elif goal == "rate":
+            previous, rate = rate, streams.rate(iterate.beams)
+            change = rate - previous
+            if rate >= best_rate:
+                best, best_rate = iterate.beams, rate
+        else:
+            best = iterate.beams
+        status = iterate.status or verdict(
+            task.settings, iteration, change if iterate.residual is None else iterate.residual
+        )
+        if status is None and task.out_of_time:
+            status = "time_limit"
+        if status is not None:
+            yield replace(iterate, beams=best, status=status)
+            return
+        yield iterate

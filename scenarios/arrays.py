@@ -1,0 +1,28 @@
+"""Array types, and small operations on them that every package needs."""
+
+import numpy as np
+from numpy.typing import NDArray
+
+Complex = NDArray[np.complex128]
+Real = NDArray[np.float64]
+Index = NDArray[np.int64]
+Mask = NDArray[np.bool_]
+
+
+def squared(values: Complex) -> Real:
+    """|values|², without the square root that `abs` would take."""
+    result: Real = values.real**2 + values.imag**2
+    return result
+
+
+def ratio(top: Real | float, bottom: Real) -> Real:
+    """top / bottom, and 0 where bottom is not positive."""
+    out = np.zeros(np.broadcast_shapes(np.shape(top), bottom.shape))
+    np.divide(top, bottom, out=out, where=bottom > 0)
+    return out
+
+
+def unit(vectors: Complex) -> Complex:
+    """Vectors along the last axis scaled to length 1. Zero vectors stay zero."""
+    result: Complex = vectors * ratio(1.0, np.sqrt(squared(vectors).sum(-1, keepdims=True)))
+    return result

@@ -1,0 +1,57 @@
+"""Turn what a user handed over into clean arrays, or say what is wrong with it."""
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from scenarios.arrays import Index, Real
+from scenarios.errors import InputError
+
+
+def numbers(name: str, value: ArrayLike) -> NDArray[Any]:
+    """`value` as an array of finite numbers, not copied."""
+    try:
+        array = np.asarray(value)
+    except ValueError:
+        raise InputError(f"{name}: its rows differ in length. Give a rectangular array.") from None
+    if array.dtype.kind not in "iufc":
+        raise InputError(f"{name}: holds {array.dtype.name} values. Give numbers.")
+    # A sum is finite if every term is, and needs no array of flags beside a large channel.
+    with np.errstate(all="ignore"):
+        if not np.isfinite(array.sum()) and not np.isfinite(array).all():
+            where = np.argwhere(~np.isfinite(array))[0].tolist()
+            place = f" at index {where}" if where else ""
+            raise InputError(f"{name}: holds NaN or infinity{place}. Give finite numbers.")
+    return array
+
+
+def _real(name: str, value: ArrayLike) -> NDArray[Any]:
+    array = numbers(name, value)
+    if array.dtype.kind == "c":
+        raise InputError(f"{name}: is complex. Give real numbers.")
+    return array
+
+
+def non_negative(name: str, value: ArrayLike, shape: tuple[int, ...], axes: str) -> Real:
+    """`value`, which is one number or has `shape`, as a new array of that shape."""
+    array = _real(name, value)
+    if array.shape != shape and array.size != 1:
+        raise InputError(f"{name}: has shape {array.shape}. Give one number, or shape {shape} ({axes}).")
+    if (array < 0).any():
+        raise InputError(f"{name}: holds {array.min():g}. Give linear values of 0 or more, not decibels.")
+    return np.full(shape, array if array.shape == shape else array.item(), dtype=np.float64)
+
+
+def indices(name: str, value: ArrayLike, lowest: int, count: int, what: str) -> Index:
+    """`value` as whole numbers from `lowest` to `count` - 1."""
+    array = _real(name, value)
+    if (array != np.round(array)).any():
+        raise InputError(f"{name}: holds fractions. Give whole numbers: each is the index of a {what}.")
+    outside = array[(array < lowest) | (array >= count)]
+    if outside.size:
+        raise InputError(
+            f"{name}: names {what} {outside[0]:g}, but the channel has {what}s 0 to {count - 1}. "
+            "Indices count from 0: subtract 1 from MATLAB's."
+        )
+    return array.astype(np.int64)

@@ -1,0 +1,39 @@
+"""Limits on size, checked from shapes alone so that nothing is allocated first."""
+
+from scenarios.errors import InputError
+
+MAX_USERS = 100_000
+MAX_CELLS = 1_024
+MAX_SUBCARRIERS = 65_536
+MAX_ANTENNAS = 1_024
+MAX_ENTRIES = 2**28  # 4 GiB of complex128
+MAX_SNR_DB = 250.0
+
+
+def check_channel_size(users: int, cells: int, subcarriers: int, antennas: int) -> None:
+    """Refuse a channel of shape (users, cells, subcarriers, antennas) that is too large."""
+    for name, size, most in (
+        ("cells", cells, MAX_CELLS),
+        ("users", users, MAX_USERS),
+        ("subcarriers", subcarriers, MAX_SUBCARRIERS),
+        ("antennas", antennas, MAX_ANTENNAS),
+    ):
+        if size > most:
+            raise InputError(f"channel: {size:,} {name} are past the limit of {most:,}. Use fewer {name}.")
+    entries = users * cells * subcarriers * antennas
+    if entries > MAX_ENTRIES:
+        raise InputError(
+            f"channel: {users:,} users x {cells:,} cells x {subcarriers:,} subcarriers x {antennas:,} "
+            f"antennas are {entries:,} numbers, past the limit of {MAX_ENTRIES:,}. Use fewer of one of them."
+        )
+
+
+def check_schedule_size(cells: int, subcarriers: int, layers: int, antennas: int) -> None:
+    """Refuse a schedule whose stream-to-stream terms would not fit."""
+    entries = subcarriers * cells * cells * layers * max(layers, antennas)
+    if entries > MAX_ENTRIES:
+        raise InputError(
+            f"schedule: {cells:,} cells x {layers:,} users a subcarrier x {subcarriers:,} subcarriers couple "
+            f"through {entries:,} numbers, past the limit of {MAX_ENTRIES:,}. "
+            "Lower network.users_per_subcarrier, or use fewer cells or subcarriers."
+        )

@@ -1,0 +1,194 @@
+"""The Problem: one drop of channels, with who is served where and under which budgets."""
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from scenarios import checks, limits
+from scenarios.arrays import Complex, Index, Real
+from scenarios.errors import InputError
+from scenarios.schedule import deal, fewest_layers
+from scenarios.seeds import Seed
+
+#: The arrays of a problem file, which are also the arguments and attributes of `Problem`.
+ARRAYS = (
+    "channel",
+    "power_w",
+    "serving",
+    "schedule",
+    "weights",
+    "noise_w",
+    "sinr_target",
+    "large_scale_gain",
+    "bs_position_m",
+    "user_position_m",
+)
+
+
+class Problem:
+    """A downlink beamforming problem in physical units. What is left out is filled in; bad input raises.
+
+    Args:
+        channel: (user, bs, subcarrier, antenna) amplitudes; received = channel · precoder, no conjugate.
+        power_w: (bs,) or one number, each station's budget over all subcarriers.
+        serving: (user,) each user's station, from 0. Default: as `schedule` says, else the strongest.
+        schedule: (bs, subcarrier, layer) the user served, or -1. Default: dealt at random.
+        weights: (user,) or one number.
+        noise_w: (user,) or one number, per subcarrier.
+        sinr_target: (bs, subcarrier, layer) or one number, linear, for power minimisation.
+        large_scale_gain: (user, bs, subcarrier) mean power gain an antenna, for ageing.
+        bs_position_m, user_position_m: (bs, 2) and (user, 2), for the map in the report.
+        users_per_subcarrier: layers of a dealt schedule. Default: the fewest that serve every user.
+        seed, drop: fix a dealt schedule.
+    """
+
+    def __init__(
+        self,
+        channel: ArrayLike,
+        power_w: ArrayLike,
+        *,
+        serving: ArrayLike | None = None,
+        schedule: ArrayLike | None = None,
+        weights: ArrayLike = 1.0,
+        noise_w: ArrayLike = 1.0,
+        sinr_target: ArrayLike | None = None,
+        large_scale_gain: ArrayLike | None = None,
+        bs_position_m: ArrayLike | None = None,
+        user_position_m: ArrayLike | None = None,
+        users_per_subcarrier: int | None = None,
+        seed: int = 0,
+        drop: int = 0,
+    ) -> None:
+        self.channel: Complex = _channel(channel)
+        users, cells, subcarriers, antennas = self.channel.shape
+        self.power_w: Real = checks.non_negative("power_w", power_w, (cells,), "bs")
+        self.weights: Real = checks.non_negative("weights", weights, (users,), "user")
+        self.noise_w: Real = checks.non_negative("noise_w", noise_w, (users,), "user")
+        if not self.noise_w.all():
+            raise InputError("noise_w: holds 0, which makes rates infinite. Give a positive noise power.")
+        link_gain = link_gains(self.channel)
+        _check_snr(link_gain, self.power_w, self.noise_w)
+
+        given = None if schedule is None else _schedule(schedule, self.channel.shape, users_per_subcarrier)
+        self.serving: Index = _serving(serving, given, link_gain)
+        if given is None:
+            layers = users_per_subcarrier
+            if layers is None:
+                layers = fewest_layers(int(np.bincount(self.serving).max()), subcarriers)
+            elif layers < 1:
+                raise InputError(f"users_per_subcarrier: is {layers}. Give 1 or more.")
+            limits.check_schedule_size(cells, subcarriers, layers, antennas)
+            given = deal(self.serving, cells, subcarriers, layers, Seed(seed, drop).rng("schedule"))
+        self.schedule: Index = given
+
+        self.sinr_target: Real | None = None
+        if sinr_target is not None:
+            target = checks.non_negative("sinr_target", sinr_target, given.shape, "bs, subcarrier, layer")
+            self.sinr_target = np.where(given >= 0, target, 0.0)
+        self.large_scale_gain: Real | None = None
+        if large_scale_gain is not None:
+            self.large_scale_gain = checks.non_negative(
+                "large_scale_gain", large_scale_gain, (users, cells, subcarriers), "user, bs, subcarrier"
+            )
+        self.bs_position_m: Real | None = _positions("bs_position_m", bs_position_m, cells)
+        self.user_position_m: Real | None = _positions("user_position_m", user_position_m, users)
+
+    def arrays(self) -> dict[str, NDArray[Any]]:
+        """The arrays of a problem file: `numpy.savez(path, **problem.arrays())` writes one."""
+        return {name: value for name in ARRAYS if (value := getattr(self, name)) is not None}
+
+    def replace(self, **arrays: Any) -> "Problem":
+        """A copy with some arrays replaced, checked again."""
+        return Problem(**{**self.arrays(), **arrays})
+
+    def __repr__(self) -> str:
+        users, cells, subcarriers, antennas = self.channel.shape
+        layers = self.schedule.shape[2]
+        return f"Problem({users=}, {cells=}, {subcarriers=}, {antennas=}, {layers=})"
+
+
+def link_gains(channel: Complex) -> Real:
+    """(user, bs) mean power gain over subcarriers and antennas, without a copy of a contiguous channel."""
+    users, cells, subcarriers, antennas = channel.shape
+    parts = np.ascontiguousarray(channel).reshape(users, cells, -1).view(np.float64)
+    with np.errstate(over="ignore"):
+        mean: Real = np.einsum("ubx,ubx->ub", parts, parts) / (subcarriers * antennas)
+    return mean
+
+
+def _channel(value: ArrayLike) -> Complex:
+    if isinstance(value, np.ndarray) and value.ndim == 4:
+        limits.check_channel_size(*value.shape)
+    array = checks.numbers("channel", value)
+    if array.ndim != 4 or array.size == 0:
+        raise InputError(
+            f"channel: has shape {array.shape}. Give four axes of length 1 or more: "
+            "user, bs, subcarrier, antenna."
+        )
+    return np.ascontiguousarray(array, dtype=np.complex128)
+
+
+def _check_snr(link_gain: Real, power_w: Real, noise_w: Real) -> None:
+    with np.errstate(all="ignore"):
+        snr_db = 10 * np.log10((link_gain * power_w / noise_w[:, None]).max())
+    if not snr_db <= limits.MAX_SNR_DB:
+        raise InputError(
+            f"channel, power_w and noise_w give an SNR of {snr_db:.0f} dB, past the limit of "
+            f"{limits.MAX_SNR_DB:.0f} dB where double precision fails. Check their units."
+        )
+
+
+def _schedule(value: ArrayLike, channel_shape: tuple[int, ...], layers: int | None) -> Index:
+    users, cells, subcarriers, antennas = channel_shape
+    schedule = checks.indices("schedule", value, -1, users, "user")
+    if schedule.ndim != 3 or schedule.shape[:2] != (cells, subcarriers) or not schedule.size:
+        raise InputError(
+            f"schedule: has shape {schedule.shape}. Give ({cells}, {subcarriers}, layers): "
+            "bs, subcarrier, layer."
+        )
+    if layers not in (None, schedule.shape[2]):
+        raise InputError(
+            f"users_per_subcarrier: is {layers}, but the given schedule has {schedule.shape[2]}. "
+            "Leave one of the two out."
+        )
+    limits.check_schedule_size(cells, subcarriers, schedule.shape[2], antennas)
+    ordered = np.sort(schedule, axis=2)
+    twice = np.argwhere((ordered[..., 1:] == ordered[..., :-1]) & (ordered[..., 1:] >= 0))
+    if twice.size:
+        raise InputError(
+            f"schedule: serves user {ordered[tuple(twice[0])]} twice on subcarrier {twice[0][1]}. "
+            "A user has one antenna: put -1 in the spare layer."
+        )
+    return schedule
+
+
+def _serving(value: ArrayLike | None, schedule: Index | None, link_gain: Real) -> Index:
+    users, cells = link_gain.shape
+    if value is None:
+        serving: Index = link_gain.argmax(axis=1)
+    else:
+        serving = checks.indices("serving", value, 0, cells, "station")
+        if serving.shape != (users,):
+            raise InputError(f"serving: has shape {serving.shape}. Give ({users},): a station a user.")
+    if schedule is not None:
+        station, user = np.nonzero(schedule >= 0)[0], schedule[schedule >= 0]
+        if value is None:
+            serving[user] = station
+        wrong = np.flatnonzero(serving[user] != station)
+        if wrong.size:
+            stray = user[wrong[0]]
+            raise InputError(
+                f"schedule: station {station[wrong[0]]} serves user {stray}, who belongs to station "
+                f"{serving[stray]}. Schedule each user at one station, the one that `serving` names."
+            )
+    return serving
+
+
+def _positions(name: str, value: ArrayLike | None, count: int) -> Real | None:
+    if value is None:
+        return None
+    array = checks.numbers(name, value)
+    if array.shape != (count, 2) or array.dtype.kind == "c":
+        raise InputError(f"{name}: has shape {array.shape}. Give real x and y in shape ({count}, 2).")
+    return array.astype(np.float64)

@@ -1,0 +1,27 @@
+"""Who is served on which subcarrier."""
+
+import numpy as np
+
+from scenarios.arrays import Index
+
+
+def fewest_layers(most_users_in_a_cell: int, subcarriers: int) -> int:
+    """The fewest users a subcarrier that serve everyone."""
+    return max(1, -(-most_users_in_a_cell // subcarriers))
+
+
+def deal(serving: Index, cells: int, subcarriers: int, layers: int, rng: np.random.Generator) -> Index:
+    """Deal each cell's subcarriers at random among its users, as evenly as they go.
+
+    Returns (bs, subcarrier, layer): the user served, or -1 where a cell has fewer users than layers.
+    """
+    schedule = np.full((cells, subcarriers, layers), -1, dtype=np.int64)
+    for cell in range(cells):
+        users = rng.permutation(np.flatnonzero(serving == cell))
+        filled = min(layers, len(users))
+        if not filled:
+            continue
+        # Consecutive cards of a cyclic deck differ, so nobody meets themselves on a subcarrier.
+        hands = np.resize(users, (subcarriers, filled))
+        schedule[cell, :, :filled] = hands[rng.permutation(subcarriers)]
+    return schedule

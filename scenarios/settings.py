@@ -1,0 +1,106 @@
+"""The scenario's [network] and [channel] tables."""
+
+from typing import Annotated, Literal, Self
+
+import numpy as np
+from pydantic import BaseModel, ConfigDict, Field, NonNegativeFloat, NonNegativeInt, model_validator
+
+from scenarios.arrays import Real
+
+Decibels = Annotated[float, Field(ge=-400, le=400)]
+
+#: Keys that say the same thing in different ways. Overriding a key drops those of the other ways.
+ALTERNATIVES = {
+    "network": [("power_dbw",), ("power_dbm",), ("power_w",)],
+    "channel": [("noise_w",), ("noise_dbm",)],
+}
+
+
+class Settings(BaseModel):
+    """A table of a scenario: immutable, with finite numbers and no unknown key."""
+
+    model_config = ConfigDict(extra="forbid", frozen=True, allow_inf_nan=False, use_attribute_docstrings=True)
+
+    def _refuse_alternatives(self, table: str) -> None:
+        given = [key for way in ALTERNATIVES[table] for key in way if getattr(self, key) is not None]
+        if not any(set(given) <= set(way) for way in ALTERNATIVES[table]):
+            raise ValueError(f"{' and '.join(given)} say the same thing. Keep one")
+
+
+class UniformWeights(Settings):
+    """Weights drawn for each user."""
+
+    uniform: tuple[NonNegativeFloat, NonNegativeFloat]
+    """The lowest and highest weight."""
+
+    @model_validator(mode="after")
+    def _ordered(self) -> Self:
+        if self.uniform[0] > self.uniform[1]:
+            raise ValueError("give the lowest weight first")
+        return self
+
+
+class NetworkSettings(Settings):
+    """Sizes, budgets and weights. A key left out comes from the channel file or the channel model."""
+
+    cells: int | None = Field(None, ge=1)
+    """Base stations. Default 3."""
+    users_per_cell: int | None = Field(None, ge=1)
+    """Single-antenna users in each cell. Default 2."""
+    antennas: int | None = Field(None, ge=1)
+    """Antennas at each station. Default 2."""
+    subcarriers: int | None = Field(None, ge=1)
+    """Subcarriers. Default 64."""
+    users_per_subcarrier: int | None = Field(None, ge=1)
+    """Users that a station serves at once on a subcarrier. Default: the fewest that serve every user."""
+    power_dbw: Decibels | list[Decibels] | None = None
+    """A station's budget over all subcarriers: one value, or one a cell. Default 20."""
+    power_dbm: Decibels | list[Decibels] | None = None
+    """The budget in dBm."""
+    power_w: NonNegativeFloat | list[NonNegativeFloat] | None = None
+    """The budget in watts."""
+    weights: NonNegativeFloat | list[NonNegativeFloat] | UniformWeights | None = None
+    """One value, one a user, or `{uniform = [0.1, 0.6]}`. Default 1."""
+    serving: list[NonNegativeInt] | None = None
+    """For a channel file, each user's station, from 0. Default: the strongest."""
+
+    @model_validator(mode="after")
+    def _one_power(self) -> Self:
+        self._refuse_alternatives("network")
+        return self
+
+    def budget_w(self) -> Real | None:
+        """The budget in watts, one value or one a cell, if any of the three keys gives it."""
+        if self.power_w is not None:
+            return np.asarray(self.power_w, dtype=np.float64)
+        if self.power_dbm is not None:
+            return np.asarray(10 ** (np.asarray(self.power_dbm) / 10 - 3))
+        return None if self.power_dbw is None else np.asarray(10 ** (np.asarray(self.power_dbw) / 10))
+
+
+class ChannelSettings(Settings):
+    """Where the channels come from, and how they age."""
+
+    model: Literal["paper", "file"] | None = None
+    """Default: `file` if `file` is given, else `paper`."""
+    gain_reading: Literal["power", "amplitude"] | None = None
+    """For model `paper`: whether path loss and shadowing multiply the power (default) or the amplitude."""
+    file: str | None = None
+    """A channel or problem file, relative to the scenario file."""
+    noise_w: Annotated[float, Field(gt=0)] | None = None
+    """Noise power on one subcarrier. Default 1."""
+    noise_dbm: Decibels | None = None
+    """The same in dBm."""
+    speed_kmh: float = Field(0.0, ge=0, le=10_000)
+    """The users' speed, which ages the channel while messages travel."""
+    carrier_ghz: float = Field(3.5, gt=0, le=1_000)
+    """The carrier frequency."""
+
+    @model_validator(mode="after")
+    def _one_noise(self) -> Self:
+        self._refuse_alternatives("channel")
+        return self
+
+    def noise_power_w(self) -> float | None:
+        """The noise on one subcarrier in watts, if any key gives it."""
+        return self.noise_w if self.noise_dbm is None else 10 ** (self.noise_dbm / 10 - 3)

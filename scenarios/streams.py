@@ -1,0 +1,147 @@
+"""A problem as the algorithms see it: streams in normalised units, and their SINR.
+
+Sizes: M stations, N subcarriers, L layers, T antennas, and K = M·L streams on a subcarrier, of which
+stream k = m·L + l is station m's layer l. Noise is 1 and a station's budget is ‖beams[m]‖² ≤ 1. Beams have
+shape (M, N, L, T). A number a stream has shape (M, N, L), or (N, K) after `by_subcarrier`.
+"""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Literal, TypeVar
+
+import numpy as np
+from numpy.typing import NDArray
+
+from scenarios.arrays import Complex, Mask, Real, ratio, squared, unit
+from scenarios.problem import Problem
+
+Goal = Literal["rate", "power"]
+Number = TypeVar("Number", bound=np.generic)
+
+
+def by_subcarrier(values: NDArray[Number]) -> NDArray[Number]:
+    """(M, N, L, ...) as (N, K, ...)."""
+    cells, subcarriers, layers, *rest = values.shape
+    return values.swapaxes(0, 1).reshape(subcarriers, cells * layers, *rest)
+
+
+def by_station(values: NDArray[Number], cells: int) -> NDArray[Number]:
+    """(N, K, ...) as (M, N, L, ...)."""
+    subcarriers, streams, *rest = values.shape
+    return values.reshape(subcarriers, cells, streams // cells, *rest).swapaxes(0, 1)
+
+
+@dataclass(frozen=True, eq=False)
+class Streams:
+    """The slow configuration of the whole network, and the channels of B consecutive stations.
+
+    The coordinator and the observer have B = M. A station has B = 1: its own channels and no others. Maths
+    written for any B therefore serves both centrally and between peers.
+    """
+
+    gain: Complex  #: (B, N, K, T) from each station held to the user of each stream; 0 for an empty slot
+    scheduled: Mask  #: (M, N, L) whether a slot has a user
+    weight: Real  #: (M, N, L) 0 for an empty slot and for a station without budget
+    target: Real  #: (M, N, L) linear SINR targets; all 0 when the goal is rate
+    scale_w: Real  #: (M,) the watts that ‖beams[m]‖² = 1 stands for; always positive
+    budget: Real  #: (M,) 1, or 0 for a station without budget
+    first: int = 0  #: the station of gain[0]
+
+    @property
+    def cells(self) -> int:
+        """M, however many stations are held."""
+        return len(self.budget)
+
+    @property
+    def held(self) -> slice:
+        """Selects the stations held from an array whose first axis is M."""
+        return slice(self.first, self.first + len(self.gain))
+
+    def station(self, index: int) -> "Streams":
+        """What one station knows."""
+        return replace(self, gain=self.gain[index - self.first][None].copy(), first=index)
+
+    @cached_property
+    def own_slots(self) -> tuple[NDArray[np.intp], slice, NDArray[np.intp]]:
+        """Indexes (B, N, K, ...) at each station's own streams, giving (B, L, N, ...)."""
+        layers = self.weight.shape[2]
+        rows = np.arange(len(self.gain))[:, None]
+        return rows, slice(None), (rows + self.first) * layers + np.arange(layers)
+
+    @cached_property
+    def own(self) -> Complex:
+        """(B, N, L, T) gain from each station to its own streams."""
+        return np.ascontiguousarray(self.gain[self.own_slots].swapaxes(1, 2))
+
+    @cached_property
+    def active(self) -> Mask:
+        """(B, N, L) the streams that can add to the weighted rate."""
+        result: Mask = (self.weight[self.held] > 0) & (squared(self.own).sum(-1) > 0)
+        return result
+
+    def start(self) -> Complex:
+        """(B, N, L, T) the uncoordinated start: matched filters, equal power on the active streams."""
+        share = ratio(self.active.astype(np.float64), self.active.sum(axis=(1, 2), keepdims=True) * 1.0)
+        result: Complex = unit(self.own.conj()) * np.sqrt(share)[..., None]
+        return result
+
+    def caused(self, beams: Complex) -> tuple[Complex, Real]:
+        """What beams (B, N, L, T) do: signal (B, N, L), and each station's interference (B, N, K)."""
+        amplitude = self.gain @ beams.swapaxes(2, 3)
+        own = (*self.own_slots, np.arange(beams.shape[2]))
+        signal = amplitude[own].swapaxes(1, 2)
+        # Leave the signal out before summing: total minus signal cancels badly at high SINR.
+        amplitude[own] = 0
+        return signal, squared(amplitude).sum(-1)
+
+    def received(self, beams: Complex) -> tuple[Complex, Real]:
+        """Signal s and interference plus noise z, each (M, N, L). Needs every station."""
+        signal, caused = self.caused(beams)
+        return signal, by_station(1.0 + caused.sum(0), self.cells)
+
+    def sinr(self, beams: Complex) -> Real:
+        """(M, N, L) linear SINR. Needs every station."""
+        signal, interference = self.received(beams)
+        return squared(signal) / interference
+
+    def rate(self, beams: Complex) -> float:
+        """Weighted sum rate in bit/s/Hz, summed over subcarriers. Needs every station."""
+        return weighted_rate(self.weight, self.sinr(beams))
+
+    def power_w(self, beams: Complex) -> Real:
+        """(B,) the watts that each station held spends."""
+        return self.scale_w[self.held] * spent(beams)
+
+    def into_budget(self, beams: Complex) -> Complex:
+        """Beams (B, N, L, T), with each station that overspends scaled back to its budget."""
+        factor = self.budget[self.held] / np.sqrt(np.maximum(spent(beams), 1.0))
+        result: Complex = beams * factor[:, None, None, None]
+        return result
+
+
+def spent(beams: Complex) -> Real:
+    """(B,) ‖beams[m]‖²."""
+    result: Real = squared(beams).sum(axis=(1, 2, 3))
+    return result
+
+
+def weighted_rate(weight: Real, sinr: Real) -> float:
+    """Σ w·log2(1 + SINR)."""
+    return float((weight * np.log1p(sinr)).sum() / np.log(2))
+
+
+def normalise(problem: Problem, goal: Goal = "rate") -> Streams:
+    """The streams of a problem. Precoders in √W are beams · √scale_w."""
+    scheduled = problem.schedule >= 0
+    funded = problem.power_w > 0
+    scale_w = np.where(funded, problem.power_w, problem.power_w.max() or 1.0)
+    user = by_subcarrier(problem.schedule)
+    subcarrier = np.arange(len(user))[:, None]
+    # Power minimisation may ignore budgets, so there a station without one keeps its channels.
+    station_factor = np.sqrt(scale_w) * (funded if goal == "rate" else 1.0)
+    factor = station_factor[:, None, None] * ((user >= 0) / np.sqrt(problem.noise_w[user]))
+    gain = np.ascontiguousarray(problem.channel.swapaxes(0, 1)[:, user, subcarrier]) * factor[..., None]
+    weight = problem.weights[problem.schedule] * scheduled * funded[:, None, None]
+    has_targets = goal == "power" and problem.sinr_target is not None
+    target = np.asarray(problem.sinr_target) if has_targets else np.zeros(weight.shape)
+    return Streams(gain, scheduled, weight, target, scale_w, funded.astype(np.float64))
