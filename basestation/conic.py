@@ -1,0 +1,132 @@
+"""What every conic program shares: choosing a solver, judging its answer, and the streams' linear maps.
+
+A program's variable is `as_vector(beams)`. Importing this module imports neither cvxpy nor scipy.
+"""
+
+import importlib
+import importlib.util
+import warnings
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from typing import Any, Literal, TypeVar
+
+import numpy as np
+
+from backhaul.watch import Watch
+from basestation.settings import AlgorithmSettings
+from scenarios.arrays import Complex, Real
+from scenarios.streams import Streams
+
+Solver = Literal["ecos", "clarabel"]
+Answer = TypeVar("Answer")
+Sparse = Any  # scipy.sparse.csr_array
+
+# One thread, so that an answer does not depend on the machine's number of cores.
+_OPTIONS: dict[Solver, dict[str, Any]] = {"ecos": {}, "clarabel": {"max_threads": 1}}
+
+
+def load_cvxpy(watch: Watch) -> Any:
+    """The cvxpy module, imported off the clock."""
+    with watch.paused():
+        return importlib.import_module("cvxpy")
+
+
+def choose_solvers(settings: AlgorithmSettings, watch: Watch, prefer: Solver = "ecos") -> list[Solver]:
+    """The installed solvers in the order to try them: first the one that `settings` names, else `prefer`."""
+    if importlib.util.find_spec("ecos") is None:
+        if settings.solver == "ecos":
+            watch.warn("ECOS is not installed, so Clarabel stands in for it.")
+        return ["clarabel"]
+    first = settings.solver if settings.solver in ("ecos", "clarabel") else prefer
+    return ["ecos", "clarabel"] if first == "ecos" else ["clarabel", "ecos"]
+
+
+def solve_quietly(program: Any, solver: Solver, **options: Any) -> bool:
+    """Solve a cvxpy problem, and say whether its variables now hold finite values.
+
+    They may still be poor, since a solver's own verdict is unreliable in both directions.
+    """
+    import cvxpy
+
+    for variable in program.variables():
+        variable.value = None
+    with warnings.catch_warnings(), np.errstate(all="ignore"):
+        warnings.simplefilter("ignore")
+        try:
+            program.solve(solver=solver.upper(), **{**_OPTIONS[solver], **options})
+        except cvxpy.SolverError:
+            return False
+    return all(v.value is not None and np.isfinite(v.value).all() for v in program.variables())
+
+
+def solve(
+    program: Any, solvers: Sequence[Solver], answer: Callable[[], Answer | None], watch: Watch
+) -> Answer | None:
+    """The first answer that the caller accepts, or None.
+
+    `answer` reads the variables, recomputes what matters, and returns None to have the next solver tried.
+    Afterwards `program.status` is the verdict of the last solver that gave one, such as "infeasible".
+    """
+    for attempt, solver in enumerate(solvers):
+        if solve_quietly(program, solver) and (accepted := answer()) is not None:
+            if attempt:
+                watch.counts["solver_retries"] += 1
+            return accepted
+    return None
+
+
+def as_vector(beams: Complex) -> Real:
+    """Beams (B, N, L, T) as 2·B·N·L·T real numbers: station by station, real and imaginary parts in turn."""
+    return np.ascontiguousarray(beams).view(np.float64).ravel()
+
+
+def as_beams(vector: Real, shape: tuple[int, ...]) -> Complex:
+    """The inverse of `as_vector`, as a copy."""
+    return np.array(vector, dtype=np.float64).view(np.complex128).reshape(shape)
+
+
+def amplitude_map(streams: Streams) -> Sparse:
+    """From `as_vector(beams)` to what each stream's user hears of each beam of the B stations held.
+
+    The rows are (B, N, K, L, 2): the beam's station, the subcarrier, the stream that hears it, the beam's
+    layer, and the real and imaginary part.
+    """
+    from scipy import sparse
+
+    stations, subcarriers, hearers, antennas = streams.gain.shape
+    layers = streams.weight.shape[2]
+    shape = (stations, subcarriers, hearers, layers, 2, 2 * antennas)
+    # Re(g·f) and Im(g·f) are the real inner products of f with conj(g) and with i·conj(g).
+    rows = np.ascontiguousarray(streams.gain.conj()[:, :, :, None, None] * np.array([[1], [1j]]))
+    data = np.broadcast_to(rows.view(np.float64), shape).flatten()
+    variables = np.arange(stations * subcarriers * layers * 2 * antennas)
+    columns = np.broadcast_to(variables.reshape(stations, subcarriers, 1, layers, 1, -1), shape).flatten()
+    starts = np.arange(0, data.size + 1, 2 * antennas)
+    matrix = sparse.csr_array((data, columns, starts), shape=(len(starts) - 1, variables.size))
+    matrix.eliminate_zeros()
+    return matrix
+
+
+@dataclass(frozen=True)
+class Terms:
+    """Sparse maps from `as_vector(beams)` to the terms of the J = M·N·L streams, in the order (M, N, L)."""
+
+    signal_real: Sparse  #: J rows
+    signal_imag: Sparse  #: J rows
+    #: J·width rows, stream by stream: the real and imaginary amplitudes of the other beams on its
+    #: subcarrier. Their squares sum to its interference.
+    cross: Sparse
+    width: int  #: 2·(K - 1), which is 0 when a subcarrier carries one stream
+
+
+def stream_terms(streams: Streams) -> Terms:
+    """The signal and cross terms of every stream. Needs every station."""
+    cells, subcarriers, layers = streams.weight.shape
+    sharing = cells * layers
+    amplitudes = amplitude_map(streams)
+    rows = np.arange(amplitudes.shape[0]).reshape(cells, subcarriers, cells, layers, layers, 2)
+    # By the stream that hears (M, N, L), then the beam heard (K), then the part.
+    rows = rows.transpose(2, 1, 3, 0, 4, 5).reshape(cells, subcarriers, layers, sharing, 2)
+    own = np.broadcast_to(np.eye(sharing, dtype=np.bool_).reshape(cells, 1, layers, sharing), rows.shape[:4])
+    signal, cross = rows[own], rows[~own].ravel()
+    return Terms(amplitudes[signal[:, 0]], amplitudes[signal[:, 1]], amplitudes[cross], 2 * (sharing - 1))
