@@ -1,0 +1,83 @@
+"""The leakage matrix Σ price·gᴴg of a station on a subcarrier, in the axes that make it diagonal.
+
+There (leakage + multiplier·I)⁻¹ is a division, so a search for the multiplier needs no further factorisation.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from scenarios.arrays import Complex, Index, Real, squared
+from scenarios.streams import Streams
+
+#: A share of a channel's power this small is rounding error. Left in, it would pass for a free direction.
+ROUNDING = 1e-28
+
+
+class Span:
+    """The channels of the stations held, in D = min(K, T) dimensions: no beam gains by leaving their span."""
+
+    def __init__(self, cell: Streams) -> None:
+        self.gain = cell.gain  #: (B, N, K, D)
+        self._basis: Complex | None = None
+        if cell.gain.shape[3] > cell.gain.shape[2]:
+            basis, triangle = np.linalg.qr(cell.gain.swapaxes(2, 3))
+            self.gain = np.ascontiguousarray(triangle.swapaxes(2, 3))
+            self._basis = basis.conj().swapaxes(2, 3)
+
+    def on_antennas(self, beams: Complex) -> Complex:
+        """Beams (B, N, L, D) as (B, N, L, T)."""
+        return beams if self._basis is None else beams @ self._basis
+
+
+class Axes(NamedTuple):
+    """The eigenvectors of leakage matrices. The leading axes are those of the prices."""
+
+    vectors: Complex  #: (..., D, D) an eigenvector a row, so a beam is its coordinates @ vectors
+    gain: Complex  #: (..., K, D) each user's gain along each eigenvector
+    leakage: Real  #: (..., D) the eigenvalues
+
+
+def principal_axes(gain: Complex, price: Real) -> Axes:
+    """Diagonalise Σ price·gᴴg for `gain` (..., K, D) with D ≤ K, and `price` (..., K)."""
+    rows = gain * np.sqrt(price)[..., None]
+    if gain.shape[-1] == 1:
+        vectors = np.ones((*rows.shape[:-2], 1, 1), dtype=np.complex128)
+    elif gain.shape[-1] == 2:
+        vectors = _rotation(rows)
+    else:
+        # Forming the matrix would square the condition number, and lose the nulls that a high SNR needs.
+        vectors = np.linalg.svd(rows, full_matrices=False).Vh.conj()
+    along = gain @ vectors.swapaxes(-1, -2)
+    power = squared(along)
+    significant = power > ROUNDING * np.einsum("...d->...", power)[..., None]
+    return Axes(vectors, along * significant, np.einsum("...k,...kd->...d", price, power * significant))
+
+
+def axes_by_stream(cell: Streams, span: Span, price: Real) -> Axes:
+    """(B, N, L, ...) the axes of what each stream held leaks to all the others, at `price` (N, K)."""
+    others = np.arange(price.shape[1]) != own_columns(cell)[:, None, :, None]
+    return principal_axes(span.gain[:, :, None], price[:, None] * others)
+
+
+def own_columns(cell: Streams) -> Index:
+    """(B, L) where each station's own streams stand among the K of a subcarrier."""
+    return cell.own_slots[2]
+
+
+def own_gain(cell: Streams, axes: Axes) -> Complex:
+    """(B, N, L, D) each stream's own gain along its `axes_by_stream`."""
+    return np.take_along_axis(axes.gain, own_columns(cell)[:, None, :, None, None], axis=3)[:, :, :, 0]
+
+
+def _rotation(rows: Complex) -> Complex:
+    """One Jacobi rotation, which is exact in two dimensions and far cheaper than a LAPACK call a matrix."""
+    first, second = rows[..., 0], rows[..., 1]
+    coupling = np.einsum("...k,...k->...", first, second.conj())
+    imbalance = np.einsum("...k->...", squared(first) - squared(second))
+    angle = 0.5 * np.arctan2(2 * np.abs(coupling), imbalance)
+    sine = np.sin(angle) * np.exp(1j * np.angle(coupling))
+    vectors = np.empty((*angle.shape, 2, 2), dtype=np.complex128)
+    vectors[..., 0, 0] = vectors[..., 1, 1] = np.cos(angle)
+    vectors[..., 0, 1], vectors[..., 1, 0] = sine, -sine.conj()
+    return vectors

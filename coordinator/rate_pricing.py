@@ -1,0 +1,18 @@
+"""The loop of the interference-pricing methods, at a coordinator that holds every channel."""
+
+from collections.abc import Iterator
+
+from basestation.leakage import Span
+from basestation.rate_pricing import Terms, Update, prices, relative_weights
+from coordinator.driver import Iterate
+from scenarios.streams import Streams
+
+
+def priced_iterates(streams: Streams, update: Update) -> Iterator[Iterate]:
+    """All stations answer the current prices at once, as they do between peers."""
+    span, weight, beams = Span(streams), relative_weights(streams), streams.start()
+    while True:
+        signal, interference = streams.received(beams)
+        terms = Terms(weight, signal, interference, prices(weight, signal, interference))
+        beams = streams.into_budget(update(streams, span, terms))
+        yield Iterate(beams)
