@@ -12,6 +12,8 @@ from scenarios.streams import Streams
 
 #: A share of a channel's power this small is rounding error. Left in, it would pass for a free direction.
 ROUNDING = 1e-28
+#: An angle between axes that can be corrected in the gains alone, leaving the eigenvectors as they are.
+_SMALL_TURN = 1e-10
 
 
 class Span:
@@ -35,7 +37,7 @@ class Axes(NamedTuple):
 
     vectors: Complex  #: (..., D, D) an eigenvector a row, so a beam is its coordinates @ vectors
     gain: Complex  #: (..., K, D) each user's gain along each eigenvector
-    leakage: Real  #: (..., D) the eigenvalues
+    leakage: Real  #: (..., D) the eigenvalues, the largest first
 
 
 def principal_axes(gain: Complex, price: Real) -> Axes:
@@ -52,6 +54,22 @@ def principal_axes(gain: Complex, price: Real) -> Axes:
     power = squared(along)
     significant = power > ROUNDING * np.einsum("...d->...", power)[..., None]
     return Axes(vectors, along * significant, np.einsum("...k,...kd->...d", price, power * significant))
+
+
+def refined_gain(axes: Axes, price: Real) -> Complex:
+    """(..., K, D) `axes.gain`, made orthogonal between axes under the prices to beyond rounding error.
+
+    A dear user's gain along a cheap axis is far below rounding error, yet over that axis's eigenvalue it is
+    the part of its beam that spares the cheap user. Orthogonality to the dearer axes recovers it.
+    """
+    gain = axes.gain.copy()
+    for axis in range(gain.shape[-1] - 1):
+        dear, cheaper = gain[..., axis], gain[..., axis + 1 :]
+        overlap = np.einsum("...k,...kd->...d", price * dear.conj(), cheaper)
+        leakage = np.maximum(axes.leakage[..., axis, None], np.finfo(np.float64).tiny)
+        turn = np.divide(overlap, leakage, np.zeros_like(overlap), where=abs(overlap) < _SMALL_TURN * leakage)
+        cheaper -= dear[..., None] * turn[..., None, :]
+    return gain
 
 
 def axes_by_stream(cell: Streams, span: Span, price: Real) -> Axes:

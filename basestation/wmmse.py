@@ -1,7 +1,7 @@
 """WMMSE: weighted sum rate by minimising weighted mean-square errors, receivers and beams in turn.
 
-A stream's receiver is u = s/(z + |s|²) and its error has the weight w·(1 + SINR). Their product w·(1 + SINR)·|u|²
-is the stream's price, and w·(1 + SINR)·u = w·s/z, so the best beams for those receivers are
+A stream's receiver is u = s/(z + |s|²) and its error has the weight w·(1 + SINR). Then w·(1 + SINR)·|u|² is
+the stream's price, and w·(1 + SINR)·u = w·s/z, so the best beams for those receivers are
 
     beam = (Σ price·gᴴg + multiplier·I)⁻¹ · gᴴ · w·s/z
 
@@ -11,7 +11,7 @@ where the sum takes in every stream on the subcarrier, and a station has one mul
 import numpy as np
 
 from backhaul.node import Program
-from basestation.leakage import Span, principal_axes
+from basestation.leakage import Span, principal_axes, refined_gain
 from basestation.rate_pricing import Terms, priced_peer
 from basestation.station import Station
 from scenarios.arrays import Complex, Real, squared
@@ -23,9 +23,10 @@ _OVERSPEND = 1e-13
 
 def update(cell: Streams, span: Span, terms: Terms) -> Complex:
     """(B, N, L, T) the beams of least weighted error within each station's budget."""
-    axes = principal_axes(span.gain, by_subcarrier(terms.price))
+    price = by_subcarrier(terms.price)
+    axes = principal_axes(span.gain, price)
     pull = terms.weight * terms.signal / terms.interference
-    wanted = axes.gain[cell.own_slots].swapaxes(1, 2).conj() * pull[..., None]
+    wanted = refined_gain(axes, price)[cell.own_slots].swapaxes(1, 2).conj() * pull[..., None]
     amplitude = np.sqrt(squared(wanted).sum(axis=2))
     # An axis that no beam wants may have no leakage either: keep 0/0 out of it.
     leakage = np.where(amplitude > 0, axes.leakage, 1.0)
