@@ -1,5 +1,6 @@
 """Turn what a user handed over into clean arrays, or say what is wrong with it."""
 
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -7,6 +8,8 @@ from numpy.typing import ArrayLike, NDArray
 
 from scenarios.arrays import Index, Real
 from scenarios.errors import InputError
+
+Warn = Callable[[str], None]  #: takes a warning for the user
 
 
 def numbers(name: str, value: ArrayLike) -> NDArray[Any]:
@@ -26,7 +29,8 @@ def numbers(name: str, value: ArrayLike) -> NDArray[Any]:
     return array
 
 
-def _real(name: str, value: ArrayLike) -> NDArray[Any]:
+def real(name: str, value: ArrayLike) -> NDArray[Any]:
+    """`value` as an array of finite real numbers, not copied."""
     array = numbers(name, value)
     if array.dtype.kind == "c":
         raise InputError(f"{name}: is complex. Give real numbers.")
@@ -35,7 +39,7 @@ def _real(name: str, value: ArrayLike) -> NDArray[Any]:
 
 def non_negative(name: str, value: ArrayLike, shape: tuple[int, ...], axes: str) -> Real:
     """`value`, which is one number or has `shape`, as a new array of that shape."""
-    array = _real(name, value)
+    array = real(name, value)
     if array.shape != shape and array.size != 1:
         raise InputError(f"{name}: has shape {array.shape}. Give one number, or shape {shape} ({axes}).")
     if (array < 0).any():
@@ -43,15 +47,16 @@ def non_negative(name: str, value: ArrayLike, shape: tuple[int, ...], axes: str)
     return np.full(shape, array if array.shape == shape else array.item(), dtype=np.float64)
 
 
-def indices(name: str, value: ArrayLike, lowest: int, count: int, what: str) -> Index:
-    """`value` as whole numbers from `lowest` to `count` - 1."""
-    array = _real(name, value)
+def indices(name: str, value: ArrayLike, lowest: int, count: int, what: str, first: int = 0) -> Index:
+    """`value` as whole numbers from `lowest` to the last of `count` things that are numbered from `first`."""
+    array = real(name, value)
     if (array != np.round(array)).any():
         raise InputError(f"{name}: holds fractions. Give whole numbers: each is the index of a {what}.")
-    outside = array[(array < lowest) | (array >= count)]
+    outside = array[(array < lowest) | (array >= first + count)]
     if outside.size:
+        remedy = "Check index_base." if first else "Indices count from 0: subtract 1 from MATLAB's."
         raise InputError(
-            f"{name}: names {what} {outside[0]:g}, but the channel has {what}s 0 to {count - 1}. "
-            "Indices count from 0: subtract 1 from MATLAB's."
+            f"{name}: names {what} {outside[0]:g}, but the channel has {what}s {first} to "
+            f"{first + count - 1}. {remedy}"
         )
     return array.astype(np.int64)

@@ -2,46 +2,65 @@
 
 from typing import Any
 
-from scenarios import limits, paper_channel
+import numpy as np
+
+from scenarios import checks, limits, paper_channel
+from scenarios.checks import Warn
+from scenarios.defaults import MODELS_OF_KEY, POWER_DBW, check_thermal_noise, resolve
 from scenarios.errors import InputError
-from scenarios.problem import Problem
+from scenarios.files.reader import locate, read_arrays
+from scenarios.problem import Problem, link_gains
 from scenarios.schedule import fewest_layers
 from scenarios.seeds import Seed
 from scenarios.settings import ChannelSettings, NetworkSettings, UniformWeights
+from scenarios.tr38901 import ENVIRONMENTS
+from scenarios.urban_channel import Deployment
 
-_SIZES = {"cells": 3, "users_per_cell": 2, "antennas": 2, "subcarriers": 64, "weights": 1.0}
+__all__ = ["adjust", "build_problem", "drops_available", "resolve"]
 
-
-def resolve(network: NetworkSettings, channel: ChannelSettings) -> tuple[NetworkSettings, ChannelSettings]:
-    """The two tables with the channel model's defaults filled in. Reads no file; idempotent."""
-    if channel.file is not None:
-        return network, channel.model_copy(update={"model": "file"})
-    sizes: dict[str, Any] = {key: value for key, value in _SIZES.items() if getattr(network, key) is None}
-    if network.budget_w() is None:
-        sizes["power_dbw"] = 20.0
-    model: dict[str, Any] = {"model": "paper", "gain_reading": channel.gain_reading or "power"}
-    if channel.noise_power_w() is None:
-        model["noise_w"] = 1.0
-    return network.model_copy(update=sizes), channel.model_copy(update=model)
+PLAUSIBLE_SNR_DB = (-40.0, 80.0)
 
 
-def build_problem(network: NetworkSettings, channel: ChannelSettings, seed: Seed) -> Problem:
+def build_problem(
+    network: NetworkSettings, channel: ChannelSettings, seed: Seed, warn: Warn = lambda text: None
+) -> Problem:
     """Draw or read the drop that `seed` names."""
     network, channel = resolve(network, channel)
-    if channel.model == "file":
-        raise InputError("channel.file: channel files cannot be read yet.")
-    arrays: dict[str, Any] = _draw(network, channel, seed)
-    if (budget_w := network.budget_w()) is not None:
-        arrays["power_w"] = budget_w
-    if (noise_w := channel.noise_power_w()) is not None:
-        arrays["noise_w"] = noise_w
-    if isinstance(network.weights, UniformWeights):
-        arrays["weights"] = seed.rng("weights").uniform(*network.weights.uniform, len(arrays["channel"]))
-    elif network.weights is not None:
-        arrays["weights"] = network.weights
-    return Problem(
-        **arrays, users_per_subcarrier=network.users_per_subcarrier, seed=seed.seed, drop=seed.drop
-    )
+    if channel.model != "file":
+        return _complete(_draw(network, channel, seed), network, channel, seed, warn)
+    arrays = read_arrays(channel, seed.drop, warn)
+    if "power_w" not in arrays and network.budget_w() is None:
+        if channel.axes is None:
+            raise InputError(
+                "power_w: the problem file has none. Save the budgets in it, or set network.power_dbw."
+            )
+        warn(f"No budget is given, so each station has {POWER_DBW:g} dBW. Set network.power_dbw.")
+        arrays["power_w"] = 10 ** (POWER_DBW / 10)
+    return _complete(arrays, network, channel, seed, warn)
+
+
+def adjust(
+    problem: Problem,
+    network: NetworkSettings,
+    channel: ChannelSettings,
+    seed: Seed,
+    warn: Warn = lambda text: None,
+) -> Problem:
+    """A Problem from Python under a scenario's keys, which act on it as they would on a problem file."""
+    unused = [key for key in MODELS_OF_KEY if getattr(channel, key) is not None]
+    if channel.model not in (None, "file"):
+        unused.insert(0, "model")
+    if unused:
+        raise InputError(
+            f"channel.{unused[0]}: does not apply to a Problem, which has its channel. Leave it out."
+        )
+    check_thermal_noise(channel)
+    return _complete(problem.arrays(), network, channel.model_copy(update={"model": "file"}), seed, warn)
+
+
+def drops_available(channel: ChannelSettings) -> int | None:
+    """The length of a file's `drop` axis, 1 for a file without one, or None for a model, which never ends."""
+    return None if channel.file is None else locate(channel)[1].length("drop")
 
 
 def _draw(network: NetworkSettings, channel: ChannelSettings, seed: Seed) -> dict[str, Any]:
@@ -51,5 +70,89 @@ def _draw(network: NetworkSettings, channel: ChannelSettings, seed: Seed) -> dic
     limits.check_channel_size(cells * per_cell, cells, subcarriers, antennas)
     layers = network.users_per_subcarrier or fewest_layers(per_cell, subcarriers)
     limits.check_schedule_size(cells, subcarriers, layers, antennas)
-    as_amplitude = channel.gain_reading == "amplitude"
-    return paper_channel.draw(cells, per_cell, subcarriers, antennas, as_amplitude, seed)
+    if channel.model == "paper":
+        as_amplitude = channel.gain_reading == "amplitude"
+        return paper_channel.draw(cells, per_cell, subcarriers, antennas, as_amplitude, seed)
+    assert channel.model and channel.sectors and channel.site_distance_m and channel.subcarrier_spacing_khz
+    deployment = Deployment(
+        ENVIRONMENTS[channel.model],
+        cells // channel.sectors,
+        channel.sectors,
+        channel.site_distance_m,
+        bool(channel.wrap_around),
+        channel.carrier_ghz,
+    )
+    return deployment.draw(per_cell, subcarriers, antennas, 1e3 * channel.subcarrier_spacing_khz, seed)
+
+
+def _complete(
+    arrays: dict[str, Any], network: NetworkSettings, channel: ChannelSettings, seed: Seed, warn: Warn
+) -> Problem:
+    """Lay the keys that are set over the arrays, and check the rest against them."""
+    users, cells = arrays["channel"].shape[:2]
+    _check_sizes(network, arrays["channel"].shape)
+    if (budget_w := network.budget_w()) is not None:
+        arrays["power_w"] = budget_w
+    if (noise_w := channel.noise_power_w()) is not None:
+        arrays["noise_w"] = noise_w
+    if isinstance(network.weights, UniformWeights):
+        arrays["weights"] = seed.rng("weights").uniform(*network.weights.uniform, users)
+    elif network.weights is not None:
+        arrays["weights"] = network.weights
+    if network.serving is not None:
+        serving = checks.indices("network.serving", network.serving, 0, cells, "station")
+        if not np.array_equal(arrays.setdefault("serving", serving), serving):
+            raise InputError(
+                "network.serving: contradicts the stations that come with the channel. Leave it out."
+            )
+    problem = Problem(
+        **arrays, users_per_subcarrier=network.users_per_subcarrier, seed=seed.seed, drop=seed.drop
+    )
+    counts = np.bincount(problem.serving, minlength=cells)
+    if network.users_per_cell is not None and (counts != network.users_per_cell).any():
+        remedy = "" if "serving" in arrays else ", or give network.serving"
+        raise InputError(
+            f"network.users_per_cell: is {network.users_per_cell}, but the channel's cells have "
+            f"{counts.min()} to {counts.max()} users. Leave it out{remedy}."
+        )
+    if not counts.all() and "schedule" not in arrays:
+        warn(
+            f"{cells - np.count_nonzero(counts)} of {cells} stations serve nobody, bs{counts.argmin()} first. "
+            "network.serving gives each user's station, from 0; without it users join the strongest."
+        )
+    if unserved := users - np.unique(problem.schedule[problem.schedule >= 0]).size:
+        remedy = "The schedule omits them" if "schedule" in arrays else "Raise network.users_per_subcarrier"
+        warn(f"{unserved} of {users} users are served on no subcarrier. {remedy}.")
+    if channel.model != "paper":
+        _warn_of_snr(problem, warn)
+    return problem
+
+
+def _check_sizes(network: NetworkSettings, shape: tuple[int, ...]) -> None:
+    users, cells, subcarriers, antennas = shape
+    for key, size in (("cells", cells), ("subcarriers", subcarriers), ("antennas", antennas)):
+        if getattr(network, key) not in (None, size):
+            raise InputError(
+                f"network.{key}: is {getattr(network, key)}, but the channel has {size}: as (user, bs, "
+                f"subcarrier, antenna) its shape is {shape}. Leave the key out, or check the axes."
+            )
+    for key in ("power_dbw", "power_dbm", "power_w", "weights", "serving"):
+        values = getattr(network, key)
+        count, what = (cells, "cell") if key.startswith("power") else (users, "user")
+        if isinstance(values, list) and len(values) != count:
+            raise InputError(f"network.{key}: is a list of {len(values)}. Give {count}: one a {what}.")
+
+
+def _warn_of_snr(problem: Problem, warn: Warn) -> None:
+    """Noise and channel in different units give a rate that is absurd, but still a number."""
+    own_gain = link_gains(problem.channel)[np.arange(len(problem.serving)), problem.serving]
+    snr = own_gain * problem.power_w[problem.serving] / problem.noise_w / problem.channel.shape[2]
+    if not snr.any():
+        return
+    median_db = float(np.median(10 * np.log10(snr[snr > 0])))
+    if not PLAUSIBLE_SNR_DB[0] <= median_db <= PLAUSIBLE_SNR_DB[1]:
+        warn(
+            f"The median SNR is {median_db:.0f} dB, with noise of {np.median(problem.noise_w):.3g} W a "
+            "subcarrier. If that is not meant, check the budget, and set channel.noise_w, channel.noise_dbm, "
+            "or channel.noise_bandwidth_hz and channel.noise_figure_db."
+        )

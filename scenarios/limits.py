@@ -7,6 +7,8 @@ MAX_CELLS = 1_024
 MAX_SUBCARRIERS = 65_536
 MAX_ANTENNAS = 1_024
 MAX_ENTRIES = 2**28  # 4 GiB of complex128
+MAX_ARRAYS = 100_000  # in one file, counting each cell of a cell array
+MAX_NESTING = 16  # of structs, cells and groups
 MAX_SNR_DB = 250.0
 
 

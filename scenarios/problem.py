@@ -126,6 +126,7 @@ def _channel(value: ArrayLike) -> Complex:
             f"channel: has shape {array.shape}. Give four axes of length 1 or more: "
             "user, bs, subcarrier, antenna."
         )
+    limits.check_channel_size(*array.shape)
     return np.ascontiguousarray(array, dtype=np.complex128)
 
 

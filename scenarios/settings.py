@@ -1,5 +1,6 @@
 """The scenario's [network] and [channel] tables."""
 
+import math
 from typing import Annotated, Literal, Self
 
 import numpy as np
@@ -8,11 +9,12 @@ from pydantic import BaseModel, ConfigDict, Field, NonNegativeFloat, NonNegative
 from scenarios.arrays import Real
 
 Decibels = Annotated[float, Field(ge=-400, le=400)]
+THERMAL_NOISE_DBM_PER_HZ = -174.0
 
 #: Keys that say the same thing in different ways. Overriding a key drops those of the other ways.
-ALTERNATIVES = {
+ALTERNATIVES: dict[str, list[tuple[str, ...]]] = {
     "network": [("power_dbw",), ("power_dbm",), ("power_w",)],
-    "channel": [("noise_w",), ("noise_dbm",)],
+    "channel": [("noise_w",), ("noise_dbm",), ("noise_bandwidth_hz", "noise_figure_db")],
 }
 
 
@@ -44,17 +46,17 @@ class NetworkSettings(Settings):
     """Sizes, budgets and weights. A key left out comes from the channel file or the channel model."""
 
     cells: int | None = Field(None, ge=1)
-    """Base stations. Default 3."""
+    """Base stations, counting each sector. Default 3; for `uma` and `umi`, those of 7 sites."""
     users_per_cell: int | None = Field(None, ge=1)
     """Single-antenna users in each cell. Default 2."""
     antennas: int | None = Field(None, ge=1)
-    """Antennas at each station. Default 2."""
+    """Antennas at each station. Default 2; for `uma` and `umi` 4."""
     subcarriers: int | None = Field(None, ge=1)
     """Subcarriers. Default 64."""
     users_per_subcarrier: int | None = Field(None, ge=1)
     """Users that a station serves at once on a subcarrier. Default: the fewest that serve every user."""
     power_dbw: Decibels | list[Decibels] | None = None
-    """A station's budget over all subcarriers: one value, or one a cell. Default 20."""
+    """A station's budget over all subcarriers: one value, or one a cell. Default 20; `uma` 9, `umi` 4."""
     power_dbm: Decibels | list[Decibels] | None = None
     """The budget in dBm."""
     power_w: NonNegativeFloat | list[NonNegativeFloat] | None = None
@@ -81,16 +83,40 @@ class NetworkSettings(Settings):
 class ChannelSettings(Settings):
     """Where the channels come from, and how they age."""
 
-    model: Literal["paper", "file"] | None = None
+    model: Literal["paper", "uma", "umi", "file"] | None = None
     """Default: `file` if `file` is given, else `paper`."""
     gain_reading: Literal["power", "amplitude"] | None = None
     """For model `paper`: whether path loss and shadowing multiply the power (default) or the amplitude."""
-    file: str | None = None
+    sectors: int | None = Field(None, ge=1, le=3)
+    """For `uma` and `umi`: cells at each site, 1 (default) or 3."""
+    site_distance_m: float | None = Field(None, ge=100, le=5_000)
+    """For `uma` and `umi`: the distance between neighbouring sites. Default 500 and 200."""
+    wrap_around: bool | None = None
+    """For `uma` and `umi`: give the network no edge. Default: true with 7, 19, 37, ... sites."""
+    subcarrier_spacing_khz: float | None = Field(None, ge=0.001, le=1e6)
+    """For `uma` and `umi`: the distance between subcarriers. Default 30."""
+    file: str | None = Field(None, min_length=1)
     """A channel or problem file, relative to the scenario file."""
+    variable: str | Annotated[list[str], Field(min_length=1)] | None = None
+    """The file's channel: a name, a name with `*` for a number, or a list. Default: the only candidate."""
+    axes: str | None = None
+    """The file's axes in order, such as `"_ antenna user bs"`; or `sionna`, `deepmimo` or `quadriga`."""
+    take: list[NonNegativeInt] | None = None
+    """The index to take of each axis called `_`, from 0. Default: the first."""
+    conjugate: bool | None = None
+    """Set it if the file means received = hᴴ·precoder. Default false."""
+    gain_db: Decibels | None = None
+    """Added to every power gain in the file. Default 0."""
+    index_base: int | None = Field(None, ge=0, le=1)
+    """Whether the file's `serving` and `schedule` count from 0 or 1. Needed where they leave doubt."""
     noise_w: Annotated[float, Field(gt=0)] | None = None
-    """Noise power on one subcarrier. Default 1."""
+    """Noise power on one subcarrier. Default 1; for `uma` and `umi`, thermal noise."""
     noise_dbm: Decibels | None = None
     """The same in dBm."""
+    noise_bandwidth_hz: float | None = Field(None, ge=1, le=1e12)
+    """For thermal noise: the width of one subcarrier. For `uma` and `umi` the default is their spacing."""
+    noise_figure_db: float | None = Field(None, ge=0, le=100)
+    """For thermal noise: the receiver's noise figure. For `uma` and `umi` the default is 9."""
     speed_kmh: float = Field(0.0, ge=0, le=10_000)
     """The users' speed, which ages the channel while messages travel."""
     carrier_ghz: float = Field(3.5, gt=0, le=1_000)
@@ -103,4 +129,8 @@ class ChannelSettings(Settings):
 
     def noise_power_w(self) -> float | None:
         """The noise on one subcarrier in watts, if any key gives it."""
-        return self.noise_w if self.noise_dbm is None else 10 ** (self.noise_dbm / 10 - 3)
+        noise_dbm = self.noise_dbm
+        bandwidth_hz = self.noise_bandwidth_hz or 1e3 * (self.subcarrier_spacing_khz or 0)
+        if self.noise_figure_db is not None and bandwidth_hz:
+            noise_dbm = THERMAL_NOISE_DBM_PER_HZ + 10 * math.log10(bandwidth_hz) + self.noise_figure_db
+        return self.noise_w if noise_dbm is None else 10 ** (noise_dbm / 10 - 3)

@@ -1,0 +1,192 @@
+"""What `beamhaul inspect` prints: a file's arrays, and a scenario to start from.
+
+All of it is valid TOML. What the file does not settle is left as a comment marked DECIDE.
+"""
+
+import math
+import textwrap
+from collections import defaultdict
+from collections.abc import Iterable, Iterator
+from pathlib import Path
+
+import numpy as np
+import tomli_w
+
+from scenarios import limits
+from scenarios.errors import InputError
+from scenarios.files.contents import Array, Contents, Entry, Part
+from scenarios.files.formats import list_file
+from scenarios.files.layout import CHOICES, LAYOUTS, blank_axes
+from scenarios.files.variables import Variable, candidates, choose, problem_channels, shorten, stem
+
+_MOST_VALUES = 32  # shown in full
+_MOST_MEMBERS = 12  # of a cell array, shown one by one
+_MOST_ROWS = 200
+_SAMPLE = 2**22  # numbers of one row that are looked at, where a part can be read
+_WIDTH = 100
+
+
+def describe(path: Path) -> str:
+    """The arrays in a channel file, with their shapes, values or gains, and a scenario that reads it."""
+    contents = list_file(path)
+    order = ", shapes as in MATLAB, values in column order" if contents.matlab else ""
+    table = [f"{path.name}: {contents.format_name}{order}", "", *_table(contents)]
+    return "\n".join([*map(_comment, table), "", *_scenario(contents)]) + "\n"
+
+
+def _comment(text: str) -> str:
+    """A line of comment. Names come from the file, and must neither end it nor steer the terminal."""
+    return (
+        "# " + "".join(letter if letter.isprintable() else "?" for letter in text).rstrip() if text else "#"
+    )
+
+
+def _note(text: str) -> Iterator[str]:
+    return map(_comment, textwrap.wrap(text, _WIDTH))
+
+
+def _line(key: str, value: str) -> str:
+    return tomli_w.dumps({key: value}).strip()
+
+
+def _table(contents: Contents) -> list[str]:
+    groups = defaultdict(list)
+    for name, entry in contents.entries.items():
+        groups[stem(name), entry.kind == "container"].append(name)
+    rows = [row for names in groups.values() for row in _rows(names)]
+    channels, allowance = set(candidates(contents)), limits.MAX_ENTRIES
+    cells = []
+    for names in rows[:_MOST_ROWS]:
+        entries = [contents.entries[name] for name in names]
+        shapes = list(
+            dict.fromkeys(str(entry.shape) if entry.shape or entry.numeric else "" for entry in entries)
+        )
+        cost = sum(min(entry.size, _SAMPLE) if entry.sliceable else entry.size for entry in entries)
+        summary = "too large to look at here" if entries[0].numeric else ""
+        if cost <= allowance:
+            summary = _summary(contents, names, stem(names[0]) in channels)
+            allowance -= cost if summary else 0
+        title = names[0] if len(names) == 1 else f"{names[0]} to {names[-1]}"
+        cells.append((title, shorten(shapes, 2), entries[0].label, summary))
+    widths = [min(max((len(row[column]) for row in cells), default=0), 32) for column in range(3)]
+    lines = ["  ".join(map(str.ljust, row, [*widths, 0])) for row in cells]
+    if len(rows) > _MOST_ROWS:
+        lines.append(f"and {len(rows) - _MOST_ROWS:,} more")
+    return lines or ["It holds no arrays."]
+
+
+def _rows(names: list[str]) -> list[list[str]]:
+    return [names] if len(names) > _MOST_MEMBERS else [[name] for name in names]
+
+
+def _summary(contents: Contents, names: list[str], may_be_channel: bool) -> str:
+    entry = contents.entries[names[0]]
+    if len(names) == 1 and 0 < entry.size <= _MOST_VALUES and entry.kind not in ("container", "other"):
+        if entry.kind == "text":
+            return _text(contents, names[0])
+        array = dict(contents.read(names))[names[0]]
+        values = " ".join(f"{value:.6g}" for value in array.ravel("F" if contents.matlab else "C").tolist())
+        return f"{values}; {_range([array], True)}" if may_be_channel and entry.kind == "complex" else values
+    names = [name for name in names if contents.entries[name].numeric and contents.entries[name].size]
+    if not names:
+        return ""
+    as_gains = may_be_channel or any(contents.entries[name].kind == "complex" for name in names)
+    largest = max((contents.entries[name] for name in names), key=lambda entry: entry.size)
+    part = _sample(largest, contents.matlab)
+    summary = _range((array for _, array in contents.read(names, part)), as_gains)
+    return f"{summary}, in its first part" if part else summary
+
+
+def _text(contents: Contents, name: str) -> str:
+    try:
+        codes = dict(contents.read([name]))[name]
+        return '"' + "".join(map(chr, codes.ravel().tolist())) + '"'
+    except (TypeError, ValueError):  # an encoding in which a character is not one number
+        return ""
+
+
+def _sample(entry: Entry, matlab: bool) -> Part:
+    """The start of a large array, as it lies in the file."""
+    if not entry.sliceable or entry.size <= _SAMPLE:
+        return ()
+    lengths = list(entry.shape)
+    for axis in sorted(range(len(lengths)), reverse=matlab):
+        lengths[axis] = min(lengths[axis], max(1, _SAMPLE * lengths[axis] // math.prod(lengths)))
+    return tuple(map(slice, lengths))
+
+
+def _range(arrays: Iterable[Array], as_gains: bool) -> str:
+    lowest, highest, zeros, broken = math.inf, -math.inf, 0, 0
+    for array in arrays:
+        flat = array.ravel("K")
+        for first in range(0, flat.size, _SAMPLE):
+            block = flat[first : first + _SAMPLE]
+            values = block[np.isfinite(block)]
+            broken += block.size - values.size
+            if as_gains:
+                zeros += values.size - int(np.count_nonzero(values))
+                with np.errstate(all="ignore"):
+                    values = 20 * np.log10(abs(values[values != 0].astype(np.complex128)))
+            if values.size:
+                lowest, highest = min(lowest, float(values.min())), max(highest, float(values.max()))
+    span = f"gains {lowest:.1f} to {highest:.1f} dB" if as_gains else f"{lowest:.6g} to {highest:.6g}"
+    parts = {span: lowest <= highest, f"{zeros:,} zeros": zeros, f"{broken:,} NaN or infinite": broken}
+    return ", ".join(text for text, applies in parts.items() if applies)
+
+
+def _scenario(contents: Contents) -> Iterator[str]:
+    names = candidates(contents)
+    if not names:
+        yield from _note("No array of numbers in it could be a channel.")
+        return
+    yield from _note("A scenario to start from. Settle each DECIDE, if any, and take the # from its key.")
+    yield "[channel]"
+    # A path that is not Unicode cannot be written in TOML.
+    yield _line("file", str(contents.path.absolute()).encode(errors="replace").decode())
+    variable = None
+    if len(names) == 1:
+        try:
+            variable = choose(contents, names[0])
+        except InputError:
+            names = [
+                name for name, entry in contents.entries.items() if entry.numeric and stem(name) == names[0]
+            ]
+    if variable is None:
+        yield from _note(f"DECIDE which is the channel: {shorten(names)}.")
+        yield _comment(_line("variable", names[0]))
+    else:
+        yield _line("variable", variable.name)
+    is_problem = names[0] in problem_channels(contents)
+    prefix = names[0][: names[0].rfind("/") + 1]
+    if not is_problem:
+        yield from _axes(variable)
+        yield from _note("DECIDE whether the code that made it receives h^H w, rather than h w.")
+        yield "# conjugate = true"
+    if not is_problem and f"{prefix}noise_w" not in contents.entries:
+        yield from _note("DECIDE the noise on one subcarrier. The default, 1, suits gains divided by it.")
+        yield from _note("For physical gains give noise_dbm, or these two:")
+        yield from ("# noise_bandwidth_hz = 30e3", "# noise_figure_db = 9")
+    if contents.matlab and f"{prefix}index_base" not in contents.entries:
+        for name in [name for name in ("serving", "schedule") if prefix + name in contents.entries][:1]:
+            yield from _note(f"DECIDE whether {name} counts from 0 or from 1.")
+            yield "# index_base = 1"
+    yield from ("", "[network]")
+    if f"{prefix}power_w" not in contents.entries:
+        yield from _note("DECIDE each station's budget over all subcarriers; or power_dbm, or power_w.")
+        yield "# power_dbw = 20"
+    if not is_problem and f"{prefix}serving" not in contents.entries:
+        yield from _note("DECIDE each user's station, from 0. Without this, users join the strongest.")
+        yield "# serving = [0, 0, 1, 1]"
+
+
+def _axes(variable: Variable | None) -> Iterator[str]:
+    which = "its axes" if variable is None else f"the axes of {variable.name}"
+    yield from _note(f"DECIDE what {which} are, in order: {CHOICES}.")
+    if variable is None:
+        yield '# axes = "? ?"'
+        return
+    yield f'# axes = "{blank_axes(variable)}"'
+    for name, axes in LAYOUTS.items():
+        outer, _, own = (part.split() for part in axes.rpartition(":"))
+        if len(outer) == len(variable.outer) and (outer or len(own) == len(variable.inner)):
+            yield from _note(f'Or, if that program made it, axes = "{name}", which is "{axes}".')

@@ -1,0 +1,111 @@
+"""Each channel model's defaults, and the keys that it has no use for."""
+
+from typing import Any, TypeVar
+
+from scenarios.errors import InputError
+from scenarios.files.layout import parse_axes
+from scenarios.geometry import whole_rings
+from scenarios.settings import ChannelSettings, NetworkSettings, Settings
+from scenarios.tr38901 import CARRIER_RANGE_GHZ, ENVIRONMENTS
+
+Table = TypeVar("Table", bound=Settings)
+Tables = tuple[NetworkSettings, ChannelSettings]
+
+POWER_DBW = 20.0
+FILE_KEYS = ("file", "variable", "axes", "take", "conjugate", "gain_db", "index_base")
+#: The keys of [channel] that only some models read.
+MODELS_OF_KEY = {
+    "gain_reading": ("paper",),
+    **dict.fromkeys(("sectors", "site_distance_m", "wrap_around", "subcarrier_spacing_khz"), ("uma", "umi")),
+    **dict.fromkeys(FILE_KEYS, ("file",)),
+}
+
+
+def resolve(network: NetworkSettings, channel: ChannelSettings) -> Tables:
+    """The two tables with the channel model's defaults filled in. Reads no file; idempotent."""
+    model = channel.model or ("paper" if channel.file is None else "file")
+    for key, models in MODELS_OF_KEY.items():
+        if model not in models and getattr(channel, key) is not None:
+            raise InputError(
+                f"channel.{key}: is for model {' or '.join(models)}, and model {model} would ignore it. "
+                "Leave it out, or change channel.model."
+            )
+    if model != "file" and network.serving is not None:
+        raise InputError(
+            f"network.serving: is for channel files; model {model} places each cell's users itself. "
+            "Leave it out."
+        )
+    channel = _fill(channel, model=model)
+    if model in ENVIRONMENTS:
+        return _urban(network, channel, model)
+    check_thermal_noise(channel)
+    if model == "file":
+        _check_file(channel)
+        return network, channel
+    if channel.noise_power_w() is None:
+        channel = _fill(channel, noise_w=1.0)
+    return _sized(network, 3, 2, POWER_DBW), _fill(channel, gain_reading="power")
+
+
+def check_thermal_noise(channel: ChannelSettings) -> None:
+    """Where no model supplies one of the two keys of thermal noise, both or neither must be given."""
+    if (channel.noise_bandwidth_hz is None) != (channel.noise_figure_db is None):
+        raise InputError(
+            "channel.noise_bandwidth_hz and channel.noise_figure_db: thermal noise needs both. "
+            "Give the width of one subcarrier and the receiver's noise figure."
+        )
+
+
+def _fill(table: Table, **defaults: Any) -> Table:
+    missing = {key: value for key, value in defaults.items() if getattr(table, key) is None}
+    return table.model_copy(update=missing) if missing else table
+
+
+def _sized(network: NetworkSettings, cells: int, antennas: int, power_dbw: float) -> NetworkSettings:
+    power = {"power_dbw": power_dbw} if network.budget_w() is None else {}
+    return _fill(
+        network, cells=cells, users_per_cell=2, antennas=antennas, subcarriers=64, weights=1.0, **power
+    )
+
+
+def _check_file(channel: ChannelSettings) -> None:
+    if channel.file is None:
+        raise InputError('channel.file: model file needs one. Add a line such as file = "channel.mat".')
+    if channel.axes is not None:
+        parse_axes(channel.axes, channel.take)
+    elif channel.take is not None:
+        raise InputError("channel.take: chooses along the axes called _ in channel.axes. Give those too.")
+
+
+def _urban(network: NetworkSettings, channel: ChannelSettings, model: str) -> Tables:
+    environment = ENVIRONMENTS[model]
+    sectors = channel.sectors or 1
+    if sectors == 2:
+        raise InputError("channel.sectors: is 2. Give 1 or 3.")
+    network = _sized(network, 7 * sectors, 4, environment.power_dbw)
+    sites, spare = divmod(network.cells or 0, sectors)
+    if spare:
+        raise InputError(
+            f"network.cells: is {network.cells}, but each site has 3 sectors. "
+            "Give a multiple of 3, or channel.sectors = 1."
+        )
+    if channel.wrap_around and not whole_rings(sites):
+        raise InputError(
+            f"channel.wrap_around: needs whole rings of sites (7, 19, 37, ...), and there are {sites}. "
+            "Change network.cells, or set it to false."
+        )
+    lowest, highest = CARRIER_RANGE_GHZ
+    if not lowest <= channel.carrier_ghz <= highest:
+        raise InputError(
+            f"channel.carrier_ghz: is {channel.carrier_ghz:g}. "
+            f"Give {lowest:g} to {highest:g}, where model {model} holds."
+        )
+    if channel.noise_w is None and channel.noise_dbm is None:
+        channel = _fill(channel, noise_figure_db=9.0)
+    return network, _fill(
+        channel,
+        sectors=sectors,
+        site_distance_m=environment.site_distance_m,
+        wrap_around=whole_rings(sites) > 0,
+        subcarrier_spacing_khz=30.0,
+    )

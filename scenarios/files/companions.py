@@ -1,0 +1,126 @@
+"""The arrays beside the channel: budgets, weights, who is served where."""
+
+import difflib
+import math
+
+import numpy as np
+
+from scenarios import checks, limits
+from scenarios.checks import Warn
+from scenarios.errors import InputError
+from scenarios.files.contents import Array, Contents, Shape
+from scenarios.files.variables import COMPANIONS, RESULTS, shorten, stem
+
+# How alike two names are when one is taken for a slip, with the right one absent and with it present.
+_ALIKE, _VERY_ALIKE = 0.7, 0.9
+
+
+def check_names(contents: Contents, prefix: str, channel: str, strict: bool, warn: Warn) -> None:
+    """Speak up about arrays that are not read. In a problem file (`strict`) a misspelt one is an error."""
+    beside = dict.fromkeys(name.removeprefix(prefix) for name in contents.entries if name.startswith(prefix))
+    known = {*COMPANIONS, *RESULTS, stem(channel.removeprefix(prefix))}
+    unknown = [name for name in beside if name not in known and "/" not in name and stem(name) == name]
+    for name in unknown:
+        for meant in difflib.get_close_matches(name.lower(), COMPANIONS, 1, _ALIKE):
+            if meant in beside and not difflib.get_close_matches(name.lower(), [meant], 1, _VERY_ALIKE):
+                continue
+            if strict:
+                units = ", in linear units" if "db" in name.lower() else ""
+                raise InputError(
+                    f"{name}: is not an array of a problem file. Call it `{meant}`{units}, or drop it."
+                )
+            warn(f"{contents.path.name}: `{name}` is not read. An array called `{meant}` would be.")
+    for name in contents.entries:
+        last = name.rpartition("/")[2]
+        if last in COMPANIONS and last not in beside:
+            warn(f"{contents.path.name}: `{name}` is not read, as it does not stand beside the channel.")
+            break
+    ignored = [name for name in unknown if contents.entries[prefix + name].kind != "text"]
+    if strict and ignored and "precoders" not in beside:
+        warn(f"{contents.path.name}: not read, as no part of a problem file: {shorten(ignored)}.")
+
+
+def read_companions(
+    contents: Contents, prefix: str, channel_shape: Shape, index_base: int | None, keep: bool
+) -> dict[str, Array]:
+    """The arrays of a problem file whose names start with `prefix`, with indices that count from 0."""
+    users, cells, subcarriers, _ = channel_shape
+    slots = (cells, subcarriers, math.isqrt(limits.MAX_ENTRIES // (cells * cells * subcarriers)))
+    largest: dict[str, Shape] = {
+        "power_w": (cells,),
+        "schedule": slots,
+        "sinr_target": slots,
+        "large_scale_gain": (users, cells, subcarriers),
+        "bs_position_m": (cells, 2),
+        "user_position_m": (users, 2),
+        "index_base": (),
+    }
+    shapes = {name: largest.get(name, (users,)) for name in COMPANIONS if prefix + name in contents.entries}
+    for name, shape in shapes.items():
+        entry = contents.entries[prefix + name]
+        if not entry.numeric or not entry.size:
+            what = "empty" if entry.numeric else entry.label
+            raise InputError(f"{name}: is {what}. Save a plain array of numbers, or leave it out.")
+        # A small array of the wrong shape is left to Problem, which says more about it.
+        if entry.size > max(math.prod(shape), limits.MAX_USERS):
+            raise InputError(
+                f"{name}: has shape {entry.shape}, past the limit of {shape} for a channel of shape "
+                f"{channel_shape}. Save one that fits the channel."
+            )
+    arrays = {}
+    for path, array in contents.read([prefix + name for name in shapes], keep=keep):
+        name = path.removeprefix(prefix)
+        arrays[name] = _restore_axes(array, len(shapes[name])) if contents.matlab else array
+    _count_from_zero(arrays, contents, cells, users, index_base)
+    return arrays
+
+
+def _restore_axes(array: Array, count: int) -> Array:
+    """Undo MATLAB's habits: a vector is a row or a column, and trailing axes of length 1 are dropped."""
+    if count == 1 and array.size == max(array.shape, default=1):
+        return array.ravel()
+    return array.reshape(array.shape + (1,) * (count - array.ndim))
+
+
+def _count_from_zero(
+    arrays: dict[str, Array], contents: Contents, cells: int, users: int, base: int | None
+) -> None:
+    if "index_base" in arrays:
+        stated = arrays.pop("index_base").ravel().tolist()
+        if stated not in ([0], [1]):
+            raise InputError("index_base: is neither 0 nor 1. Save the index of the first station.")
+        if base not in (None, stated[0]):
+            raise InputError(f"channel.index_base: is {base}, but the file says {stated[0]:g}. Leave it out.")
+        base = int(stated[0] == 1)
+    elif base is not None and not {"serving", "schedule"} & set(arrays):
+        raise InputError(
+            f"channel.index_base: {contents.path.name} has no `serving` or `schedule` for it to apply to. "
+            "Leave it out; network.serving always counts from 0."
+        )
+    found: dict[str, Array] = {
+        name: checks.real(name, arrays[name]) for name in ("serving", "schedule") if name in arrays
+    }
+    if base is None and found and not _surely_from_zero(found):
+        too_high = any(found[name].max() == (cells if name == "serving" else users) for name in found)
+        if too_high or not contents.counts_from_zero:
+            held = " and ".join(
+                f"{name} (shape {array.shape}, values {array.min():g} to {array.max():g})"
+                for name, array in found.items()
+            )
+            raise InputError(
+                f"{held} might count from 1, with {cells} stations and {users} users. Under [channel] add "
+                f"index_base = 1 if so{'' if too_high else ', or else index_base = 0'}."
+            )
+    if base == 1:
+        if "serving" in found:
+            arrays["serving"] = checks.indices("serving", found["serving"], 1, cells, "station", 1) - 1
+        if "schedule" in found:
+            schedule = checks.indices("schedule", found["schedule"], -1, users, "user", 1)
+            arrays["schedule"] = np.maximum(schedule - 1, -1)
+
+
+def _surely_from_zero(found: dict[str, Array]) -> bool:
+    if "serving" in found and (found["serving"] == 0).any():
+        return True
+    # In a schedule that counts from 1, a 0 may be an empty slot, unless -1 is.
+    return "schedule" in found and all((found["schedule"] == value).any() for value in (0, -1))

@@ -1,0 +1,140 @@
+"""What every format offers: a flat list of entries known from headers, and a way to read some of them."""
+
+import math
+from abc import ABC, abstractmethod
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any, Literal
+
+import numpy as np
+from numpy.typing import NDArray
+
+from scenarios import limits
+from scenarios.errors import InputError
+
+Array = NDArray[Any]
+Shape = tuple[int, ...]
+Part = tuple[slice, ...]  #: a slice for each of the first axes; () is the whole array
+Kind = Literal["real", "complex", "logical", "text", "container", "other"]
+
+_KINDS: dict[str, Kind] = {"i": "real", "u": "real", "f": "real", "c": "complex", "b": "logical"}
+
+
+@dataclass(frozen=True)
+class Entry:
+    """One thing in a file. Those of kind "container" and "other" are never read."""
+
+    shape: Shape  #: as the program that wrote it shows it
+    kind: Kind
+    label: str  #: its type for the user, such as "complex double", or why it cannot be read
+    sliceable: bool = False  #: whether a part can be read without the rest
+    place: Any = None  #: where its format finds it
+
+    @property
+    def size(self) -> int:
+        return math.prod(self.shape)
+
+    @property
+    def numeric(self) -> bool:
+        return self.kind in ("real", "complex")
+
+
+class Contents(ABC):
+    """A file's entries by name: `h`, `group/h`, and as in MATLAB `cells{2,1}` and `structs(2)/h`."""
+
+    format_name: str
+    matlab = False  #: arrays may have lost trailing axes of length 1, and vectors have two axes
+    counts_from_zero = False  #: whether the format leaves no doubt about indices
+
+    def __init__(self, path: Path) -> None:
+        self.path = path
+        self.entries: dict[str, Entry] = {}
+        self._kept: dict[str, Array] = {}
+        with reading(path):
+            self._list()
+
+    @abstractmethod
+    def _list(self) -> None:
+        """Call `_add` for each entry, without loading any."""
+
+    @abstractmethod
+    def _load(self, names: Sequence[str], part: Part) -> Iterator[tuple[str, Array]]:
+        """A part of each named array, in any order. Only sliceable ones are asked for less than all."""
+
+    def _add(self, name: str, entry: Entry) -> None:
+        if name in self.entries or min(entry.shape, default=0) < 0:
+            raise ValueError(f"{name} comes twice, or has a negative length")
+        if len(self.entries) >= limits.MAX_ARRAYS:
+            raise InputError(
+                f"{self.path.name}: holds more than {limits.MAX_ARRAYS:,} arrays. "
+                "Save the channel alone, as one array."
+            )
+        self.entries[name] = entry
+
+    def read(self, names: Sequence[str], part: Part = (), keep: bool = False) -> Iterator[tuple[str, Array]]:
+        """The same part of each named array, in any order, not to be written to.
+
+        An array that cannot be sliced is loaded whole. With `keep` it stays in memory for the next call.
+        """
+        whole = [name for name in names if not self.entries[name].sliceable]
+        if (size := sum(self.entries[name].size for name in whole)) > limits.MAX_ENTRIES:
+            raise InputError(
+                f"{whole[0]}: is compressed, so all {size:,} numbers would be loaded, past the limit of "
+                f"{limits.MAX_ENTRIES:,}. Save less, or as .npy, .h5 or -v7.3, which are read in parts."
+            )
+        with reading(self.path):
+            if sliceable := [name for name in names if self.entries[name].sliceable]:
+                yield from self._load(sliceable, part)
+            yield from ((name, cut(self._kept[name], part)) for name in whole if name in self._kept)
+            if missing := [name for name in whole if name not in self._kept]:
+                # Nothing is kept until the loader has finished, since checksums come last.
+                loaded = {}
+                for name, array in self._load(missing, ()):
+                    if keep:
+                        loaded[name] = array
+                    yield name, cut(array, part)
+                self._kept |= loaded
+
+
+@contextmanager
+def reading(path: Path) -> Iterator[None]:
+    """Report a failure to parse as bad input. On damaged bytes the libraries raise errors of every class."""
+    try:
+        yield
+    except (InputError, MemoryError):
+        raise
+    except (FileNotFoundError, PermissionError) as error:
+        raise InputError(f"{path}: {error.strerror}. Check the path and its permissions.") from None
+    except Exception as error:
+        raise InputError(
+            f"{path.name}: cannot be read; it may be truncated or damaged ({error}). Copy or save it again."
+        ) from error
+
+
+def kind_of(dtype: np.dtype[Any]) -> Kind:
+    """The kind of a NumPy type."""
+    return _KINDS.get(dtype.kind, "other")
+
+
+def cut(array: Array, part: Part) -> Array:
+    """A view of a part. Slices past the last axis belong to axes of length 1 that were dropped."""
+    index: Any = (*part[: array.ndim], ...)
+    return np.asarray(array[index])
+
+
+def combine(real: Array, imaginary: Array) -> Array:
+    """One complex array, laid out in memory like its parts."""
+    result = np.empty_like(real, dtype=np.result_type(real, imaginary, np.complex64), subok=False)
+    result.real, result.imag = real, imaginary
+    return result
+
+
+def subscripts(shape: Shape) -> Iterator[str]:
+    """MATLAB's subscripts of every element in column order: "1", "2" in a vector, else "1,1", "2,1"."""
+    if len(shape) == 2 and 1 in shape:
+        shape = (math.prod(shape),)
+    if all(shape):
+        for position in np.ndindex(*reversed(shape)):
+            yield ",".join(str(index + 1) for index in reversed(position))
