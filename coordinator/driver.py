@@ -10,8 +10,8 @@ import numpy as np
 from backhaul.watch import Watch
 from basestation.settings import AlgorithmSettings
 from basestation.stopping import Status, verdict
-from scenarios.arrays import Complex, Mask, Real
-from scenarios.streams import Goal, Streams
+from scenarios.arrays import Complex, Mask, Real, squared
+from scenarios.streams import Goal, Streams, weighted_rate
 
 
 @dataclass(frozen=True)
@@ -42,6 +42,7 @@ class Iterate:
     residual: float | None = None  #: held against `tolerance` in place of the change in rate
     upper_bound: float | None = None  #: proven, on the weighted sum rate in bit/s/Hz
     status: Status | None = None  #: set by an algorithm that knows it has ended
+    rate: float | None = None  #: of `beams`, if the algorithm has it at hand; saves computing it again
 
 
 #: A centralised algorithm yields iteration 1, 2, ... for as long as it is asked, or until one has a status.
@@ -61,10 +62,13 @@ class Stepper(Protocol):
 
 def stepped(task: Task, stepper: Stepper) -> Iterator[Iterate]:
     """Run a stepper without stations, on what the task's own channels say they would report."""
-    beams, frozen = task.streams.start(), task.frozen()
-    while (following := stepper.step(beams, *task.streams.received(beams), frozen)) is not None:
+    streams, frozen = task.streams, task.frozen()
+    beams = streams.start()
+    signal, interference = streams.received(beams)
+    while (following := stepper.step(beams, signal, interference, frozen)) is not None:
         beams = following
-        yield Iterate(beams)
+        signal, interference = streams.received(beams)
+        yield Iterate(beams, rate=weighted_rate(streams.weight, squared(signal) / interference))
     yield Iterate(beams, status="solver_failed")
 
 
@@ -83,7 +87,7 @@ def drive(algorithm: Iterates, task: Task, goal: Goal) -> Iterator[Iterate]:
         if not np.isfinite(iterate.beams).all():
             iterate = Iterate(best, status="solver_failed")
         elif goal == "rate":
-            previous, rate = rate, streams.rate(iterate.beams)
+            previous, rate = rate, streams.rate(iterate.beams) if iterate.rate is None else iterate.rate
             change = rate - previous
             if rate >= best_rate:
                 best, best_rate = iterate.beams, rate
@@ -95,6 +99,6 @@ def drive(algorithm: Iterates, task: Task, goal: Goal) -> Iterator[Iterate]:
         if status is None and task.out_of_time:
             status = "time_limit"
         if status is not None:
-            yield replace(iterate, beams=best, status=status)
+            yield replace(iterate, beams=best, status=status, rate=None)
             return
         yield iterate

@@ -8,7 +8,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from coordinator.convex.ascent import Ascent
+from coordinator.convex.ascent import Ascent, settle
 from coordinator.convex.sizes import check
 from coordinator.convex.subproblem import weigh
 from coordinator.driver import Iterate, Task, stepped
@@ -24,7 +24,7 @@ class Stepper:
     """One subproblem and one trial a step. With exact reports the rate never falls."""
 
     def __init__(self, task: Task) -> None:
-        streams = task.streams
+        self._streams = streams = task.streams
         weight = streams.weight * streams.active
         share = weight / (weight.max() or 1.0)
         # With equal shares the tree of second-order cones is exact, and both conic solvers do well on it.
@@ -36,7 +36,7 @@ class Stepper:
         """The next beams, or None if every solver failed."""
         point = self._ascent.step(beams, signal, interference, frozen)
         if point is not None:
-            further = self._ascent.settle(point.beams + self._reach * (point.beams - beams), beams, frozen)
+            further = settle(self._streams, point.beams + self._reach * (point.beams - beams), beams, frozen)
             if further.rate > point.rate:
                 point, self._reach = further, min(1.5 * self._reach, LONGEST_REACH)
             else:

@@ -92,7 +92,8 @@ class Streams:
         signal = amplitude[own].swapaxes(1, 2)
         # Leave the signal out before summing: total minus signal cancels badly at high SINR.
         amplitude[own] = 0
-        return signal, squared(amplitude).sum(-1)
+        # Over a short last axis einsum is several times quicker than sum.
+        return signal, np.einsum("bnkl->bnk", squared(amplitude))
 
     def received(self, beams: Complex) -> tuple[Complex, Real]:
         """Signal s and interference plus noise z, each (M, N, L). Needs every station."""

@@ -1,6 +1,6 @@
 """The subproblem as a conic program, through cvxpy. Each family of cones is one vectorised constraint."""
 
-from collections.abc import Iterator
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -16,6 +16,7 @@ class ConicForm:
 
     def __init__(self, task: Task, method: int, epsilon: float) -> None:
         self._cvxpy = conic.load_cvxpy(task.watch)
+        self._watch = task.watch
         self._method = method
         # ECOS often fails on the exponential cones that logarithms become.
         self._solvers = conic.choose_solvers(task.settings, task.watch, "ecos" if method == 2 else "clarabel")
@@ -23,8 +24,8 @@ class ConicForm:
         self._epsilon = epsilon
         self._floored = task.streams.sinr(task.streams.start()) >= epsilon if epsilon else None
 
-    def answers(self, subproblem: Subproblem) -> Iterator[tuple[Complex, bool]]:
-        """For each solver that gives any, its beams and whether it takes them for optimal."""
+    def solve(self, subproblem: Subproblem, accept: Callable[[Complex, bool], bool]) -> None:
+        """Offer each solver's beams, and whether it takes them for optimal, until `accept` is content."""
         cp = self._cvxpy
         shape, moving, live = subproblem.point.beams.shape, subproblem.moving, subproblem.live
         stations = int(moving.sum())
@@ -41,11 +42,15 @@ class ConicForm:
         share = subproblem.share[live]
         objective = share @ cp.log(ratio) if self._method == 1 else self._tree(ratio, share, constraints)
         program = cp.Problem(cp.Maximize(objective), constraints)
-        for solver in self._solvers:
-            if conic.solve_quietly(program, solver):
-                answer = np.zeros(shape, dtype=np.complex128)
-                answer[moving] = conic.as_beams(beams.value, (stations, *shape[1:]))
-                yield answer * live[..., None], program.status in (cp.OPTIMAL, cp.OPTIMAL_INACCURATE)
+
+        def answer() -> bool | None:
+            found = np.zeros(shape, dtype=np.complex128)
+            found[moving] = conic.as_beams(beams.value, (stations, *shape[1:]))
+            return (
+                accept(found * live[..., None], program.status in (cp.OPTIMAL, cp.OPTIMAL_INACCURATE)) or None
+            )
+
+        conic.solve(program, self._solvers, answer, self._watch)
 
     def _bound(self, subproblem: Subproblem, beams: Any, ratio: Any) -> Any:
         """ratio ≤ u for every live stream, as ‖√cost · cross terms‖² ≤ what is affine in u - ratio."""

@@ -11,6 +11,7 @@ proportional to the weights, a positive objective means a higher weighted rate.
 """
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -74,7 +75,7 @@ class Subproblem:
     pull: Complex  #: slope·y
     cost: Real  #: slope·|y|²
 
-    @property
+    @cached_property
     def moving(self) -> Mask:
         """(M,) the stations with beams to choose. Any other is frozen, or does best to fall silent."""
         result: Mask = self.live.any(axis=(1, 2)) & ~self.frozen
@@ -93,13 +94,13 @@ def approximate(
     point: Point, weighting: Weighting, signal: Complex, interference: Real, frozen: Mask
 ) -> Subproblem:
     """The subproblem at `point`, with the receivers that the reported `signal` and `interference` give."""
-    receiver = signal / np.maximum(interference, 1.0)
-    exact = point.signal / point.interference
-    anchor = point.sinr - point.interference * squared(receiver - exact)
-    # A quantised report can be so far from the coordinator's channels that its bound says nothing.
-    trusted = (anchor > 0) & (receiver != 0)
-    if not trusted.all():
-        receiver, anchor = np.where(trusted, receiver, exact), np.where(trusted, anchor, point.sinr)
+    receiver, anchor = point.signal / point.interference, point.sinr
+    if (signal != point.signal).any() or (interference != point.interference).any():
+        reported = signal / np.maximum(interference, 1.0)
+        bound = anchor - point.interference * squared(reported - receiver)
+        # A quantised report can be so far from the coordinator's channels that its bound says nothing.
+        trusted = (bound > 0) & (reported != 0)
+        receiver, anchor = np.where(trusted, reported, receiver), np.where(trusted, bound, anchor)
     slope = weighting.steepness / (1.0 + anchor)
     worth = slope * anchor
     live = (worth > DEAD * worth.max()) & (weighting.share > 0)

@@ -1,0 +1,55 @@
+"""The structured solver's layout: subcarriers in blocks, with those of one block along the last axis."""
+
+import numpy as np
+from numpy.typing import NDArray
+
+from scenarios.arrays import Complex
+from scenarios.streams import Number, Streams, by_station, by_subcarrier
+
+#: Enough subcarriers to fill the vector units, and few enough that a block's work stays in the cache.
+MOST_LANES = 64
+
+
+class Lanes:
+    """The channels of one problem in that layout, and the ways into it and out of it.
+
+    With more antennas than streams on a subcarrier, a station's best beams lie in the span of its
+    matched filters. They are then computed in an orthonormal basis of K vectors.
+    """
+
+    def __init__(self, streams: Streams) -> None:
+        cells, subcarriers, sharing, antennas = streams.gain.shape
+        blocks = -(-subcarriers // MOST_LANES)
+        lanes = -(-subcarriers // blocks)
+        self._filled = subcarriers - (blocks - 1) * lanes
+        # The last block is padded with the last subcarrier, which `pack` then silences.
+        self._subcarrier = np.minimum(np.arange(blocks * lanes), subcarriers - 1).reshape(blocks, lanes)
+
+        matched = streams.gain.conj()
+        self._basis: Complex | None = None
+        if antennas > sharing:
+            basis, coordinates = np.linalg.qr(matched.swapaxes(2, 3))
+            self._basis, matched, antennas = basis.swapaxes(2, 3), coordinates.swapaxes(2, 3), sharing
+        #: (blocks, M, K, T, lanes) the conjugate gains
+        self.matched: Complex = self._in_blocks(matched.swapaxes(0, 1))
+
+        self._slots = self._in_blocks(
+            by_subcarrier(np.arange(streams.weight.size).reshape(streams.weight.shape))
+        )
+        entries = np.arange(blocks * sharing * antennas * lanes).reshape(blocks, sharing, antennas, lanes)
+        entries = entries.transpose(0, 3, 1, 2).reshape(-1, sharing, antennas)[:subcarriers]
+        self._entries = np.ascontiguousarray(by_station(entries, cells))
+
+    def pack(self, values: NDArray[Number]) -> NDArray[Number]:
+        """A number a stream, (M, N, L), as (blocks, K, lanes). The padding is 0."""
+        packed = values.take(self._slots)
+        packed[-1, :, self._filled :] = 0
+        return packed
+
+    def unpack(self, beams: Complex) -> Complex:
+        """Beams (blocks, K, T, lanes) as (M, N, L, T), on the real antennas."""
+        unpacked = beams.take(self._entries)
+        return unpacked if self._basis is None else unpacked @ self._basis
+
+    def _in_blocks(self, values: NDArray[Number]) -> NDArray[Number]:
+        return np.ascontiguousarray(np.moveaxis(values[self._subcarrier], 1, -1))

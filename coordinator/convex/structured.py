@@ -1,0 +1,128 @@
+"""The structured solver: Newton's method on the dual of the subproblem. Importing this compiles its kernels.
+
+Put a price on each stream's u and on each station's power. The beams that then maximise the Lagrangian
+have a closed form, and the maximum is a convex function of the prices that bounds the objective from above.
+Its only constraints are that prices stay positive. Scaled into the budgets, the same beams bound the
+objective from below, so every Newton step comes with its duality gap.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from coordinator.convex.certificate import certify
+from coordinator.convex.lanes import Lanes
+from coordinator.convex.newton import newton_step
+from coordinator.convex.response import respond
+from coordinator.convex.subproblem import Subproblem
+from scenarios.arrays import Complex, Real
+from scenarios.streams import Streams, by_subcarrier
+
+#: Relative duality gaps: the one aimed for, and the one that passes when rounding stops the steps short.
+AIM = 1e-8
+ENOUGH = 1e-6
+MOST_STEPS = 80
+MOST_HALVINGS = 20
+#: In one step a price falls to no less than this part of itself.
+STEEPEST_FALL = 0.02
+#: A power price starts at no less than this part of the station's worth: from below, Newton's method creeps.
+LEAST_START = 0.4
+
+
+class Score(NamedTuple):
+    """What `certify` returns."""
+
+    merit: float
+    bound: float
+    objective: float
+
+
+class Structured:
+    """Solves the subproblems of one problem. An answer does not depend on those before it."""
+
+    def __init__(self, streams: Streams) -> None:
+        self._lanes = Lanes(streams)
+        blocks, cells, sharing, antennas, lanes = self._lanes.matched.shape
+        self._lower = np.empty((blocks, sharing, antennas, antennas, lanes), np.complex128)
+        self._pivot = np.empty((blocks, sharing, antennas, lanes))
+        # A station that does not move leaves its entries as they were, and they are multiplied by 0.
+        self._beams = np.empty((blocks, sharing, antennas, lanes), np.complex128)
+        self._amplitude = np.empty((blocks, sharing, sharing, lanes), np.complex128)
+        self._system = np.empty((blocks, sharing + cells + 1, sharing + cells, lanes))
+
+    def solve(self, subproblem: Subproblem) -> tuple[Complex, bool]:
+        """Beams within the budgets, and whether they are proven to be within `ENOUGH` of the optimum.
+
+        Unproven beams may be anything, even NaN.
+        """
+        lanes, moving = self._lanes, subproblem.moving
+        pull, cost, constant = map(lanes.pack, (subproblem.pull, subproblem.cost, subproblem.constant()))
+        size, worth, share, price = self._start(subproblem)
+        self._beams.fill(0)
+        self._amplitude.fill(0)
+        given, response = (
+            (lanes.matched, moving, pull, cost),
+            (self._lower, self._pivot, self._beams, self._amplitude),
+        )
+        descent, diagonal, step = np.empty((3, len(price)))
+        spent, scale = np.empty((2, len(moving)))
+
+        def evaluate(price: Real) -> Score:
+            respond(*given, price[: cost.size].reshape(cost.shape), price[cost.size :], *response, spent)
+            return Score(
+                *certify(
+                    self._amplitude,
+                    spent,
+                    pull,
+                    cost,
+                    constant,
+                    worth,
+                    share,
+                    price,
+                    descent,
+                    diagonal,
+                    scale,
+                )
+            )
+
+        def within(score: Score, gap: float) -> bool:
+            return abs(score.bound - score.objective) <= gap * (size + max(score.objective, 0.0)) < np.inf
+
+        with np.errstate(all="ignore"):
+            score = evaluate(price)
+            for _ in range(MOST_STEPS):
+                if within(score, AIM):
+                    break
+                newton_step(*given, *response, diagonal, descent, self._system, step)
+                # Armijo's rule, with room for rounding in the merit.
+                ceiling, fall = score.merit + 1e-14 * (size + abs(score.merit)), 1e-4 * float(descent @ step)
+                for _ in range(MOST_HALVINGS):
+                    trial = np.maximum(price + step, STEEPEST_FALL * price)
+                    score = evaluate(trial)
+                    if score.merit <= ceiling - fall:
+                        price = trial
+                        break
+                    step, fall = step / 2, fall / 2
+                else:
+                    break
+            return lanes.unpack(self._beams) * scale[:, None, None, None], within(score, ENOUGH)
+
+    def _start(self, subproblem: Subproblem) -> tuple[float, Real, Real, Real]:
+        """The size of the objective; `worth` and `share` as `certify` takes them; and the first prices.
+
+        Those are the prices of the optimum if the current beams are optimal already.
+        """
+        point, moving = subproblem.point, subproblem.moving
+        worth = (subproblem.share * np.abs(subproblem.pull * point.signal)).sum(axis=(1, 2))
+        harm = (
+            point.caused.reshape(len(moving), -1) @ by_subcarrier(subproblem.share * subproblem.cost).ravel()
+        )
+        size = float(worth.sum())
+        worth = np.maximum(worth, 1e-30 * size)
+        # Together the barriers on the power prices, and the floor under the shares, take a part of the aim.
+        share = self._lanes.pack(subproblem.share).ravel()
+        # A stream outside the objective has u = 1 whatever happens, so any share leaves it idle.
+        share = np.where(share > 0, np.maximum(share, 0.1 * AIM * size / share.size), 1.0)
+        barrier = np.where(moving, 0.1 * AIM * worth, 1.0)
+        power_price = np.where(moving, np.maximum(worth - harm, LEAST_START * worth), 1.0)
+        return size, worth * moving, np.concatenate([share, barrier]), np.concatenate([share, power_price])
