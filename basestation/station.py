@@ -1,6 +1,6 @@
 """What a station's program works with: its own channels, its precoders and its end of the backhaul."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from typing import Any
 
@@ -71,6 +71,10 @@ class Station:
         """Stop talking to a peer that timed out."""
         self.peers.remove(peer)
         self.node.observe("gave_up", on=station_name(peer))
+
+    def resume(self, stations: Iterable[int]) -> None:
+        """Count these among `peers` again."""
+        self.peers = sorted({*self.peers, *stations} - {self.index})
 
     def exchange(self, kind: str, bodies: Mapping[int, Body]) -> Waiting[dict[int, Body]]:
         """One round between peers: send `bodies[peer]` to each of `peers`, and wait for theirs.

@@ -2,7 +2,8 @@
 
 from dataclasses import dataclass
 
-from basestation.settings import Protocol
+from basestation.settings import AlgorithmSettings, Protocol
+from beamhaul.scenario.schema import KeyInputError
 from scenarios.streams import Goal
 
 
@@ -56,3 +57,27 @@ ALGORITHMS = {
     "sdp": Algorithm("power", _central("sdp"), 1, keys=_BUDGETS),
     "admm": Algorithm("power", _peer("admm"), 500, 1e-3, keys=_BUDGETS),
 }
+
+
+def with_defaults(settings: AlgorithmSettings) -> AlgorithmSettings:
+    """`settings` with the algorithm's own defaults filled in. Refuses an unknown name or protocol."""
+    name = settings.name
+    if name not in ALGORITHMS:
+        raise KeyInputError(
+            ("algorithm", "name"), f'"{name}" is not an algorithm. Choose from: {", ".join(ALGORITHMS)}.'
+        )
+    algorithm = ALGORITHMS[name]
+    if settings.protocol not in (None, *algorithm.modules):
+        raise KeyInputError(
+            ("algorithm", "protocol"),
+            f'{name} has no protocol "{settings.protocol}". Choose from: {", ".join(algorithm.modules)}.',
+        )
+    defaults = {
+        "protocol": next(iter(algorithm.modules)),
+        "max_iterations": algorithm.max_iterations,
+        "tolerance": algorithm.tolerance,
+        "time_limit_s": algorithm.time_limit_s,
+    }
+    return settings.model_copy(
+        update={key: value for key, value in defaults.items() if getattr(settings, key) is None}
+    )

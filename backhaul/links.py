@@ -1,0 +1,97 @@
+"""The link model: one direction of one link, and the time that nodes must allow a message."""
+
+import math
+import random
+from collections import Counter
+from collections.abc import Mapping
+
+from backhaul.faults import Faults, overlaps
+from backhaul.messages import Message, encode
+from backhaul.settings import BackhaulSettings, nanoseconds
+from backhaul.topology import Line, Topology
+
+ACK = "ack"
+ACK_BYTES = len(encode(Message(ACK, 0, {})))
+
+
+def wire_bytes(payload_bytes: int, settings: BackhaulSettings) -> int:
+    """A payload with the headers of the segments that it takes."""
+    return payload_bytes + settings.header_bytes * -(-payload_bytes // settings.segment_bytes)
+
+
+def retry_ns(line: Line, settings: BackhaulSettings) -> int:
+    """How long after its last byte a sender waits for the acknowledgement."""
+    return 2 * (line.latency_ns + line.jitter_ns) + line.sending_ns(wire_bytes(ACK_BYTES, settings))
+
+
+class Link:
+    """One direction of a link. It sends one transmission at a time, and never reorders."""
+
+    def __init__(
+        self, source: str, target: str, line: Line, settings: BackhaulSettings, faults: Faults, seed: str
+    ) -> None:
+        self.source = source
+        self.target = target
+        self.line = line
+        self.retry_ns = retry_ns(line, settings)
+        self._outages = faults.crashes(source), faults.cuts(source, target), faults.crashes(target)
+        self._first_fault_ns = min((start for each in self._outages for start, _ in each), default=math.inf)
+        #: Transmissions that arrive from then on are acknowledged. A link that cannot lose anything needs
+        #: no acknowledgements, and so the ledger up to a fault is that of the undisturbed run.
+        self.acknowledged_from_ns = 0 if line.loss or settings.acknowledge else self._first_fault_ns
+        self._random = random.Random(f"{seed}/{source}>{target}") if line.loss or line.jitter_ns else None
+        self._free_ns = 0
+        self._last_arrival_ns = 0
+
+    def transmit(self, now_ns: int, size_bytes: int) -> tuple[int, int, bool]:
+        """Queue a transmission. Returns when its last byte leaves, when that is due, and if it survives."""
+        line = self.line
+        start_ns = max(now_ns, self._free_ns)
+        self._free_ns = left_ns = start_ns + line.sending_ns(size_bytes)
+        arrival_ns = left_ns + line.latency_ns
+        survives = True
+        if self._random is not None:
+            arrival_ns += round(self._random.random() * line.jitter_ns)
+            self._last_arrival_ns = arrival_ns = max(arrival_ns, self._last_arrival_ns)
+            survives = self._random.random() >= line.loss
+        if survives and arrival_ns >= self._first_fault_ns:
+            sender_down, cut, receiver_down = self._outages
+            survives = not (
+                overlaps(sender_down, start_ns, left_ns)
+                or overlaps(cut, start_ns, arrival_ns)
+                or overlaps(receiver_down, arrival_ns, arrival_ns)
+            )
+        return left_ns, arrival_ns, survives
+
+
+def patience_ns(topology: Topology, settings: BackhaulSettings, largest_bytes: Mapping[str, int]) -> int:
+    """Longer than any message can take, with every retransmission, behind all that can queue before it.
+
+    `largest_bytes[node]` bounds the payloads that a node sends and receives; the larger end decides.
+    """
+    if settings.timeout_ms is not None:
+        return nanoseconds(settings.timeout_ms)
+
+    def crossing_ns(one: str, other: str, load_bytes: int) -> int:
+        # Twice the load: a node can be one round ahead of its neighbour.
+        line = topology.line(one, other)
+        return (settings.max_retransmissions + 1) * (
+            line.sending_ns(2 * load_bytes) + retry_ns(line, settings)
+        )
+
+    largest = {name: wire_bytes(size, settings) for name, size in largest_bytes.items()}
+    if topology.is_mesh:
+        return crossing_ns(topology.ends[0], topology.ends[-1], 2 * max(largest.values()))
+    load: Counter[frozenset[str]] = Counter()
+    for destination in topology.ends:
+        carried = Counter({name: max(largest[name], largest[destination]) for name in topology.ends})
+        for here, onward in reversed(list(topology.towards(destination).items())):
+            load[frozenset((here, onward))] += carried[here]
+            carried[onward] += carried[here]
+    longest_ns = 1
+    for destination in topology.ends:
+        route_ns = {destination: 0}
+        for here, onward in topology.towards(destination).items():
+            route_ns[here] = route_ns[onward] + crossing_ns(here, onward, load[frozenset((here, onward))])
+        longest_ns = max(longest_ns, *(route_ns[name] for name in topology.ends))
+    return longest_ns

@@ -1,0 +1,112 @@
+"""Carries a message to its destination: hop by hop, stored and forwarded, retransmitted where lost."""
+
+import math
+from collections.abc import Callable
+
+from backhaul.clock import Clock
+from backhaul.faults import Faults, next_up_ns
+from backhaul.ledger import Transmission
+from backhaul.links import ACK, ACK_BYTES, Link, wire_bytes
+from backhaul.node import Send
+from backhaul.settings import BackhaulSettings
+from backhaul.topology import Topology
+
+#: Called with the origin and what it sent.
+Deliver = Callable[[str, Send], None]
+#: Called with the time, origin and message as soon as a delivery is certain.
+Announce = Callable[[int, str, Send], None]
+
+
+class Network:
+    """The links of one run, and their ledger. Nothing after `end_ns` happens."""
+
+    def __init__(
+        self, settings: BackhaulSettings, topology: Topology, faults: Faults, seed: str, end_ns: float
+    ) -> None:
+        self.clock = Clock()
+        self.topology = topology
+        self.faults = faults
+        self.end_ns = end_ns
+        self.ledger: list[Transmission] = []
+        #: When a link gave up a message that never got across, with the link and the message.
+        self.abandoned: list[tuple[int, Link, Send]] = []
+        self.deliver: Deliver = lambda origin, message: None
+        self.announce: Announce | None = None
+        self._settings = settings
+        self._seed = seed
+        self._links: dict[tuple[str, str], Link] = {}
+
+    def send(self, origin: str, message: Send) -> None:
+        """Start a message on its way, now."""
+        self._transmit(
+            self._link(origin, self.topology.next_hop(origin, message.target)), origin, message, 0, False
+        )
+
+    def _link(self, source: str, target: str) -> Link:
+        link = self._links.get((source, target))
+        if link is None:
+            line = self.topology.line(source, target)
+            link = self._links[source, target] = Link(
+                source, target, line, self._settings, self.faults, self._seed
+            )
+        return link
+
+    def _record(self, link: Link, round_: int, kind: str, payload_bytes: int) -> tuple[int, int, bool]:
+        now_ns = self.clock.now_ns
+        size_bytes = wire_bytes(payload_bytes, self._settings)
+        _, arrival_ns, survives = timing = link.transmit(now_ns, size_bytes)
+        in_time = arrival_ns <= self.end_ns
+        self.ledger.append(
+            Transmission(
+                round_,
+                kind,
+                link.source,
+                link.target,
+                payload_bytes,
+                size_bytes,
+                now_ns / 1e9,
+                arrival_ns / 1e9 if survives and in_time else None,
+                "in_flight" if not in_time else "delivered" if survives else "lost",
+            )
+        )
+        return timing
+
+    def _transmit(self, link: Link, origin: str, message: Send, attempt: int, across: bool) -> None:
+        """One attempt. `across` says that an earlier one arrived and only its acknowledgement was lost."""
+        left_ns, arrival_ns, survives = self._record(link, message.round, message.kind, len(message.payload))
+        if not survives:
+            self.clock.at(left_ns + link.retry_ns, self._retry, link, origin, message, attempt, across)
+            return
+        self.clock.at(arrival_ns, self._arrive, link, origin, message, attempt, across, left_ns)
+        if self.announce is not None and not across and link.target == message.target:
+            self.announce(arrival_ns, origin, message)
+
+    def _arrive(
+        self, link: Link, origin: str, message: Send, attempt: int, across: bool, left_ns: int
+    ) -> None:
+        here = link.target
+        if self.clock.now_ns >= link.acknowledged_from_ns:
+            _, due_ns, survives = self._record(self._link(here, link.source), message.round, ACK, ACK_BYTES)
+            # A sender can see that its incoming side is busy, so it waits out a queued acknowledgement.
+            if not survives:
+                self.clock.at(
+                    max(left_ns + link.retry_ns, due_ns), self._retry, link, origin, message, attempt, True
+                )
+        if across:
+            return
+        if here == message.target:
+            self.deliver(origin, message)
+        else:
+            self._transmit(
+                self._link(here, self.topology.next_hop(here, message.target)), origin, message, 0, False
+            )
+
+    def _retry(self, link: Link, origin: str, message: Send, attempt: int, across: bool) -> None:
+        up_ns = next_up_ns(self.faults.crashes(link.source), self.clock.now_ns)
+        if attempt == self._settings.max_retransmissions or up_ns == math.inf:
+            if not across:
+                self.abandoned.append((self.clock.now_ns, link, message))
+        elif up_ns > self.clock.now_ns:
+            self.clock.at(int(up_ns), self._retry, link, origin, message, attempt, across)
+        else:
+            self._transmit(link, origin, message, attempt + 1, across)

@@ -1,0 +1,159 @@
+"""The scheduler: it steps the nodes in simulated time and hands what they send to the network."""
+
+import heapq
+import math
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from itertools import count
+from typing import Protocol
+
+from backhaul.faults import Outage, next_up_ns
+from backhaul.network import Network
+from backhaul.node import KEEP_TIMER, Input, Note, Reply, Send
+
+
+class Hosts(Protocol):
+    """Where the nodes run."""
+
+    #: Whether `begin` is worth calling.
+    concurrent: bool
+
+    def begin(self, name: str, given: Input) -> None:
+        """Start work on an input that is certain to be this node's next."""
+
+    def step(self, name: str, given: Input) -> Reply:
+        """The node's reply to its next input, whether or not `begin` was called with it."""
+
+
+@dataclass
+class _State:
+    name: str
+    crashes: list[Outage]
+    done: bool = False
+    free_ns: int = 0  #: when it has finished computing
+    postponed: int = 0  #: actions that wait for that, or for a crash to heal
+    timer: object = None  #: the identity of the live timer
+    timer_due_ns: float = math.inf
+    begun: bool = False
+    coming: list[tuple[int, int, Input]] = field(default_factory=list)
+
+
+class Scheduler:
+    """One run. `observe` gets the time, node and note of everything that nodes show the observer."""
+
+    def __init__(self, network: Network, hosts: Hosts, observe: Callable[[int, str, Note], None]) -> None:
+        self._network = network
+        self._clock = network.clock
+        self._hosts = hosts
+        self._observe = observe
+        self._states = {name: _State(name, network.faults.crashes(name)) for name in network.topology.ends}
+        self._computing_until_ns = 0
+        self._lookahead_ns = network.topology.least_latency_ns
+        self._sequence = count()
+        network.deliver = self._deliver
+        if hosts.concurrent:
+            network.announce = self._announce
+
+    def run(self) -> None:
+        """Run until nothing is left to happen, or to the network's end time."""
+        for state in self._states.values():
+            self._begin(state, None)
+            self._clock.at(0, self._step, state, None)
+        self._clock.run(self._network.end_ns)
+
+    def crashed(self) -> list[str]:
+        """After the run: the nodes that a crash kept from finishing."""
+        end_ns = min(self._network.end_ns, 2**62)
+        return [
+            state.name
+            for state in self._states.values()
+            if (not state.done or state.postponed) and next_up_ns(state.crashes, end_ns) == math.inf
+        ]
+
+    def cut_short(self) -> bool:
+        """After the run: whether a node still had work when time ran out."""
+        crashed = self.crashed()
+        return any(
+            state.name not in crashed and (state.timer is not None or state.postponed)
+            for state in self._states.values()
+        )
+
+    def _deliver(self, origin: str, message: Send) -> None:
+        state = self._states[message.target]
+        if state.coming:
+            heapq.heappop(state.coming)
+        if not state.done:
+            self._step(state, (origin, message.payload))
+
+    def _step(self, state: _State, given: Input) -> None:
+        now_ns = self._clock.now_ns
+        if self._hosts.concurrent:
+            self._begin(state, given)
+            self._begin_independent()
+        reply = self._hosts.step(state.name, given)
+        state.begun, state.done = False, reply.done
+        start_ns = max(now_ns, state.free_ns)
+        state.free_ns = start_ns + reply.busy_ns
+        if reply.busy_ns:
+            self._computing_until_ns = max(self._computing_until_ns, state.free_ns)
+        actions: list[Note | Send] = [*reply.notes, *reply.sends]
+        for action in actions:
+            if start_ns + action.after_ns == now_ns and not state.postponed:
+                self._act(state, action)
+            else:
+                state.postponed += 1
+                self._clock.at(start_ns + action.after_ns, self._act_when_up, state, action)
+        if reply.timer_ns is None:
+            state.timer, state.timer_due_ns = None, math.inf
+        elif reply.timer_ns != KEEP_TIMER:
+            self._set_timer(state, state.free_ns + reply.timer_ns, reply.timer_ns)
+
+    def _act(self, state: _State, action: Send | Note) -> None:
+        if isinstance(action, Send):
+            self._network.send(state.name, action)
+        else:
+            self._observe(self._clock.now_ns, state.name, action)
+
+    def _act_when_up(self, state: _State, action: Send | Note) -> None:
+        up_ns = next_up_ns(state.crashes, self._clock.now_ns)
+        if up_ns == self._clock.now_ns:
+            state.postponed -= 1
+            self._act(state, action)
+        elif up_ns < math.inf:
+            self._clock.at(int(up_ns), self._act_when_up, state, action)
+
+    def _set_timer(self, state: _State, due_ns: float, delay_ns: int) -> None:
+        state.timer, state.timer_due_ns = object(), due_ns
+        if due_ns < math.inf:
+            self._clock.at(int(due_ns), self._expire, state, state.timer, delay_ns)
+
+    def _expire(self, state: _State, timer: object, delay_ns: int) -> None:
+        if timer is not state.timer:
+            return
+        now_ns = self._clock.now_ns
+        # Nobody can know how long a solver will take, so a time-out runs from the end of all computing.
+        due_ns = next_up_ns(
+            state.crashes, max(now_ns, self._computing_until_ns + delay_ns if delay_ns else 0)
+        )
+        if due_ns > now_ns:
+            self._set_timer(state, due_ns, delay_ns)
+        else:
+            self._step(state, None)
+
+    def _announce(self, time_ns: int, origin: str, message: Send) -> None:
+        coming = self._states[message.target].coming
+        heapq.heappush(coming, (time_ns, next(self._sequence), (origin, message.payload)))
+
+    def _begin_independent(self) -> None:
+        """Start every node whose next message is due before anything that happens now could reach it."""
+        horizon_ns = min(self._clock.now_ns + self._lookahead_ns, self._network.end_ns)
+        for state in self._states.values():
+            if state.coming and not state.done:
+                time_ns, _, given = state.coming[0]
+                if time_ns <= horizon_ns and time_ns < state.timer_due_ns:
+                    self._begin(state, given)
+
+    def _begin(self, state: _State, given: Input) -> None:
+        if self._hosts.concurrent and not state.begun:
+            state.begun = True
+            self._hosts.begin(state.name, given)

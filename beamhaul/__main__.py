@@ -1,0 +1,5 @@
+"""`python -m beamhaul`."""
+
+from beamhaul.cli import main
+
+main()

@@ -1,0 +1,93 @@
+"""`beamhaul.run` and `beamhaul.solve`."""
+
+import os
+from collections.abc import Mapping
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+from backhaul.ledger import totals
+from beamhaul.algorithms import ALGORITHMS
+from beamhaul.engines import runner
+from beamhaul.folders import check_destination, staged
+from beamhaul.plan import prepare
+from beamhaul.report import add_report
+from beamhaul.result import Result, write_files
+from beamhaul.scenario.model import Scenario
+from beamhaul.simulation import Progress, silent
+from scenarios.errors import InputError
+from scenarios.problem import Problem
+
+Source = Scenario | Mapping[str, Any] | str | os.PathLike[str]
+
+
+def as_scenario(source: Source, settings: Mapping[str, Any] | None = None) -> Scenario:
+    """A Scenario from any of the forms that users may give."""
+    if isinstance(source, str | os.PathLike):
+        return Scenario.load(source, settings)
+    if isinstance(source, Mapping):
+        source = Scenario(**source)
+    if not isinstance(source, Scenario):
+        raise InputError(
+            f"scenario: is a {type(source).__name__}. Give a Scenario, a preset's name or a path."
+        )
+    return source.with_settings(settings or {})
+
+
+def run(
+    scenario: Source | Problem = "paper",
+    *,
+    settings: Mapping[str, Any] | None = None,
+    engine: str = "ray",
+    address: str | None = None,
+    out: str | os.PathLike[str] | None = None,
+    overwrite: bool = False,
+    progress: Progress | None = None,
+) -> Result:
+    """Simulate one drop, backhaul and all.
+
+    Args:
+        scenario: a Scenario or its keys as a dict, a preset's name, a TOML or problem file, or a Problem.
+        settings: changes by dotted key, as with `--set`: `{"network.power_dbw": 40}`.
+        engine: "ray" for an actor a node, or "local" for the same result in this process.
+        address: HOST:PORT or "auto" joins a `ray start` cluster. A Ray that the caller has started is used
+            as it is, and left running.
+        out: a new folder for the result. Without it nothing is written.
+        overwrite: replace an earlier result in `out`.
+        progress: called with lines of text as the run goes.
+
+    Raises InputError for bad input and RunError for a run that broke down. A numerical outcome, such as
+    infeasible targets, is the result's `status`.
+    """
+    progress = progress or silent
+    problem = scenario if isinstance(scenario, Problem) else None
+    checked = as_scenario({} if isinstance(scenario, Problem) else scenario, settings)
+    if out is not None:
+        check_destination(Path(out), overwrite)
+    with runner(engine, address, progress) as run_plan:
+        result = run_plan(prepare(checked, problem))
+    if out is not None:
+        progress("writing the result")
+        with staged(Path(out), overwrite) as folder:
+            write_files(result, folder)
+            add_report(folder, progress)
+    return result
+
+
+def solve(problem: Problem | str | os.PathLike[str], algorithm: str = "spca", **options: Any) -> Result:
+    """The maths alone: precoders for a Problem or a problem file, with no backhaul and no Ray.
+
+    `options` are keys of the scenario's [algorithm] table, such as `tolerance=0`.
+    """
+    settings = {f"algorithm.{key}": value for key, value in {"name": algorithm, **options}.items()}
+    line = ALGORITHMS.get(str(algorithm).lower())
+    if line is not None and "one-shot" in line.modules:
+        settings.setdefault("algorithm.protocol", "one-shot")
+    # The nodes' programs are the one home of every algorithm, so they run here too, and nothing is billed.
+    result = run(problem, settings=settings, engine="local")
+    return replace(
+        result,
+        summary={**result.summary, "backhaul": {"latency_s": 0.0, **totals([])}},
+        history=[row._replace(time_s=0.0, wire_bytes=0) for row in result.history],
+        messages=[],
+    )

@@ -1,0 +1,65 @@
+"""The `beamhaul` command, and its exit codes."""
+
+import os
+import sys
+from collections.abc import Sequence
+from typing import Annotated
+
+import typer
+
+from beamhaul.cli import commands, terminal
+from beamhaul.errors import InputError, RunError
+from beamhaul.summary import versions
+
+app = typer.Typer(
+    add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False, rich_markup_mode=None
+)
+for _command in (
+    commands.run,
+    commands.compare,
+    commands.report,
+    commands.export,
+    commands.scenarios,
+    commands.inspect,
+):
+    app.command()(_command)
+
+
+def _show_version(asked: bool) -> None:
+    if asked:
+        print(f"beamhaul {versions()['beamhaul']}")
+        raise typer.Exit
+
+
+@app.callback()
+def _main(
+    version: Annotated[
+        bool, typer.Option("--version", callback=_show_version, help="Print the version.")
+    ] = False,
+) -> None:
+    """Coordinated multicell beamforming, and what it costs on the backhaul.
+
+    Exit codes: 0 done, 1 the run failed, 2 bad input, 3 infeasible targets, 130 interrupted.
+    """
+
+
+def main(arguments: Sequence[str] | None = None) -> None:
+    """Run a command and exit. Errors that are the user's to mend are one message, without a traceback."""
+    for stream in (sys.stdout, sys.stderr):
+        if hasattr(stream, "reconfigure"):
+            stream.reconfigure(errors="backslashreplace")
+    try:
+        app(arguments, prog_name="beamhaul")
+    except InputError as error:
+        _fail(str(error), 2)
+    except MemoryError:
+        _fail("out of memory. Use fewer cells, subcarriers or antennas.", 1)
+    except (RunError, OSError) as error:
+        if os.environ.get("BEAMHAUL_DEBUG"):
+            raise
+        _fail(str(error), 1)
+
+
+def _fail(message: str, code: int) -> None:
+    terminal.console(stderr=True).print(f"error: {message}", style="red")
+    sys.exit(code)

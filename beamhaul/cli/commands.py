@@ -1,0 +1,114 @@
+"""The commands for one drop, and for looking at scenarios, files and results."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from beamhaul import api, comparison
+from beamhaul.cli import options, terminal
+from beamhaul.errors import InputError
+from beamhaul.folders import to_json
+from beamhaul.result import load_result, result_arrays
+from beamhaul.scenario.presets import presets
+
+_EXIT_CODES = {"solver_failed": 1, "infeasible": 3}
+
+
+def run(
+    source: options.Source = "paper",
+    assignments: options.Assignments = None,
+    engine: options.Engine = "ray",
+    address: options.Address = None,
+    out: options.Out = None,
+    overwrite: options.Overwrite = False,
+    as_json: Annotated[bool, typer.Option("--json", help="Print summary.json and nothing else.")] = False,
+) -> None:
+    """Simulate one drop: the rate that coordination buys, and the bytes and time that it costs."""
+    scenario = options.load_scenario(source, assignments)
+    out = out or options.default_out(scenario.algorithm.name)
+    with terminal.progress() as progress:
+        result = api.run(
+            scenario, engine=engine, address=address, out=out, overwrite=overwrite, progress=progress
+        )
+    terminal.show_warnings(result.summary["warnings"])
+    if as_json:
+        print(to_json(result.summary), end="")
+    else:
+        terminal.show_result(result)
+        terminal.console().print(f"Result and report.html: {out}")
+    raise typer.Exit(_EXIT_CODES.get(result.status, 0))
+
+
+def compare(
+    algorithms: Annotated[
+        str,
+        typer.Option(
+            metavar="A,B,...", help="Algorithms, each NAME or NAME:PROTOCOL, such as spca,wmmse:peer."
+        ),
+    ],
+    source: options.Source = "paper",
+    assignments: options.Assignments = None,
+    engine: options.Engine = "ray",
+    address: options.Address = None,
+    out: options.Out = None,
+    overwrite: options.Overwrite = False,
+) -> None:
+    """Run several algorithms on one drop and one backhaul."""
+    scenario = options.load_scenario(source, assignments)
+    out = out or options.default_out("compare")
+    with terminal.progress() as progress:
+        rows = comparison.compare(scenario, algorithms.split(","), out, engine, address, overwrite, progress)
+    terminal.show_comparison(rows)
+    terminal.console().print(f"Results and report.html: {out}")
+    raise typer.Exit(0 if any(row["folder"] for row in rows) else 1)
+
+
+def scenarios(
+    name: Annotated[str | None, typer.Argument(metavar="[NAME]", help="The preset to print.")] = None,
+) -> None:
+    """List the presets, or print one as TOML."""
+    known = presets()
+    if name is None:
+        for each, text in known.items():
+            print(f"{each:<22}{text.splitlines()[0].removeprefix('# ')}")
+    elif name.lower() in known:
+        print(known[name.lower()], end="")
+    else:
+        raise InputError(f'"{name}" is not a preset. Choose from: {", ".join(known)}.')
+
+
+def inspect(file: Annotated[Path, typer.Argument(metavar="FILE", help="A channel or problem file.")]) -> None:
+    """List a channel file's arrays, shapes and gains, and print a scenario to start from."""
+    from beamhaul.inspection import describe
+
+    print(describe(file))
+
+
+def report(
+    folder: Annotated[
+        Path, typer.Argument(metavar="DIR", help="What run, compare, sweep or reproduce wrote.")
+    ],
+    pdf: Annotated[
+        bool, typer.Option("--pdf", help="Also save each figure as a PDF in DIR/figures.")
+    ] = False,
+) -> None:
+    """Make a folder's report.html again."""
+    from beamhaul.report import write_report
+
+    print(write_report(folder, pdf=pdf))
+
+
+def export(
+    folder: Annotated[Path, typer.Argument(metavar="DIR", help="The folder of one run.")],
+    file: Annotated[Path, typer.Argument(metavar="FILE.mat", help="A new file.")],
+) -> None:
+    """Save a run's problem, precoders and SINR for MATLAB."""
+    from scenarios.files import write_mat
+
+    if file.suffix.lower() != ".mat" or file.exists():
+        raise InputError(f"{file}: name a file that ends in .mat and does not exist yet.")
+    result = load_result(folder)
+    figures = ("weighted_sum_rate", "user_rates", "wire_bytes", "latency_s")
+    write_mat(file, result_arrays(result) | {name: getattr(result, name) for name in figures})
+    print(file)

@@ -1,0 +1,167 @@
+"""What the command line shows: progress on standard error, results on standard output."""
+
+import sys
+import time
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import contextmanager, redirect_stdout
+from typing import Any
+
+from rich import box
+from rich.console import Console
+from rich.table import Table
+from rich.text import Text
+
+from beamhaul.algorithms import ALGORITHMS
+from beamhaul.result import Result
+from beamhaul.simulation import Progress
+from beamhaul.units import show_bytes, show_time
+
+_SHOWN_INCIDENTS = 6
+_ENDINGS = {
+    "converged": "converged after {count}",
+    "max_iterations": "stopped at its limit of {count}",
+    "time_limit": "stopped at its time limit after {count}",
+    "deadline": "stopped at the deadline after {count}",
+    "degraded": "ended degraded after {count}",
+    "solver_failed": "stopped after {count}: the solver failed",
+    "infeasible": "found the SINR targets infeasible",
+}
+
+
+def console(stderr: bool = False) -> Console:
+    """A console on which users' text is never read as markup."""
+    return Console(stderr=stderr, markup=False, emoji=False, highlight=False, soft_wrap=True)
+
+
+@contextmanager
+def progress() -> Iterator[Progress]:
+    """One live line on a terminal; in a log, a line now and then. Nothing else reaches standard output."""
+    errors = console(stderr=True)
+    last_s, last_topic = 0.0, ""
+
+    def log(text: str) -> None:
+        nonlocal last_s, last_topic
+        topic = "".join(filter(str.isalpha, text))
+        if topic != last_topic or time.monotonic() - last_s > 2:
+            last_s, last_topic = time.monotonic(), topic
+            errors.print(text)
+
+    with redirect_stdout(sys.stderr):
+        if errors.is_terminal:
+            with errors.status("") as status:
+                yield (
+                    lambda text: (
+                        errors.print(text) if text.startswith("warning") else status.update(Text(text))
+                    )
+                )
+        else:
+            yield log
+
+
+def show_table(columns: Sequence[str], rows: Iterable[Sequence[str]], text_columns: int = 1) -> None:
+    """A table whose first `text_columns` are text and the rest numbers. No cell is ever cut short."""
+    table = Table(box=box.SIMPLE_HEAD, pad_edge=False, collapse_padding=True)
+    for index, column in enumerate(columns):
+        table.add_column(Text(column), justify="left" if index < text_columns else "right", no_wrap=True)
+    for row in rows:
+        table.add_row(*map(Text, row))
+    out = console()
+    out.width = 1000
+    out.print(table)
+
+
+def show_warnings(warnings: Iterable[str]) -> None:
+    """On standard error."""
+    for text in warnings:
+        console(stderr=True).print(f"warning: {text}", style="yellow")
+
+
+def show_result(result: Result) -> None:
+    """What a run bought, and what it paid."""
+    summary, out = result.summary, console()
+    backhaul = summary["backhaul"]
+    users, cells, subcarriers, antennas = result.problem.channel.shape
+    ending = _ENDINGS[result.status].format(
+        count=f"{result.iterations} iteration{'s' * (result.iterations != 1)}"
+    )
+    out.print(f"{summary['algorithm']} ({summary['protocol']}) {ending}", style="bold")
+    sizes = f"cells {cells}, users {users}, subcarriers {subcarriers}, antennas {antennas}"
+    out.print(f"{sizes}; engine {summary['engine']}\n")
+    for name, text in _headlines(result):
+        out.print(f"  {name:<19}{text}")
+    if backhaul["by_kind"]:
+        show_table(
+            ("  message", "count", "payload", "on the wire", "under way"),
+            (
+                (
+                    f"  {kind}",
+                    str(each["messages"]),
+                    show_bytes(each["payload_bytes"]),
+                    show_bytes(each["wire_bytes"]),
+                    show_time(each["time_s"]),
+                )
+                for kind, each in backhaul["by_kind"].items()
+            ),
+        )
+    incidents = summary["incidents"]
+    for text in incidents[:_SHOWN_INCIDENTS]:
+        out.print(f"  at {text}")
+    if len(incidents) > _SHOWN_INCIDENTS:
+        out.print(f"  and {len(incidents) - _SHOWN_INCIDENTS} more in summary.json")
+
+
+def _headlines(result: Result) -> Iterator[tuple[str, str]]:
+    summary = result.summary
+    rate, start = result.weighted_sum_rate, summary["start_rate"]
+    gain = f" ({rate / start - 1:+.1%})" if start > 0 else ""
+    if ALGORITHMS[summary["algorithm"]].goal == "power":
+        if result.status == "infeasible":
+            yield "Remedy", "lower algorithm.sinr_target_db; the figures are those of the uncoordinated start"
+        yield (
+            "Total power",
+            f"{summary['total_power_w']:.6g} W, against budgets of {result.problem.power_w.sum():.6g} W",
+        )
+        if summary["budgets_exceeded"]:
+            yield "Over budget", ", ".join(f"bs{index}" for index in summary["budgets_exceeded"])
+    yield "Weighted sum rate", f"{rate:.6g} bit/s/Hz, against {start:.6g} uncoordinated{gain}"
+    if summary["gap"] is not None:
+        yield "Upper bound", f"{result.upper_bound:.6g} bit/s/Hz (gap {summary['gap']:.2%})"
+    if result.scenario.channel.speed_kmh:
+        peak = f"peak {summary['peak_delivered_rate']:.6g} at iteration {summary['peak_iteration']}"
+        yield "Delivered rate", f"{result.delivered_rate:.6g} bit/s/Hz on the aged channel; {peak}"
+    cost = f"{show_bytes(result.wire_bytes)} in {summary['backhaul']['messages']} transmissions"
+    yield "Backhaul", f"{cost}; final precoders in place at {show_time(result.latency_s)}"
+    counts = "".join(f"; {key}: {summary[key]}" for key in ("fallbacks", "restarts") if summary[key])
+    timing = summary["timing"]
+    yield "Wall time", f"{show_time(timing['solve_s'])} solving, {show_time(timing['wall_s'])} in all{counts}"
+
+
+def show_comparison(rows: Sequence[dict[str, Any]]) -> None:
+    """A line an algorithm, then what there is to say about any of them."""
+    formats: dict[str, tuple[str, Any]] = {
+        "algorithm": ("algorithm", str),
+        "protocol": ("protocol", str),
+        "status": ("status", str),
+        "weighted_sum_rate": ("bit/s/Hz", "{:.6g}".format),
+        "delivered_rate": ("delivered", "{:.6g}".format),
+        "total_power_w": ("watts", "{:.6g}".format),
+        "gain_over_mrt": ("over mrt", "{:+.1%}".format),
+        "gap_to_bound": ("to bound", "{:.2%}".format),
+        "iterations": ("iter.", str),
+        "wire_bytes": ("bytes", show_bytes),
+        "latency_s": ("latency", show_time),
+        "solve_s": ("solve", show_time),
+    }
+    if all(row["delivered_rate"] == row["weighted_sum_rate"] for row in rows):
+        del formats["delivered_rate"]
+    if all(ALGORITHMS[row["algorithm"]].goal == "rate" for row in rows):
+        del formats["total_power_w"]
+    formats = {key: each for key, each in formats.items() if any(row[key] is not None for row in rows)}
+    show_table(
+        [title for title, _ in formats.values()],
+        (["" if row[key] is None else show(row[key]) for key, (_, show) in formats.items()] for row in rows),
+        text_columns=3,
+    )
+    for row in rows:
+        if row["note"]:
+            console().print(f"{row['algorithm']}:{row['protocol']}: {row['note']}")

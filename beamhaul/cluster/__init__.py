@@ -1,0 +1,1 @@
+"""The `ray` engine: starting or joining Ray, and running nodes as its actors."""

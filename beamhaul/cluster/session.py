@@ -1,0 +1,223 @@
+"""Starting an embedded Ray that stays on this machine, or joining a cluster."""
+
+import logging
+import os
+import secrets
+import shutil
+import signal
+import site
+import socket
+import sys
+import tempfile
+import threading
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager, suppress
+from dataclasses import dataclass
+from importlib.resources import files
+from pathlib import Path
+from typing import Any
+
+import psutil
+
+from beamhaul.errors import InputError, RunError
+
+_PACKAGES = ("beamhaul", "coordinator", "basestation", "backhaul", "scenarios")
+_QUIET = {
+    "RAY_USAGE_STATS_ENABLED": "0",
+    "RAY_USAGE_STATS_REPORT_URL": "disabled:",
+    "RAY_ENABLE_UV_RUN_RUNTIME_ENV": "0",
+}
+_INIT = {"logging_level": logging.ERROR, "log_to_driver": False}
+
+
+@dataclass(frozen=True)
+class Session:
+    """A Ray that is ready for actors and tasks."""
+
+    networked: bool  #: whether nodes may run on other machines, and so need CURVE
+    host: str  #: the address at which they reach this process
+    node_ids: tuple[str, ...]  #: Ray's hosts, this one first
+
+
+@contextmanager
+def ray_session(address: str | None = None) -> Iterator[Session]:
+    """Use the caller's Ray if it has started one, else join `address`, else start one and stop it again."""
+    running = sys.modules.get("ray")
+    if running is not None and running.is_initialized():
+        yield _describe(joined=address is not None)
+        return
+    with _sigterm_restored(), _embedded() if address is None else _joined(address):
+        yield _describe(joined=address is not None)
+
+
+def embedded_environment(home: Path) -> dict[str, str]:
+    """What Ray's processes get. Without ray_bootstrap_config.yaml in HOME, a new head asks cloud metadata
+    addresses even with usage statistics off."""
+    (home / "ray_bootstrap_config.yaml").write_text("max_workers: 0\n")
+    # Ray would make a token itself, and announce it on the terminal.
+    (home / ".ray").mkdir(exist_ok=True)
+    (home / ".ray" / "auth_token").write_text(secrets.token_hex(32))
+    return {
+        **_QUIET,
+        "HOME": str(home),
+        "RAY_ENABLE_WINDOWS_OR_OSX_CLUSTER": "0",  # keeps Ray on loopback, on Linux too
+        # User site-packages and numba's cache hang on HOME.
+        "PYTHONUSERBASE": site.getuserbase(),
+        "XDG_CACHE_HOME": os.environ.get("XDG_CACHE_HOME") or os.path.expanduser("~/.cache"),
+    }
+
+
+@contextmanager
+def _embedded() -> Iterator[None]:
+    # Ray's socket paths lie below this folder, and end at 107 bytes.
+    parent = tempfile.gettempdir()
+    home = Path(tempfile.mkdtemp(prefix="bh", dir=parent if len(parent) <= 20 else "/tmp"))
+    ray = None
+    try:
+        with _environment(embedded_environment(home)):
+            ray = _import_ray(networked=False)
+            try:
+                ray.init(
+                    address="local",
+                    num_gpus=0,
+                    include_dashboard=False,
+                    object_store_memory=2**28,
+                    _temp_dir=str(home),
+                    **_INIT,
+                )
+            except Exception as error:
+                raise RunError(f"Ray did not start: {error}\n--engine local needs no Ray.") from error
+        yield
+    finally:
+        with _uninterrupted():
+            ours = _processes_at_home(home)
+            if ray is not None:
+                ray.shutdown()
+                _forget_token()
+            # A start that was interrupted leaves processes that Ray does not know of. They must be gone
+            # before their HOME is, or they would call out.
+            for process in ours:
+                with suppress(psutil.Error):
+                    process.kill()
+            shutil.rmtree(home, ignore_errors=True)
+
+
+@contextmanager
+def _joined(address: str) -> Iterator[None]:
+    with _environment(_QUIET):
+        ray = _import_ray(networked=True)
+        address = _reachable(address)
+        code = {"py_modules": [str(files(package)) for package in _PACKAGES], "excludes": ["__pycache__"]}
+        try:
+            ray.init(address=address, runtime_env=code, **_INIT)
+        except Exception as error:
+            ray.shutdown()
+            raise RunError(
+                f"Could not join the cluster at {address}: {error}\nRun this on one of its hosts, with its "
+                "token, and with the same versions on all of them. "
+                f"Here: Ray {ray.__version__}, Python {sys.version.split()[0]}."
+            ) from error
+    try:
+        yield
+    finally:
+        with _uninterrupted():
+            ray.shutdown()
+            _forget_token()
+
+
+def _reachable(address: str) -> str:
+    """HOST:PORT, once something answers there. Ray itself would wait for over a minute."""
+    if address == "auto":
+        from ray._private.services import get_ray_address_from_environment
+
+        try:
+            address = get_ray_address_from_environment("auto", None)
+        except ConnectionError:
+            raise RunError(
+                "--address auto: no Ray cluster runs here. Start one with `ray start --head`."
+            ) from None
+    host, _, port = address.rpartition(":")
+    if not host or "/" in host or not port.isdecimal() or not 0 < int(port) < 2**16:
+        raise InputError(
+            f'--address: "{address}" is not HOST:PORT. Give what `ray start --head` printed, or auto.'
+        )
+    try:
+        socket.create_connection((host.strip("[]"), int(port)), timeout=3).close()
+    except (OSError, UnicodeError) as error:
+        raise RunError(
+            f"Nothing answers at {address} ({error}). Check that `ray start --head` runs there."
+        ) from None
+    return address
+
+
+def _import_ray(networked: bool) -> Any:
+    import ray
+    from ray._private import ray_constants
+
+    # Ray reads this once, on import, which may have been the caller's or for an earlier session.
+    if not networked or not ray_constants.IS_WINDOWS_OR_OSX:
+        ray_constants.ENABLE_RAY_CLUSTER = networked
+    return ray
+
+
+def _forget_token() -> None:
+    """The next Ray in this process has another token, and may be the caller's own, on a network."""
+    from ray._private import ray_constants
+    from ray._raylet import AuthenticationTokenLoader
+
+    AuthenticationTokenLoader.instance().reset_cache()
+    ray_constants.ENABLE_RAY_CLUSTER = ray_constants.env_bool(
+        ray_constants.ENABLE_RAY_CLUSTERS_ENV_VAR, not ray_constants.IS_WINDOWS_OR_OSX
+    )
+
+
+def _describe(joined: bool) -> Session:
+    import ray
+
+    here = ray.get_runtime_context().get_node_id()
+    others = sorted(node["NodeID"] for node in ray.nodes() if node["Alive"] and node["NodeID"] != here)
+    networked = joined or bool(others)
+    return Session(networked, ray.util.get_node_ip_address() if networked else "127.0.0.1", (here, *others))
+
+
+def _processes_at_home(home: Path) -> list[psutil.Process]:
+    """This process's descendants that belong to the embedded Ray."""
+    found: list[psutil.Process] = []
+    for child in psutil.Process().children():
+        with suppress(psutil.Error):
+            if child.environ().get("HOME") == str(home):
+                found += [child, *child.children(recursive=True)]
+    return found
+
+
+@contextmanager
+def _environment(values: Mapping[str, str]) -> Iterator[None]:
+    """Set variables, then restore the whole environment: Ray sets some of its own."""
+    before = dict(os.environ)
+    os.environ.update(values)
+    try:
+        yield
+    finally:
+        for name in os.environ.keys() - before.keys():
+            del os.environ[name]
+        os.environ.update(before)
+
+
+@contextmanager
+def _handled(number: signal.Signals, handler: Any) -> Iterator[None]:
+    if threading.current_thread() is not threading.main_thread() or signal.getsignal(number) is None:
+        yield
+        return
+    before = signal.signal(number, handler)
+    try:
+        yield
+    finally:
+        signal.signal(number, before)
+
+
+def _sigterm_restored() -> Any:
+    return _handled(signal.SIGTERM, signal.getsignal(signal.SIGTERM))
+
+
+def _uninterrupted() -> Any:
+    return _handled(signal.SIGINT, signal.SIG_IGN)

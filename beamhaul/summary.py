@@ -1,0 +1,117 @@
+"""summary.json: what a finished run amounts to."""
+
+import platform
+from collections.abc import Sequence
+from functools import cache
+from importlib import metadata
+from typing import Any
+
+import numpy as np
+
+from backhaul.ledger import totals
+from backhaul.network import Network
+from backhaul.scheduler import Scheduler
+from beamhaul.algorithms import ALGORITHMS
+from beamhaul.observer import Observer
+from beamhaul.plan import Plan
+from beamhaul.result import FORMAT, Iteration
+from scenarios.arrays import Real, ratio
+
+#: Where peers disagree on why they stopped, the first of these stands.
+_WORST_FIRST = ("infeasible", "solver_failed", "degraded", "time_limit", "max_iterations", "converged")
+_BUDGET_SLACK = 1e-6
+_TARGET_SLACK = 0.01
+
+
+def summarise(
+    plan: Plan,
+    observer: Observer,
+    scheduler: Scheduler,
+    network: Network,
+    history: Sequence[Iteration],
+    sinr: Real,
+) -> dict[str, Any]:
+    """All of the summary that does not depend on the engine."""
+    problem, settings, streams = plan.problem, plan.scenario.algorithm, observer.streams
+    incidents = _incidents(observer, scheduler, network)
+    if scheduler.cut_short():
+        status = "deadline"
+    elif incidents:
+        status = "degraded"
+    else:
+        status = min(observer.statuses, key=_WORST_FIRST.index)
+
+    rates = np.log1p(sinr[streams.scheduled]) / np.log(2)
+    user_rates = np.bincount(problem.schedule[streams.scheduled], rates, minlength=len(problem.weights))
+    power_w = streams.power_w(observer.beams)
+    held = [row for row in history if row.delivered_rate is not None]
+    peak = max(held, key=lambda row: row.delivered_rate or 0.0)
+    rate = held[-1].weighted_sum_rate
+    warnings = list(observer.warnings)
+
+    upper_bound = observer.upper_bound
+    if upper_bound is not None and (plan.scenario.backhaul.csi_bits or observer.coordinator_lost_a_station):
+        upper_bound = None
+        warnings.append("No upper bound is given: the coordinator did not know the true channel.")
+    worst_target_ratio = None
+    if ALGORITHMS[settings.name].goal == "power":
+        worst_target_ratio = float(ratio(sinr, streams.target)[streams.target > 0].min(initial=1.0))
+        if worst_target_ratio < 1 - _TARGET_SLACK and status != "infeasible":
+            warnings.append(
+                f"Targets are missed: one stream has {worst_target_ratio:.1%} of its SINR target."
+            )
+    counts = dict(observer.counts)
+
+    return {
+        "format": FORMAT,
+        "status": status,
+        "algorithm": settings.name,
+        "protocol": settings.protocol,
+        "iterations": history[-1].iteration,
+        "weighted_sum_rate": rate,
+        "sum_rate": float(user_rates.sum()),
+        "user_rates": user_rates.astype(np.float64).tolist(),
+        "power_w": power_w.tolist(),
+        "total_power_w": float(power_w.sum()),
+        "budgets_exceeded": np.flatnonzero(power_w > problem.power_w * (1 + _BUDGET_SLACK)).tolist(),
+        "worst_target_ratio": worst_target_ratio,
+        "start_rate": history[0].weighted_sum_rate,
+        "upper_bound": upper_bound,
+        "gap": upper_bound / rate - 1 if upper_bound is not None and rate > 0 else None,
+        "delivered_rate": held[-1].delivered_rate,
+        "peak_iteration": peak.iteration,
+        "peak_delivered_rate": peak.delivered_rate,
+        "backhaul": {"latency_s": observer.latency_ns / 1e9, **totals(network.ledger)},
+        "fallbacks": counts.pop("fallbacks", 0),
+        "counts": counts,
+        "incidents": incidents,
+        "warnings": warnings,
+        "versions": dict(versions()),
+    }
+
+
+def _incidents(observer: Observer, scheduler: Scheduler, network: Network) -> list[str]:
+    """What was given up for lost, in order of time."""
+    events = observer.incidents + [
+        (time_ns, f"the link {link.source}->{link.target} gave up {message.kind} of round {message.round}")
+        for time_ns, link, message in network.abandoned
+    ]
+    for name in scheduler.crashed():
+        since_ns = min(start_ns for start_ns, end_ns in network.faults.crashes(name) if end_ns == np.inf)
+        if since_ns <= network.end_ns:
+            events.append((since_ns, f"{name} crashed"))
+    return [f"{time_ns / 1e6:.1f} ms: {text}" for time_ns, text in sorted(events)]
+
+
+@cache
+def versions() -> dict[str, str | None]:
+    """Of Python and of the packages that can change a number. None for one that is not installed."""
+
+    def version(package: str) -> str | None:
+        try:
+            return metadata.version(package)
+        except metadata.PackageNotFoundError:
+            return None
+
+    packages = ("beamhaul", "numpy", "scipy", "cvxpy", "ecos", "clarabel", "numba", "ray", "pyzmq", "msgpack")
+    return {"python": platform.python_version(), **{package: version(package) for package in packages}}
