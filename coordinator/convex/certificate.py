@@ -10,6 +10,9 @@ import numpy as np
 from coordinator.convex.compiling import helper, kernel
 from scenarios.arrays import Complex, Real
 
+#: A very light stream's best u is closer to 0 than rounding can hold it. Within this, it counts as feasible.
+EDGE = 1e-8
+
 
 @helper
 def _grow(amplitude: Complex, scale: Real, pull: Complex, cost: Real, constant: Real, growth: Real) -> None:
@@ -89,5 +92,5 @@ def certify(
     _grow(amplitude, scale, pull, cost, constant, growth)
     objective = 0.0
     for j in range(powers):
-        objective += share[j] * math.log1p(flat[j]) if flat[j] > -1.0 else -math.inf
+        objective += share[j] * math.log1p(max(flat[j], EDGE - 1.0)) if flat[j] > -1.0 - EDGE else -math.inf
     return merit, bound, objective

@@ -11,7 +11,7 @@ def conic_bytes(streams: Streams) -> int:
     """Roughly the peak memory of cvxpy and either solver, as measured by matrix entry and by stream."""
     cells, subcarriers, layers = streams.weight.shape
     sharing, antennas = cells * layers, streams.gain.shape[3]
-    return subcarriers * sharing * (360 * 4 * sharing * antennas + 5000)
+    return int(subcarriers * sharing * (360 * 4 * sharing * antennas + 5000))
 
 
 def structured_bytes(streams: Streams) -> int:
@@ -20,7 +20,7 @@ def structured_bytes(streams: Streams) -> int:
     sharing = cells * layers
     span = min(streams.gain.shape[3], sharing)
     complex_numbers = sharing * (cells * streams.gain.shape[3] + cells * span + span**2 + sharing)
-    return subcarriers * (16 * complex_numbers + 8 * (sharing + cells + 1) ** 2)
+    return int(subcarriers * (16 * complex_numbers + 8 * (sharing + cells + 1) ** 2))
 
 
 def check(streams: Streams, settings: AlgorithmSettings) -> None:
@@ -38,5 +38,5 @@ def check(streams: Streams, settings: AlgorithmSettings) -> None:
             remedy = 'Set algorithm.solver to "auto"' + (", with epsilon 0." if settings.epsilon else ".")
         raise InputError(
             f"algorithm.solver: the {'conic' if is_conic else 'structured'} solver would need about "
-            f"{needed / 2**30:.0f} GiB for this network, past the limit of {MOST_BYTES // 2**30} GiB. {remedy}"
+            f"{needed / 2**30:.0f} GiB here, past the limit of {MOST_BYTES // 2**30} GiB. {remedy}"
         )

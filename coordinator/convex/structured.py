@@ -56,7 +56,8 @@ class Structured:
         Unproven beams may be anything, even NaN.
         """
         lanes, moving = self._lanes, subproblem.moving
-        pull, cost, constant = map(lanes.pack, (subproblem.pull, subproblem.cost, subproblem.constant()))
+        pull, cost = lanes.pack(subproblem.pull), lanes.pack(subproblem.cost)
+        constant = lanes.pack(subproblem.constant())
         size, worth, share, price = self._start(subproblem)
         self._beams.fill(0)
         self._amplitude.fill(0)
@@ -113,16 +114,15 @@ class Structured:
         Those are the prices of the optimum if the current beams are optimal already.
         """
         point, moving = subproblem.point, subproblem.moving
-        worth = (subproblem.share * np.abs(subproblem.pull * point.signal)).sum(axis=(1, 2))
-        harm = (
-            point.caused.reshape(len(moving), -1) @ by_subcarrier(subproblem.share * subproblem.cost).ravel()
-        )
-        size = float(worth.sum())
-        worth = np.maximum(worth, 1e-30 * size)
-        # Together the barriers on the power prices, and the floor under the shares, take a part of the aim.
-        share = self._lanes.pack(subproblem.share).ravel()
-        # A stream outside the objective has u = 1 whatever happens, so any share leaves it idle.
-        share = np.where(share > 0, np.maximum(share, 0.1 * AIM * size / share.size), 1.0)
-        barrier = np.where(moving, 0.1 * AIM * worth, 1.0)
+        useful = np.abs(subproblem.pull * point.signal)
+        size = float(np.vdot(subproblem.share, useful))
+        # The floor under the shares and the barriers on the power prices take a small part of the aim.
+        share = np.maximum(subproblem.share, 0.1 * AIM * size / useful.size)
+        worth = np.maximum((share * useful).sum(axis=(1, 2)), 1e-30 * size)
+        harm = point.caused.reshape(len(moving), -1) @ by_subcarrier(share * subproblem.cost).ravel()
+        # The padding has u = 1 whatever happens, so any positive share leaves it idle.
+        share = self._lanes.pack(share).ravel()
+        share[share == 0] = 1.0
+        barrier = np.where(moving, 1e-3 * AIM * worth, 1.0)
         power_price = np.where(moving, np.maximum(worth - harm, LEAST_START * worth), 1.0)
         return size, worth * moving, np.concatenate([share, barrier]), np.concatenate([share, power_price])

@@ -54,9 +54,15 @@ class Weighting:
 
 
 def weigh(streams: Streams, share: Real, steepness: Real | float) -> Weighting:
-    """A weighting for the active streams, steepened if all of them are faint."""
-    best_snr = squared(streams.own).sum(-1).max(where=streams.active, initial=1e-300)
-    return Weighting(share * streams.active, steepness * max(1.0, FAINT_SNR / best_snr) * streams.active)
+    """A weighting for the active streams, steepened if all that count are faint."""
+    share, steepness = share * streams.active, steepness * streams.active.astype(np.float64)
+    snr = np.maximum(squared(streams.own).sum(-1), 1e-300)
+    steepening = FAINT_SNR / max(float((share * snr).max()), 1e-300)
+    if steepening > 1:
+        # A light stream may be strong. It gains in share what it cannot take in steepness.
+        taken = np.clip(FAINT_SNR / snr, 1.0, steepening)
+        share, steepness = np.minimum(share * (steepening / taken), 1.0), steepness * taken
+    return Weighting(share, steepness)
 
 
 @dataclass(frozen=True)
