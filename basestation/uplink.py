@@ -40,17 +40,21 @@ def directions(streams: Streams, price: Real, uplink: Real) -> Complex:
     rows = streams.gain * np.sqrt(uplink / price[:, None, None])[..., None]
     matched = unit(streams.own.conj()).swapaxes(2, 3)
     identity = np.eye(rows.shape[3])
-    if squared(rows).sum(axis=(2, 3)).max() < _WELL_CONDITIONED:
+    received = squared(rows).sum(-1)
+    if received.sum(-1).max() < _WELL_CONDITIONED:
         solved = np.linalg.solve(identity + rows.conj().swapaxes(2, 3) @ rows, matched)
-    else:
-        # A triangular root of the covariance loses half the digits; largest rows first, it loses next to none.
-        rows = np.concatenate([rows, np.broadcast_to(identity, rows.shape[:2] + identity.shape)], axis=2)
-        order = np.argsort(-squared(rows).sum(-1), axis=2)
-        root = np.linalg.qr(np.take_along_axis(rows, order[..., None], axis=2), mode="r")
-        inverse = np.linalg.inv(root)
-        solved = inverse @ (inverse.conj().swapaxes(2, 3) @ matched)
-        solved = solved * ratio(1.0, np.abs(solved).max(axis=2, keepdims=True))
-    return unit(np.asarray(solved, np.complex128).swapaxes(2, 3))
+        return unit(np.asarray(solved, np.complex128).swapaxes(2, 3))
+
+    # The covariance is RᴴR for QR = [rows; I]. With the largest rows first, the small ones keep their digits.
+    rows = np.concatenate([rows, np.broadcast_to(identity, rows.shape[:2] + identity.shape)], axis=2)
+    order = np.argsort(-squared(rows).sum(-1), axis=2)[..., None]
+    orthonormal, root = np.linalg.qr(np.take_along_axis(rows, order, axis=2))
+    np.put_along_axis(rows, order, orthonormal, axis=2)
+    inverse = np.linalg.inv(root)
+    # A strong stream's row of Q is g·R⁻¹ already, without the cancellation of that product.
+    strong = (received[streams.own_slots] > 1).swapaxes(1, 2)[..., None]
+    whitened = np.where(strong, rows[streams.own_slots].swapaxes(1, 2), unit(streams.own) @ inverse)
+    return unit(unit(whitened).conj() @ inverse.swapaxes(2, 3))
 
 
 def couplings(streams: Streams, beams: Complex) -> tuple[Real, Real]:
