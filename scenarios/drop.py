@@ -46,8 +46,11 @@ def adjust(
     seed: Seed,
     warn: Warn = lambda text: None,
 ) -> Problem:
-    """A Problem from Python under a scenario's keys, which act on it as they would on a problem file."""
-    unused = [key for key in MODELS_OF_KEY if getattr(channel, key) is not None]
+    """A Problem from Python under a scenario's keys, which act on it as they would on a problem file.
+
+    `channel.file` is not read: it may name the file in which the problem is going to be saved.
+    """
+    unused = [key for key in MODELS_OF_KEY if key != "file" and getattr(channel, key) is not None]
     if channel.model not in (None, "file"):
         unused.insert(0, "model")
     if unused:
@@ -117,8 +120,8 @@ def _complete(
         )
     if not counts.all() and "schedule" not in arrays:
         warn(
-            f"{cells - np.count_nonzero(counts)} of {cells} stations serve nobody, bs{counts.argmin()} first. "
-            "network.serving gives each user's station, from 0; without it users join the strongest."
+            f"{(counts == 0).sum()} of {cells} stations serve nobody, such as bs{counts.argmin()}. "
+            "network.serving gives each user's station, from 0; by default the strongest."
         )
     if unserved := users - np.unique(problem.schedule[problem.schedule >= 0]).size:
         remedy = "The schedule omits them" if "schedule" in arrays else "Raise network.users_per_subcarrier"

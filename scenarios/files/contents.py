@@ -52,6 +52,7 @@ class Contents(ABC):
         self.path = path
         self.entries: dict[str, Entry] = {}
         self._kept: dict[str, Array] = {}
+        self._added = 0
         with reading(path):
             self._list()
 
@@ -64,14 +65,15 @@ class Contents(ABC):
         """A part of each named array, in any order. Only sliceable ones are asked for less than all."""
 
     def _add(self, name: str, entry: Entry) -> None:
-        if name in self.entries or min(entry.shape, default=0) < 0:
-            raise ValueError(f"{name} comes twice, or has a negative length")
-        if len(self.entries) >= limits.MAX_ARRAYS:
+        if min(entry.shape, default=0) < 0:
+            raise ValueError(f"{name} has a negative length")
+        self._added += 1
+        if self._added > limits.MAX_ARRAYS:
             raise InputError(
                 f"{self.path.name}: holds more than {limits.MAX_ARRAYS:,} arrays. "
                 "Save the channel alone, as one array."
             )
-        self.entries[name] = entry
+        self.entries[name] = Entry((), "other", "in the file twice") if name in self.entries else entry
 
     def read(self, names: Sequence[str], part: Part = (), keep: bool = False) -> Iterator[tuple[str, Array]]:
         """The same part of each named array, in any order, not to be written to.

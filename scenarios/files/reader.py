@@ -25,7 +25,8 @@ def locate(channel: ChannelSettings) -> tuple[Contents, Layout]:
         if variable.outer or variable.members[()] not in problem_channels(contents):
             raise InputError(
                 f"channel.axes: nothing says what the axes of {variable} mean. Under [channel] add "
-                f'axes = "{blank_axes(variable)}" with each ? named {CHOICES}; or one of {", ".join(LAYOUTS)}. '
+                f'axes = "{blank_axes(variable)}" with each ? named {CHOICES}; '
+                f"or one of {', '.join(LAYOUTS)}. "
                 f"Only a problem file, which holds `channel` ({PROBLEM_AXES}) and `power_w`, needs no axes."
             )
         if len(variable.inner) > 4 or (len(variable.inner) < 4 and not contents.matlab):
