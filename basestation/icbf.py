@@ -11,10 +11,11 @@ which is water-filling, with one multiplier a station. All streams move at once,
 import numpy as np
 
 from backhaul.node import Program
-from basestation.leakage import Span, axes_by_stream, own_gain
+from basestation.leakage import axes_by_stream, own_gain
 from basestation.rate_pricing import Terms, priced_peer
 from basestation.settings import AlgorithmSettings
 from basestation.station import Station
+from basestation.uplink import Span
 from scenarios.arrays import Complex, Real, ratio, squared, unit
 from scenarios.errors import InputError
 from scenarios.streams import Streams, by_subcarrier
@@ -46,7 +47,7 @@ def update(cell: Streams, span: Span, terms: Terms) -> Complex:
     multiplier, power = _water_fill(squared(gain), axes.leakage, terms)
     direction = unit(gain.conj() * _passed(multiplier, axes.leakage))
     beams = (direction[..., None, :] @ axes.vectors)[..., 0, :]
-    return span.on_antennas(beams * np.sqrt(power)[..., None])
+    return span.widen(beams * np.sqrt(power)[..., None])
 
 
 def peer(station: Station) -> Program:

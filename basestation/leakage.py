@@ -1,12 +1,14 @@
 """The leakage matrix Σ price·gᴴg of a station on a subcarrier, in the axes that make it diagonal.
 
 There (leakage + multiplier·I)⁻¹ is a division, so a search for the multiplier needs no further factorisation.
+Channels are taken in the D = min(K, T) dimensions of their `Span`.
 """
 
 from typing import NamedTuple
 
 import numpy as np
 
+from basestation.uplink import Span
 from scenarios.arrays import Complex, Index, Real, squared
 from scenarios.streams import Streams
 
@@ -14,22 +16,6 @@ from scenarios.streams import Streams
 ROUNDING = 1e-28
 #: An angle between axes that can be corrected in the gains alone, leaving the eigenvectors as they are.
 _SMALL_TURN = 1e-10
-
-
-class Span:
-    """The channels of the stations held, in D = min(K, T) dimensions: no beam gains by leaving their span."""
-
-    def __init__(self, cell: Streams) -> None:
-        self.gain = cell.gain  #: (B, N, K, D)
-        self._basis: Complex | None = None
-        if cell.gain.shape[3] > cell.gain.shape[2]:
-            basis, triangle = np.linalg.qr(cell.gain.swapaxes(2, 3))
-            self.gain = np.ascontiguousarray(triangle.swapaxes(2, 3))
-            self._basis = basis.conj().swapaxes(2, 3)
-
-    def on_antennas(self, beams: Complex) -> Complex:
-        """Beams (B, N, L, D) as (B, N, L, T)."""
-        return beams if self._basis is None else beams @ self._basis
 
 
 class Axes(NamedTuple):
@@ -75,7 +61,7 @@ def refined_gain(axes: Axes, price: Real) -> Complex:
 def axes_by_stream(cell: Streams, span: Span, price: Real) -> Axes:
     """(B, N, L, ...) the axes of what each stream held leaks to all the others, at `price` (N, K)."""
     others = np.arange(price.shape[1]) != own_columns(cell)[:, None, :, None]
-    return principal_axes(span.gain[:, :, None], price[:, None] * others)
+    return principal_axes(span.streams.gain[:, :, None], price[:, None] * others)
 
 
 def own_columns(cell: Streams) -> Index:

@@ -10,9 +10,9 @@ from typing import NamedTuple
 import numpy as np
 
 from backhaul.node import Program, Waiting
-from basestation.leakage import Span
 from basestation.station import Station
 from basestation.stopping import verdict
+from basestation.uplink import Span
 from scenarios.arrays import Complex, Mask, Real, ratio, squared
 from scenarios.streams import Streams, by_station, weighted_rate
 

@@ -6,8 +6,9 @@ active streams, or with `water_filling` by their weights and gains over noise: i
 
 import numpy as np
 
-from basestation.leakage import ROUNDING, Span, own_columns, principal_axes
+from basestation.leakage import ROUNDING, own_columns, principal_axes
 from basestation.settings import AlgorithmSettings
+from basestation.uplink import Span
 from scenarios.arrays import Complex, Mask, Real, ratio, squared, unit
 from scenarios.streams import Streams, by_subcarrier
 
@@ -27,11 +28,11 @@ def zf(cell: Streams, settings: AlgorithmSettings) -> Complex:
     antennas null the strongest T - 1, and everyone if there are no more than that.
     """
     span = Span(cell)
-    gain = span.gain * _weighted(cell)[..., None]
+    gain = span.streams.gain * _weighted(cell)[..., None]
     order = np.argsort(-squared(gain).sum(-1), axis=2, kind="stable")
     ranked = unit(np.take_along_axis(gain, order[..., None], axis=2).conj())
     directions = [_nulling(ranked, order == column[:, None, None]) for column in own_columns(cell).T]
-    return _powered(cell, span.on_antennas(np.stack(directions, axis=2)), settings)
+    return _powered(cell, span.widen(np.stack(directions, axis=2)), settings)
 
 
 def slnr(cell: Streams, settings: AlgorithmSettings) -> Complex:
@@ -40,10 +41,10 @@ def slnr(cell: Streams, settings: AlgorithmSettings) -> Complex:
     The sum is over the weighted users on the subcarrier. The stream's own term changes only the length.
     """
     span = Span(cell)
-    axes = principal_axes(span.gain, _weighted(cell).astype(np.float64))
+    axes = principal_axes(span.streams.gain, _weighted(cell).astype(np.float64))
     sharers = np.maximum(cell.active.sum(axis=(1, 2), keepdims=True), 1)
     coordinates = axes.gain[cell.own_slots].swapaxes(1, 2).conj() / (axes.leakage + sharers)[:, :, None]
-    return _powered(cell, span.on_antennas(coordinates @ axes.vectors), settings)
+    return _powered(cell, span.widen(coordinates @ axes.vectors), settings)
 
 
 def _weighted(cell: Streams) -> Mask:

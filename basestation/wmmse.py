@@ -11,9 +11,10 @@ where the sum takes in every stream on the subcarrier, and a station has one mul
 import numpy as np
 
 from backhaul.node import Program
-from basestation.leakage import Span, principal_axes, refined_gain
+from basestation.leakage import principal_axes, refined_gain
 from basestation.rate_pricing import Terms, priced_peer
 from basestation.station import Station
+from basestation.uplink import Span
 from scenarios.arrays import Complex, Real, squared
 from scenarios.streams import Streams, by_subcarrier
 
@@ -24,7 +25,7 @@ _OVERSPEND = 1e-13
 def update(cell: Streams, span: Span, terms: Terms) -> Complex:
     """(B, N, L, T) the beams of least weighted error within each station's budget."""
     price = by_subcarrier(terms.price)
-    axes = principal_axes(span.gain, price)
+    axes = principal_axes(span.streams.gain, price)
     pull = terms.weight * terms.signal / terms.interference
     wanted = refined_gain(axes, price)[cell.own_slots].swapaxes(1, 2).conj() * pull[..., None]
     amplitude = np.sqrt(squared(wanted).sum(axis=2))
@@ -33,7 +34,7 @@ def update(cell: Streams, span: Span, terms: Terms) -> Complex:
     stations = len(leakage)
     multiplier = _multiplier(amplitude.reshape(stations, -1), leakage.reshape(stations, -1))
     coordinates = wanted / (leakage + multiplier[..., None])[:, :, None]
-    return span.on_antennas(coordinates @ axes.vectors)
+    return span.widen(coordinates @ axes.vectors)
 
 
 def peer(station: Station) -> Program:

@@ -2,8 +2,8 @@
 
 from collections.abc import Iterator
 
-from basestation.leakage import Span
 from basestation.rate_pricing import Terms, Update, prices, relative_weights
+from basestation.uplink import Span
 from coordinator.driver import Iterate
 from scenarios.streams import Streams
 

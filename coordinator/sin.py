@@ -16,8 +16,9 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from basestation.conic import Sparse
-from basestation.leakage import Span, axes_by_stream, own_columns
+from basestation.leakage import axes_by_stream, own_columns
 from basestation.settings import AlgorithmSettings
+from basestation.uplink import Span
 from coordinator.driver import Iterate, Task
 from scenarios.arrays import Complex, Index, Real, ratio, squared, unit
 from scenarios.errors import InputError
@@ -25,8 +26,8 @@ from scenarios.streams import Streams, by_station, by_subcarrier
 
 MAX_COEFFICIENTS = 2_000_000
 
-#: The share of the rate that a solver's own inaccuracy can cost at a fixed point.
-_ACCURACY = 1e-6
+#: The share of the rate that inaccuracy can cost at a fixed point. A step that loses more has failed.
+_ACCURACY = 1e-4
 #: A user whose SNR cannot pass this has a rate linear in power, and a logarithm too flat for the solver.
 _FAINT = 1e-4
 
@@ -63,19 +64,19 @@ def iterates(task: Task) -> Iterator[Iterate]:
     span, beams = Span(streams), streams.start()
     rate = streams.rate(beams)
     while streams.active.any():
-        candidate, solved = _step(streams, span, beams)
+        candidate = _step(streams, span, beams)
         reached = streams.rate(candidate)
         if reached > rate:
             beams, rate = candidate, reached
-        elif not solved and reached < rate * (1 - _ACCURACY):
+        elif reached < rate * (1 - _ACCURACY):
             yield Iterate(beams, status="solver_failed")
             return
         yield Iterate(beams)
     yield Iterate(beams, status="converged")
 
 
-def _step(streams: Streams, span: Span, beams: Complex) -> tuple[Complex, bool]:
-    """The beams from one program over the J active streams, and whether the solver trusts them."""
+def _step(streams: Streams, span: Span, beams: Complex) -> Complex:
+    """The beams from one program over the J active streams."""
     active = streams.active
     station, _, layer = np.nonzero(active)
     signal, interference = streams.received(beams)
@@ -89,7 +90,7 @@ def _step(streams: Streams, span: Span, beams: Complex) -> tuple[Complex, bool]:
     gain = axes.gain[active] * np.sqrt(share)[:, None]
     basis = _hermitian_basis(gain.shape[2])
     program = _program(streams, weight, interference + squared(signal), gain, share, leakage, basis)
-    entries, solved = _maximise(program, basis)
+    entries = _maximise(program, basis)
 
     values, vectors = np.linalg.eigh(np.einsum("je,eab->jab", entries.reshape(len(gain), -1), basis))
     root = vectors * np.sqrt(np.maximum(values, 0.0))[:, None]
@@ -97,7 +98,7 @@ def _step(streams: Streams, span: Span, beams: Complex) -> tuple[Complex, bool]:
     coordinates = np.einsum("jab,jb->ja", root, unit(np.einsum("ja,jab->jb", own, root).conj()))
     following = np.zeros((*active.shape, gain.shape[2]), dtype=np.complex128)
     following[active] = np.einsum("ja,jab->jb", coordinates * np.sqrt(share), axes.vectors[active])
-    return streams.into_budget(span.on_antennas(following)), solved
+    return streams.into_budget(span.widen(following))
 
 
 def _program(
@@ -159,8 +160,8 @@ def _cone(basis: Complex) -> tuple[Any, Real]:
     return clarabel.PSDTriangleConeT(2 * size), (real[:, row, column] * np.where(row == column, 1, 2**0.5)).T
 
 
-def _maximise(program: _Program, basis: Complex) -> tuple[Real, bool]:
-    """The best unknowns, and whether the solver trusts them.
+def _maximise(program: _Program, basis: Complex) -> Real:
+    """Where the solver stopped. Its own verdict is unreliable, so the caller judges by the rate.
 
     Clarabel is called directly, which leaves out the cost of modelling a cone a stream in cvxpy.
     """
@@ -187,6 +188,4 @@ def _maximise(program: _Program, basis: Complex) -> tuple[Real, bool]:
     no_quadratic = sparse.csc_array((objective.size, objective.size))
     solution = clarabel.DefaultSolver(no_quadratic, objective, matrix, bound, cones, options).solve()
     entries = np.array(solution.x[: cost.size])
-    if not np.isfinite(entries).all():
-        return np.zeros(cost.size), False
-    return entries, str(solution.status) in ("Solved", "AlmostSolved")
+    return entries if np.isfinite(entries).all() else np.zeros(cost.size)

@@ -174,7 +174,7 @@ def test_a_sin_step_solves_the_semidefinite_program(shape):
 
 def test_sin_says_when_its_solver_fails(monkeypatch):
     streams = normalise(rayleigh())
-    monkeypatch.setattr(sin, "_maximise", lambda program, basis: (np.zeros(program.cost.size), False))
+    monkeypatch.setattr(sin, "_maximise", lambda program, basis: np.zeros(program.cost.size))
     (last,) = driven(sin, streams, 5)
     assert last.status == "solver_failed"
     np.testing.assert_array_equal(last.beams, streams.start())
