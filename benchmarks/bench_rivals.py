@@ -1,0 +1,37 @@
+"""What an iteration of each sum-rate rival costs, against one of SPCA through cvxpy and ECOS."""
+
+import importlib
+import importlib.util
+from collections.abc import Iterator
+
+from basestation.settings import AlgorithmSettings
+from benchmarks.harness import Figure, best_time_s
+from coordinator.driver import Task, drive
+from scenarios.drop import build_problem
+from scenarios.seeds import Seed
+from scenarios.settings import ChannelSettings, NetworkSettings
+from scenarios.streams import Streams, normalise
+
+
+def measure() -> Iterator[Figure]:
+    """Speed-ups an iteration, the driver's scoring included."""
+    baseline = "ECOS" if importlib.util.find_spec("ecos") else "Clarabel"
+    for cells, subcarriers in ((3, 64), (6, 256)):
+        network = NetworkSettings(cells=cells, subcarriers=subcarriers)
+        streams = normalise(build_problem(network, ChannelSettings(), Seed(0)))
+        baseline_s = _iteration_s("spca", streams, 5)
+        for name, iterations, at_least in (("wmmse", 30, 20.0), ("icbf", 30, None), ("sin", 3, None)):
+            rival_s = _iteration_s(name, streams, iterations)
+            yield Figure(
+                f"{name} iterations per cvxpy and {baseline} iteration, {cells} x {subcarriers}",
+                baseline_s / rival_s,
+                at_least=at_least,
+                detail=f"{rival_s * 1e3:.2f} ms against {baseline_s * 1e3:.1f} ms",
+            )
+
+
+def _iteration_s(name: str, streams: Streams, iterations: int) -> float:
+    iterates = importlib.import_module(f"coordinator.{name}").iterates
+    settings = AlgorithmSettings(name=name, solver="ecos", max_iterations=iterations, tolerance=0)
+    # The best of several runs leaves out the first one's imports.
+    return best_time_s(lambda: list(drive(iterates, Task(streams, settings), "rate"))) / iterations
