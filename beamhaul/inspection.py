@@ -130,7 +130,7 @@ def _range(arrays: Iterable[Array], as_gains: bool) -> str:
             if values.size:
                 lowest, highest = min(lowest, float(values.min())), max(highest, float(values.max()))
     span = f"gains {lowest:.1f} to {highest:.1f} dB" if as_gains else f"{lowest:.6g} to {highest:.6g}"
-    parts = {span: lowest <= highest, f"{zeros:,} zeros": zeros, f"{broken:,} NaN or infinite": broken}
+    parts = {span: lowest <= highest, f"{zeros:,} zero": zeros, f"{broken:,} NaN or infinite": broken}
     return ", ".join(text for text, applies in parts.items() if applies)
 
 

@@ -11,7 +11,7 @@ from scipy.io import loadmat
 
 from scenarios.drop import drops_available
 from scenarios.errors import InputError
-from scenarios.files import write_mat
+from scenarios.files import mat5, write_mat
 from scenarios.problem import Problem
 from scenarios.settings import ChannelSettings
 from tests.file_writers import FORMATS, MATLAB, cell_array, gaussian, load, struct_array, write
@@ -251,6 +251,27 @@ def test_a_lone_array_called_channel_is_not_taken_for_a_problem_file(tmp_path, f
         load(path, network={"power_dbw": 12})
     with pytest.raises(InputError, match="Name all 4 axes"):
         load(path, axes="antenna user bs")
+
+
+def test_weights_do_not_vouch_for_the_axes(tmp_path):
+    arrays, network, warnings = {"channel": H, "weights": np.ones(6)}, {"power_w": 1.0}, []
+    with pytest.raises(InputError, match=r"^channel\.axes"):
+        load(write(tmp_path, "v5", **arrays), network=network)
+    load(write(tmp_path, "npz", **arrays), warnings, network=network)
+    assert f"has the axes {AXES}" in warnings[0]
+
+
+def test_fields_far_inside_a_compressed_struct(tmp_path, monkeypatch):
+    monkeypatch.setattr(mat5, "_PIECE_BYTES", 200)
+    monkeypatch.setattr(mat5, "_BOOKMARK_BYTES", 700)
+    problem = paper_drop(subcarriers=9, weights=[1, 2, 3, 4, 5, 6])
+    path = write(tmp_path, "v5-compressed", run={"before": {"h": DROPS}, **problem.arrays(), "sinr": DROPS})
+    assert_same(load(path), problem)
+    damaged = bytearray(path.read_bytes())
+    damaged[-2000] ^= 1
+    path.write_bytes(damaged)
+    with pytest.raises(InputError, match="damaged"):
+        load(path)
 
 
 @every_format

@@ -34,7 +34,7 @@ def test_the_range_of_gains(tmp_path, form):
     channel = np.full((4, 3, 5), 1e-3j)
     channel[0, 0, :4] = 1e-5, 0.1, 0, np.nan
     assert row(describe(write(tmp_path, form, h=channel)), "h").endswith(
-        "gains -100.0 to -20.0 dB, 1 zeros, 1 NaN or infinite"
+        "gains -100.0 to -20.0 dB, 1 zero, 1 NaN or infinite"
     )
 
 

@@ -102,7 +102,7 @@ def _count_from_zero(
     }
     if base is None and found and not _surely_from_zero(found):
         too_high = any(found[name].max() == (cells if name == "serving" else users) for name in found)
-        if too_high or not contents.counts_from_zero:
+        if too_high or not contents.native:
             held = " and ".join(
                 f"{name} (shape {array.shape}, values {array.min():g} to {array.max():g})"
                 for name, array in found.items()

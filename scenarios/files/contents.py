@@ -46,7 +46,7 @@ class Contents(ABC):
 
     format_name: str
     matlab = False  #: arrays may have lost trailing axes of length 1, and vectors have two axes
-    counts_from_zero = False  #: whether the format leaves no doubt about indices
+    native = False  #: NumPy's, in which problem files are defined and indices count from 0
 
     def __init__(self, path: Path) -> None:
         self.path = path

@@ -7,11 +7,12 @@ A file is a row of variables, each perhaps deflated. Everything in it is an elem
 data padded to 8 bytes. An array is an element of elements: flags, shape, name, then numbers or more arrays.
 """
 
+import bisect
 import math
 import zlib
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
-from typing import BinaryIO, Literal, NamedTuple
+from typing import Any, BinaryIO, Literal, NamedTuple
 
 import numpy as np
 
@@ -20,6 +21,7 @@ from scenarios.files.contents import Array, Contents, Entry, Kind, Part, Shape, 
 
 _HEADER_BYTES = 128
 _PIECE_BYTES = 2**18
+_BOOKMARK_BYTES = 2**23
 _MATRIX, _COMPRESSED = 14, 15
 _TYPES = {1: "i1", 2: "u1", 3: "i2", 4: "u2", 5: "i4", 6: "u4", 7: "f4", 9: "f8", 12: "i8", 13: "u8"}
 _TYPES |= {16: "u1", 17: "u2", 18: "u4"}  # Unicode
@@ -38,10 +40,19 @@ class _Element(NamedTuple):
     end: int  #: where the next one starts
 
 
+class _Bookmark(NamedTuple):
+    """A place from which inflating can go on, so that a large struct is not inflated anew for each field."""
+
+    at: int
+    file_at: int
+    inflater: Any
+
+
 class _Variable:
     """The bytes of one variable, inflated on the way if need be. Reads may only move forwards."""
 
-    def __init__(self, file: BinaryIO, start: int) -> None:
+    def __init__(self, file: BinaryIO, start: int, bookmarks: list[_Bookmark]) -> None:
+        self._bookmarks = bookmarks
         file.seek(_HEADER_BYTES - 2)
         self._order: Literal["little", "big"] = "little" if file.read(2) == b"IM" else "big"
         self._file, self.start, self.compressed = file, start, False
@@ -92,7 +103,7 @@ class _Variable:
         while self.compressed and not self._inflater.eof:
             if self._piece_start > self.matrix.end:
                 raise ValueError("a variable is longer than it says")
-            self._inflate()
+            self._inflate(self.matrix.end)
 
     def _dtype(self, code: str) -> np.dtype[np.generic]:
         return np.dtype(("<" if self._order == "little" else ">") + code)
@@ -112,17 +123,24 @@ class _Variable:
             out[filled : filled + len(taken)] = taken
             filled += len(taken)
             if filled < count:
-                self._inflate()
+                self._inflate(at + filled)
         return out
 
-    def _inflate(self) -> None:
+    def _inflate(self, towards: int) -> None:
+        """Move on by one piece, from the last bookmark before `towards` if that is further on."""
+        self._piece_start += len(self._piece)
+        passed = bisect.bisect(self._bookmarks, towards, key=lambda bookmark: bookmark.at)
+        if passed and (bookmark := self._bookmarks[passed - 1]).at > self._piece_start:
+            self._piece_start, self._next = bookmark.at, bookmark.file_at
+            self._inflater = bookmark.inflater.copy()
+        ended = self._inflater.eof
+        if not ended and self._piece_start >= _BOOKMARK_BYTES * (len(self._bookmarks) + 1):
+            self._bookmarks.append(_Bookmark(self._piece_start, self._next, self._inflater.copy()))
         data = self._inflater.unconsumed_tail
         if not data:
             self._file.seek(self._next)
             data = self._file.read(min(_PIECE_BYTES // 2, self.file_end - self._next))
             self._next += len(data)
-        self._piece_start += len(self._piece)
-        ended = self._inflater.eof
         self._piece = self._inflater.decompress(data, _PIECE_BYTES)
         if ended or not (data or self._piece or self._inflater.eof):
             raise EOFError("a compressed variable ends early")
@@ -136,10 +154,11 @@ class Mat5(Contents):
 
     def _list(self) -> None:
         self._walked_bytes = 0
+        self._bookmarks: dict[int, list[_Bookmark]] = defaultdict(list)
         with self.path.open("rb") as file:
             start, end = _HEADER_BYTES, file.seek(0, 2)
             while start < end:
-                variable = _Variable(file, start)
+                variable = _Variable(file, start, self._bookmarks[start])
                 self._walk(variable, variable.matrix, None, 0)
                 start = variable.file_end
 
@@ -199,7 +218,7 @@ class Mat5(Contents):
             by_variable[self.entries[name].place[0]].append(name)
         with self.path.open("rb") as file:
             for start, members in by_variable.items():
-                variable = _Variable(file, start)
+                variable = _Variable(file, start, self._bookmarks[start])
                 for name in members:
                     yield name, _values(variable, self.entries[name], part)
                 variable.verify()

@@ -50,7 +50,7 @@ class Npy(Contents):
     """One array, named `array`."""
 
     format_name = "NumPy .npy"
-    counts_from_zero = True
+    native = True
 
     def _list(self) -> None:
         with self.path.open("rb") as file:
@@ -66,7 +66,7 @@ class Npz(Contents):
     """A zip archive of .npy files."""
 
     format_name = "NumPy .npz"
-    counts_from_zero = True
+    native = True
 
     def _list(self) -> None:
         with zipfile.ZipFile(self.path) as archive:

@@ -47,6 +47,10 @@ def read_arrays(channel: ChannelSettings, drop: int, warn: Warn) -> dict[str, An
         prefix = prefix[: prefix.rfind("/", 0, -1) + 1]
     check_names(contents, prefix, first, channel.axes is None, warn)
     arrays = read_companions(contents, prefix, layout.shape, channel.index_base, layout.length("drop") > 1)
+    if channel.axes is None and "power_w" not in arrays:
+        warn(
+            f"{contents.path.name} is read as a problem file: {layout.variable} has the axes {PROBLEM_AXES}."
+        )
     serving = layout.serving()
     if serving is not None and not np.array_equal(arrays.setdefault("serving", serving), serving):
         raise InputError("serving: contradicts the axes cell and cell_user. Leave the array out of the file.")

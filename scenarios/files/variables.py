@@ -42,11 +42,14 @@ def shorten(items: list[str], most: int = 8) -> str:
 
 def problem_channels(contents: Contents) -> list[str]:
     """The entries called `channel` that have other arrays of a problem file beside them."""
+    # Any workspace may hold these three, so outside the native format they do not vouch for the axes.
+    common = () if contents.native else ("weights", "serving", "schedule")
+    others = [name for name in COMPANIONS if name not in common]
     return [
         name
         for name in contents.entries
         if name.rpartition("/")[2] == "channel"
-        and any(name.removesuffix("channel") + other in contents.entries for other in COMPANIONS)
+        and any(name.removesuffix("channel") + other in contents.entries for other in others)
     ]
 
 
