@@ -1,0 +1,86 @@
+"""report.html, drawn from the files of a folder alone. matplotlib and jinja2 load only when one is drawn."""
+
+import csv
+import importlib
+import secrets
+import zipfile
+from collections.abc import Callable, Iterable
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from beamhaul.errors import InputError, RunError
+from beamhaul.folders import read_summary
+
+if TYPE_CHECKING:
+    from beamhaul.report.chart import Chart
+    from beamhaul.report.page import Page
+
+_NEWEST_FORMAT = 1
+#: Each has a module KIND_page, whose `build(folder, summary)` returns the Page.
+_KINDS = ("run", "comparison", "sweep", "reproduction")
+_DAMAGE = (OSError, ValueError, LookupError, TypeError, EOFError, csv.Error, zipfile.BadZipFile)
+
+
+def write_report(folder: Path, pdf: bool = False) -> Path:
+    """Make a folder's report.html, and with `pdf` each figure in figures/. Returns the page's path."""
+    page = _page(folder)
+    path = folder / "report.html"
+    _replace(path, page.html().encode("utf-8", "replace"))
+    if pdf:
+        _save(page.charts, folder / "figures", "pdf")
+    return path
+
+
+def add_report(folder: Path, progress: Callable[[str], None]) -> None:
+    """Draw a new folder's report. If that fails, say so and keep the results."""
+    try:
+        write_report(folder)
+    except Exception as error:
+        # The folder is about to be renamed, so its present name would mislead.
+        cause = str(error).replace(f"{folder}: ", "").replace(str(folder), "DIR")
+        progress(
+            f"warning: report.html could not be drawn ({type(error).__name__}: {cause}). "
+            "The results are kept, and `beamhaul report DIR` tries again."
+        )
+
+
+def save_pictures(folder: Path) -> None:
+    """Write NAME.png and NAME.pdf into the folder, for each figure of its report."""
+    charts = _page(folder).charts
+    for suffix in ("png", "pdf"):
+        _save(charts, folder, suffix)
+
+
+def _page(folder: Path) -> "Page":
+    summary = read_summary(folder, _NEWEST_FORMAT)
+    kind = summary.get("kind", "run")
+    if kind not in _KINDS:
+        raise InputError(f'{folder}: holds a "{kind}", which has no report. Give a result folder.')
+    module = importlib.import_module(f"{__name__}.{kind}_page")
+    try:
+        page: Page = module.build(folder, summary)
+    except _DAMAGE as error:
+        cause = f"{error} is missing" if isinstance(error, KeyError) else error
+        raise InputError(
+            f"{folder}: is not a whole {kind} ({cause}). Restore it, or run it again."
+        ) from error
+    return page
+
+
+def _save(charts: Iterable["Chart"], folder: Path, suffix: str) -> None:
+    for chart in charts:
+        _replace(folder / f"{chart.name}.{suffix}", chart.picture(suffix))
+
+
+def _replace(path: Path, content: bytes) -> None:
+    """A reader sees the old file or the new one, never a part."""
+    partial = path.with_name(f".beamhaul-{secrets.token_hex(6)}")
+    try:
+        path.parent.mkdir(exist_ok=True)
+        try:
+            partial.write_bytes(content)
+            partial.replace(path)
+        finally:
+            partial.unlink(missing_ok=True)
+    except OSError as error:
+        raise RunError(f"{path}: could not be written ({error.strerror or error}).") from error

@@ -1,0 +1,83 @@
+"""What a page is made of, and its HTML."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from importlib import resources
+from typing import NamedTuple
+
+import jinja2
+
+from beamhaul.report.chart import Chart
+
+#: Longer lists and tables are cut, so that the page stays small; each says where the rest is.
+_MOST_NOTES = 8
+_MOST_ROWS = 500
+
+
+class Card(NamedTuple):
+    """One of the figures under the headline."""
+
+    label: str
+    value: str
+    unit: str = ""
+    detail: str = ""
+
+
+class Cell(NamedTuple):
+    """A table's cell that is more than text."""
+
+    text: str
+    href: str = ""
+    tone: str = ""  #: "good" or "bad"
+
+
+class Table(NamedTuple):
+    """The first `text_columns` are text, and the others numbers."""
+
+    columns: Sequence[str]
+    rows: Sequence[Sequence[str | Cell]]
+    text_columns: int = 1
+    caption: str = ""
+    prose: bool = False  #: cells are sentences, and wrap
+
+
+class Section(NamedTuple):
+    """A heading with its tables and charts. One with neither is left out."""
+
+    title: str
+    charts: Sequence[Chart] = ()
+    tables: Sequence[Table] = ()
+
+
+@dataclass(frozen=True)
+class Page:
+    """All text is plain, and is escaped when the page is set."""
+
+    title: str
+    headline: str
+    lead: Sequence[str]  #: sentences
+    sections: Sequence[Section]
+    setting: str = ""
+    cards: Sequence[Card] = ()
+    warnings: Sequence[str] = ()
+    incidents: Sequence[str] = ()
+    facts: Sequence[tuple[str, str]] = ()
+    scenario: str = ""  #: TOML
+
+    @property
+    def charts(self) -> list[Chart]:
+        """In the page's order."""
+        return [chart for section in self.sections for chart in section.charts]
+
+    def html(self) -> str:
+        """One file that needs no other."""
+        environment = jinja2.Environment(
+            autoescape=True, undefined=jinja2.StrictUndefined, trim_blocks=True, lstrip_blocks=True
+        )
+        files = resources.files("beamhaul.report")
+        return environment.from_string(files.joinpath("page.html").read_text("utf-8")).render(
+            page=self,
+            style=files.joinpath("page.css").read_text("utf-8"),
+            most_notes=_MOST_NOTES,
+            most_rows=_MOST_ROWS,
+        )

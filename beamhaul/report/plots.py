@@ -1,0 +1,198 @@
+"""The two kinds of chart that every page uses: curves and bars."""
+
+import math
+from collections.abc import Callable, Sequence
+from typing import Literal, NamedTuple
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.axis import Axis
+from matplotlib.ticker import FuncFormatter, LogLocator, MaxNLocator, NullLocator
+from numpy.typing import ArrayLike
+
+from beamhaul.report.chart import COLOURS, Chart, Key
+from beamhaul.report.words import shortened
+from scenarios.arrays import Real
+
+_MOST_MARKERS = 30
+_SUPERSCRIPTS = str.maketrans("-0123456789", "⁻⁰¹²³⁴⁵⁶⁷⁸⁹")
+_MULTIPLES = {
+    "bytes": ((1e9, "GB"), (1e6, "MB"), (1e3, "kB"), (1.0, "B")),
+    "s": ((1.0, "s"), (1e-3, "ms"), (1e-6, "µs")),
+}
+
+
+class Quantity(NamedTuple):
+    """What an axis shows. Bytes and seconds take the prefix that suits the data."""
+
+    name: str
+    unit: str = ""
+    #: "auto" is logarithmic where the values span more than two decades.
+    scale: Literal["linear", "from zero", "log", "auto"] = "linear"
+
+    def fitted(self, values: Real) -> tuple[str, float]:
+        """The axis's label, and what to divide the values by."""
+        multiples = _MULTIPLES.get(self.unit, ((1.0, self.unit),))
+        largest = values[np.isfinite(values)].max(initial=0)
+        size, unit = next((each for each in multiples if largest >= 2 * each[0]), multiples[-1])
+        return f"{self.name} ({unit})" if unit else self.name, size
+
+
+RATE = Quantity("Weighted sum rate", "bit/s/Hz")
+DELIVERED = Quantity("Delivered rate", "bit/s/Hz")
+POWER = Quantity("Total power", "W", "auto")
+BYTES = Quantity("Backhaul traffic", "bytes", "auto")
+LATENCY = Quantity("Time to final precoders", "s", "auto")
+TIME = Quantity("Simulated time", "s")
+ITERATION = Quantity("Iteration")
+
+
+class Curve(NamedTuple):
+    """One series. None and NaN leave a gap; errors are half-widths."""
+
+    key: Key
+    x: ArrayLike | Sequence[float | None]
+    y: ArrayLike | Sequence[float | None]
+    y_error: Sequence[float | None] | None = None
+    x_error: Sequence[float | None] | None = None
+    steps: bool = False
+
+
+def reals(values: object) -> Real:
+    """Numbers as an array, with NaN for None."""
+    return np.array(values, dtype=np.float64)
+
+
+def curves(
+    name: str,
+    title: str,
+    caption: str,
+    x: Quantity,
+    y: Quantity,
+    series: Sequence[Curve],
+    levels: Sequence[tuple[Key, float]] = (),
+) -> Chart:
+    """Series against one axis, with horizontal `levels` to judge them by."""
+    all_x = np.concatenate([[], *(reals(each.x) for each in series)])
+    all_y = np.concatenate([[level for _, level in levels], *(reals(each.y) for each in series)])
+    (x_label, x_size), (y_label, y_size) = x.fitted(all_x), y.fitted(all_y)
+    # A line through one point would promise a curve in the legend.
+    series = [
+        each._replace(key=each.key._replace(line="none")) if reals(each.x).size == 1 else each
+        for each in series
+    ]
+
+    def draw(axes: Axes) -> None:
+        for each in series:
+            xs, ys = reals(each.x) / x_size, reals(each.y) / y_size
+            axes.plot(
+                xs,
+                ys,
+                **each.key.style,
+                markevery=math.ceil(len(xs) / 12) if len(xs) > _MOST_MARKERS else None,
+                markersize=7 if len(xs) == 1 else 4.5,
+                drawstyle="steps-post" if each.steps else "default",
+            )
+            look = {"colors": each.key.colour, "linewidth": 1.1, "alpha": 0.8}
+            if each.y_error is not None:
+                error = reals(each.y_error) / y_size
+                axes.vlines(xs, ys - error, ys + error, **look)  # type: ignore[arg-type]
+            if each.x_error is not None:
+                error = reals(each.x_error) / x_size
+                axes.hlines(ys, xs - error, xs + error, **look)  # type: ignore[arg-type]
+        for key, level in levels:
+            axes.axhline(level / y_size, **key.style, linewidth=1.2, zorder=1.8)
+            axes.update_datalim([(0, level / y_size)], updatex=False)
+        axes.autoscale_view()
+        axes.set(xlabel=x_label, ylabel=y_label)
+        _scale(axes, axes.xaxis, x, all_x / x_size)
+        _scale(axes, axes.yaxis, y, all_y / y_size)
+
+    legend = [each.key for each in series if each.key.label] + [key for key, _ in levels]
+    return Chart(name, title, caption, draw, legend)
+
+
+def _scale(axes: Axes, axis: Axis, quantity: Quantity, values: Real) -> None:
+    def apply(**settings: object) -> None:
+        axes.set(**{f"{'x' if axis is axes.xaxis else 'y'}{key}": each for key, each in settings.items()})
+
+    values = values[np.isfinite(values)]
+    positive = values[values > 0]
+    if not values.size:
+        return
+    spread = positive.max() / positive.min() if positive.size else 0
+    wanted = (quantity.scale == "log" and spread > 3) or (quantity.scale == "auto" and spread > 100)
+    if wanted and values.min() > 0:
+        apply(scale="log", lim=(positive.min() / spread**0.06 / 1.1, positive.max() * spread**0.06 * 1.1))
+        axis.set_major_locator(LogLocator(subs=(1, 2, 5) if spread < 100 else (1,), numticks=8))
+    elif wanted and values.min() == 0:
+        # Zero keeps a place, one step below the first decade.
+        first = math.floor(math.log10(positive.min()))
+        decades = range(first, math.floor(math.log10(positive.max())) + 2)
+        stride = math.ceil(len(decades) / 6)
+        set_scale = axes.set_xscale if axis is axes.xaxis else axes.set_yscale
+        set_scale("symlog", linthresh=10.0**first, linscale=0.9 * stride)
+        axis.set_ticks([0, *(10.0**decade for decade in decades[::stride])])
+        apply(lim=(-0.25 * 10.0**first, positive.max() * 2))
+    else:
+        low, high = axis.get_view_interval()
+        flat = np.ptp(values) <= 1e-5 * np.abs(values).max()
+        # A flat curve is shown as flat, not as its rounding errors magnified.
+        if (quantity.scale in ("from zero", "auto") or flat) and values.min() >= 0:
+            high = max(high, 1.05 * values.max()) if values.any() else 1.0
+            apply(lim=(min(low, -0.03 * high) if values.any() else -0.03, high))
+        whole = bool((values == np.round(values)).all()) and not flat
+        axis.set_major_locator(MaxNLocator(6, steps=[1, 2, 5, 10], integer=whole))
+        return
+    axis.set_major_formatter(FuncFormatter(lambda value, _: _log_label(value)))
+    axis.set_minor_locator(NullLocator())
+
+
+def _log_label(value: float) -> str:
+    """Plain text, where matplotlib's own labels would start its slow parser of formulas."""
+    if value == 0 or 1e-3 <= value < 1e5:
+        return f"{value:g}"
+    digit, exponent = f"{value:.0e}".split("e")
+    return f"{'' if digit == '1' else f'{digit}·'}10{str(int(exponent)).translate(_SUPERSCRIPTS)}"
+
+
+def bars(
+    name: str,
+    title: str,
+    caption: str,
+    quantity: Quantity,
+    labels: Sequence[str],
+    values: Sequence[float],
+    show: Callable[[float], str],
+    colours: Sequence[str] = COLOURS[:1],
+    errors: Sequence[float | None] | None = None,
+    legend: Sequence[Key] = (),
+) -> Chart:
+    """A bar a label, from the top down, each with its value written beside it."""
+    label, size = quantity.fitted(reals(values))
+
+    def draw(axes: Axes) -> None:
+        lengths, rows = reals(values) / size, np.arange(len(values))
+        ends = lengths
+        axes.barh(rows, lengths, height=0.66, color=list(colours))
+        if errors is not None:
+            error = np.nan_to_num(reals(errors)) / size
+            ends = lengths + error
+            axes.hlines(rows, lengths - error, ends, colors="black", linewidth=1.1)
+        longest = ends.max() or 1.0
+        for row, end, value in zip(rows, ends, values, strict=True):
+            axes.text(end + 0.02 * longest, row, show(value), va="center", fontsize=9)
+        axes.set_yticks(rows, [shortened(text) for text in labels])
+        spare = max(0, 4 - len(values)) / 2
+        axes.set(xlabel=label, xlim=(0, 1.25 * longest), ylim=(len(values) - 0.4 + spare, -0.6 - spare))
+        axes.xaxis.set_major_locator(MaxNLocator(4, steps=[1, 2, 5, 10]))
+        axes.grid(visible=False, axis="y")
+
+    return Chart(name, title, caption, draw, legend, height_in=max(3.3, 0.8 + 0.2 * len(values)))
+
+
+def distribution(key: Key, values: ArrayLike) -> Curve:
+    """The empirical distribution function, in per cent."""
+    ordered = np.sort(reals(values))
+    shares = np.linspace(0, 100, len(ordered) + 1)
+    return Curve(key, np.concatenate([ordered[:1], ordered]), shares, steps=True)

@@ -1,0 +1,63 @@
+"""A folder's files, as far as a report needs them. The channel, which may be huge, is never read."""
+
+import csv
+import tomllib
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from scenarios.arrays import Real
+
+
+def plain_name(name: str) -> str:
+    """A name that summary.json gives to a file or folder beside it, and that must not lead elsewhere."""
+    if not name or name.startswith(".") or any(character in name for character in "/\\:\0"):
+        raise ValueError(f'"{name}" is not the name of something in this folder')
+    return name
+
+
+def read_scenario(folder: Path) -> tuple[str, dict[str, Any]]:
+    """The text of scenario.toml, and its tables."""
+    text = (folder / "scenario.toml").read_text("utf-8-sig")
+    return text, tomllib.loads(text)
+
+
+def read_columns(path: Path) -> dict[str, Sequence[str]]:
+    """A table that holds none of the user's text, by column. For long ledgers: no object a row."""
+    with path.open(newline="", encoding="utf-8-sig") as file:
+        columns = list(zip(*filter(None, csv.reader(file)), strict=True))
+    return {column[0]: column[1:] for column in columns}
+
+
+def numbers(cells: Sequence[str]) -> Real:
+    """A column as numbers, with NaN for an empty cell."""
+    return np.array([float(cell or "nan") for cell in cells])
+
+
+def read_history(folder: Path, iterations: int) -> dict[str, Real]:
+    """The columns of iterations.csv."""
+    history = {name: numbers(cells) for name, cells in read_columns(folder / "iterations.csv").items()}
+    if history["iteration"][-1] != iterations:
+        raise ValueError("iterations.csv is cut short")
+    return history
+
+
+def read_ledger(folder: Path, transmissions: int) -> dict[str, NDArray[Any]]:
+    """The columns of messages.csv that a timeline shows."""
+    columns = read_columns(folder / "messages.csv")
+    if len(columns["kind"]) != transmissions:
+        raise ValueError("messages.csv is cut short")
+    return {
+        **{name: np.array(columns[name], dtype=object) for name in ("kind", "source", "target", "outcome")},
+        **{name: numbers(columns[name]) for name in ("sent_s", "arrived_s")},
+    }
+
+
+def read_arrays(folder: Path) -> dict[str, NDArray[Any]]:
+    """The small arrays of arrays.npz. Positions may be absent."""
+    with (folder / "arrays.npz").open("rb") as file, np.load(file, allow_pickle=False) as arrays:
+        optional = [name for name in ("bs_position_m", "user_position_m") if name in arrays.files]
+        return {name: arrays[name] for name in ("serving", "power_w", "precoders", *optional)}

@@ -1,0 +1,58 @@
+"""The page of `beamhaul reproduce`: which claims hold, and the figures."""
+
+from pathlib import Path
+from typing import Any
+from urllib.parse import quote
+
+from beamhaul.report.chart import Chart, Key
+from beamhaul.report.page import Cell, Page, Section, Table
+from beamhaul.report.plots import Curve, Quantity, curves
+from beamhaul.report.reading import numbers, plain_name
+from beamhaul.report.words import counted
+from beamhaul.tables import read_csv
+
+
+def build(folder: Path, summary: dict[str, Any]) -> Page:
+    """From summary.json and each figure's table."""
+    claims = summary["claims"]
+    failed = sum(not claim["holds"] for claim in claims)
+    held = len(claims) - failed
+    headline = f"{held} of {counted(len(claims), 'claim')} {'holds' if held == 1 else 'hold'}"
+    headline += f"; {failed} {'does' if failed == 1 else 'do'} not." if failed else "."
+    lead = ["Each claim is checked against the numbers behind the figures below."]
+    quick = "This is the quick version, on fewer drops and points. Run it without --quick before quoting it."
+    titles = {figure["name"]: figure["title"] for figure in summary["figures"]}
+    rows: list[list[str | Cell]] = [
+        [
+            Cell("✓\u00a0holds", tone="good") if claim["holds"] else Cell("✗\u00a0does\u00a0not", tone="bad"),
+            claim["claim"],
+            claim["evidence"],
+            Cell(titles[name], f"#{quote(name)}") if (name := claim["figure"]) in titles else "",
+        ]
+        for claim in claims
+    ]
+    return Page(
+        title="reproduction",
+        headline=headline,
+        lead=lead,
+        warnings=[quick] * summary["quick"] + summary.get("warnings", []),
+        sections=[
+            Section(
+                "Claims", tables=[Table(("Verdict", "Claim", "Evidence", "Figure"), rows, 4, prose=True)]
+            ),
+            Section("Figures", [_chart(folder, figure) for figure in summary["figures"]]),
+        ],
+    )
+
+
+def _chart(folder: Path, figure: dict[str, Any]) -> Chart:
+    name = plain_name(figure["name"])
+    groups: dict[str, list[dict[str, str]]] = {}
+    for row in read_csv(folder / f"{name}.csv"):
+        groups.setdefault(row["series"], []).append(row)
+    series = []
+    for index, (label, rows) in enumerate(groups.items()):
+        x, y, ci95 = (numbers([row[column] for row in rows]) for column in ("x", "y", "ci95"))
+        series.append(Curve(Key.nth(index, label), x, y, ci95.tolist()))
+    y_axis = Quantity(figure["y_label"], scale="log" if figure["y_log"] else "linear")
+    return curves(name, figure["title"], figure["caption"], Quantity(figure["x_label"]), y_axis, series)

@@ -1,0 +1,142 @@
+"""A run's charts of the radio side: the map, the users' rates, power, and progress."""
+
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.ticker import MaxNLocator
+from numpy.typing import NDArray
+
+from beamhaul.report.chart import COLOURS, GREY, Chart, Key
+from beamhaul.report.plots import (
+    ITERATION,
+    POWER,
+    RATE,
+    TIME,
+    Curve,
+    Quantity,
+    bars,
+    curves,
+    distribution,
+    reals,
+)
+from beamhaul.report.words import counted, number
+from scenarios.arrays import Real
+
+_MOST_BARS = 14
+_USER_RATE = Quantity("Rate of a user", "bit/s/Hz", "from zero")
+BOUND = Key("proven upper bound", "#222222", line="dashed")
+
+
+def network(summary: dict[str, Any], arrays: dict[str, NDArray[Any]], power: bool) -> Iterator[Chart]:
+    """Who is where, and who gets what."""
+    rates = reals(summary["user_rates"])
+    if "bs_position_m" in arrays and "user_position_m" in arrays:
+        yield _map(arrays["bs_position_m"], arrays["user_position_m"], arrays["serving"], rates)
+    yield _user_rates(rates, arrays["serving"], len(arrays["power_w"]))
+    if power:
+        stations = np.arange(len(arrays["power_w"]))
+        yield curves(
+            "station-power",
+            "Power of each station",
+            "Summed over subcarriers.",
+            Quantity("Station"),
+            POWER._replace(name="Power"),
+            [
+                Curve(Key("budget", GREY, "v", "none"), stations, arrays["power_w"]),
+                Curve(Key("spent", COLOURS[0], "o", "none"), stations, summary["power_w"]),
+            ],
+        )
+
+
+def _map(stations_m: Real, users_m: Real, serving: NDArray[Any], rates: Real) -> Chart:
+    few = len(stations_m) <= len(COLOURS) and len(users_m) <= 500
+    sites: dict[tuple[float, ...], list[str]] = {}
+    for index, position in enumerate(stations_m.tolist()):
+        sites.setdefault(tuple(position), []).append(f"bs{index}")
+
+    def draw(axes: Axes) -> None:
+        if few:
+            for index, station in enumerate(stations_m):
+                own = users_m[serving == index]
+                spokes = np.stack([own, np.broadcast_to(station, own.shape), own * np.nan], 1).reshape(-1, 2)
+                axes.plot(*spokes.T, color=COLOURS[index], linewidth=0.7, alpha=0.6)
+                axes.plot(*own.T, "o", color=COLOURS[index], markersize=5 if len(users_m) < 50 else 3.5)
+            for (x, y), names in sites.items():
+                behind = {"facecolor": "white", "edgecolor": "none", "alpha": 0.7, "pad": 0.5}
+                label = ", ".join(names)
+                axes.annotate(label, (x, y), (6, 4), textcoords="offset points", fontsize=9, bbox=behind)
+        else:
+            dots = axes.scatter(
+                users_m[:, 0], users_m[:, 1], 11, rates, vmin=0, linewidths=0, rasterized=len(users_m) > 3000
+            )
+            axes.figure.colorbar(dots, axes.inset_axes((1.03, 0, 0.035, 1)), label="Rate (bit/s/Hz)")
+        axes.plot(*np.array(list(sites)).T, "^", color="black", markersize=9, markeredgecolor="white")
+        axes.set(xlabel="x (m)", ylabel="y (m)")
+        axes.margins(0.1)
+        axes.set_aspect("equal", adjustable="datalim")
+        for axis in (axes.xaxis, axes.yaxis):
+            axis.set_major_locator(MaxNLocator(5, steps=[1, 2, 5, 10]))
+
+    caption = (
+        "A line joins each user to the station that serves it." if few else "Users are coloured by rate."
+    )
+    if len(sites) < len(stations_m):
+        caption += f" The {len(stations_m)} stations share {counted(len(sites), 'site')}."
+    legend = [Key("station", "black", "^", "none"), Key("user", GREY, "o", "none")]
+    return Chart("map", "Cells and users", caption, draw, legend)
+
+
+def _user_rates(rates: Real, serving: NDArray[Any], cells: int) -> Chart:
+    caption = "Without weights, summed over the user's subcarriers."
+    if idle := int((rates == 0).sum()):
+        caption += f" No rate at all: {idle} of {counted(len(rates), 'user')}."
+    if len(rates) <= _MOST_BARS:
+        labels = [f"user {user} (bs{cell})" for user, cell in enumerate(serving)]
+        colours = [COLOURS[cell if cells <= len(COLOURS) else 0] for cell in serving]
+        return bars("user-rates", "User rates", caption, _USER_RATE, labels, rates.tolist(), number, colours)
+    edge, median = np.percentile(rates, [5, 50])
+    caption += f" The median is {number(median)} bit/s/Hz, and the 5th percentile {number(edge)}."
+    share = Quantity("Users at or below", "%")
+    return curves(
+        "user-rates", "User rates", caption, _USER_RATE, share, [distribution(Key("", COLOURS[0]), rates)]
+    )
+
+
+def progress(summary: dict[str, Any], history: dict[str, Real], power: bool) -> Iterator[Chart]:
+    """What the algorithm optimises, against iteration and against simulated time."""
+    if len(history["iteration"]) < 2 or summary["protocol"] == "none":
+        return
+    noun, quantity, column = (
+        ("power", POWER, "total_power_w") if power else ("rate", RATE, "weighted_sum_rate")
+    )
+    values, held = history[column], np.isfinite(history["delivered_rate"])
+    levels = [] if summary["upper_bound"] is None else [(BOUND, summary["upper_bound"])]
+    caption = "Iteration 0 is the uncoordinated start."
+    if not held.all():
+        caption += f" The stations held {held[1:].sum()} of the {counted(len(held) - 1, 'iterate')} after it."
+    if power:
+        caption += " An iterate need not meet the targets."
+    key = Key(summary["algorithm"] if levels else "", COLOURS[0], "o")
+    yield curves(
+        f"{noun}-by-iteration",
+        f"{noun.capitalize()} against iteration",
+        caption,
+        ITERATION,
+        quantity,
+        [Curve(key, history["iteration"], values)],
+        levels,
+    )
+    times_s, delivered = history["time_s"][held], history["delivered_rate"][held]
+    if not times_s.any():
+        return
+    series = [Curve(key, times_s, values[held], steps=True)]
+    if not power and not np.allclose(delivered, values[held], rtol=1e-6, atol=0):
+        series = [
+            series[0]._replace(key=key._replace(label="on the channel at time 0")),
+            Curve(Key("delivered, on the aged channel", COLOURS[1], "s", "dotted"), times_s, delivered),
+        ]
+    caption = "The precoders that the stations hold, from when the last of them has its own."
+    title = f"{noun.capitalize()} against time"
+    yield curves(f"{noun}-by-time", title, caption, TIME, quantity, series, levels)

@@ -1,0 +1,158 @@
+"""The page of one run: what it bought and what it paid, in words that are true for every status."""
+
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from beamhaul.algorithms import ALGORITHMS
+from beamhaul.report import backhaul_charts, reading, run_charts
+from beamhaul.report.page import Card, Page, Section
+from beamhaul.report.words import RATE_NOTE, cost, counted, listed, number, percent, setup, watts
+from beamhaul.units import show_bytes, show_time
+
+#: Rates that differ by a smaller share are called the same.
+SAME = 1e-6
+_TARGET_SLACK = 0.01
+_ENDINGS = {
+    "converged": "It converged after {count}.",
+    "max_iterations": "It stopped at its limit of {count}, without having converged.",
+    "time_limit": "It stopped at its time limit, after {count}.",
+    "deadline": "The deadline ended the run after {count}; each station kept the last precoders it had.",
+    "degraded": "The run ended degraded after {count}: a node or link was given up for lost.",
+    "solver_failed": "The solver failed after {count}.",
+    "infeasible": "Lower algorithm.sinr_target_db, or the targets in the problem file.",
+}
+_OPENINGS = {
+    "deadline": "Cut short by the deadline, ",
+    "degraded": "In a degraded run, ",
+    "solver_failed": "Its solver having failed, ",
+}
+
+
+def meets_targets(summary: dict[str, Any]) -> bool:
+    """Whether a run that minimises power gives every stream its SINR target, within 1 %."""
+    return bool(summary["status"] != "infeasible" and summary["worst_target_ratio"] >= 1 - _TARGET_SLACK)
+
+
+def build(folder: Path, summary: dict[str, Any]) -> Page:
+    """From all the files of a run."""
+    toml, scenario = reading.read_scenario(folder)
+    history = reading.read_history(folder, summary["iterations"])
+    ledger = reading.read_ledger(folder, summary["backhaul"]["messages"])
+    arrays = reading.read_arrays(folder)
+    cells, subcarriers, _, antennas = arrays["precoders"].shape
+    sizes = {"cell": cells, "user": len(arrays["serving"]), "subcarrier": subcarriers, "antenna": antennas}
+    power = ALGORITHMS[summary["algorithm"]].goal == "power"
+    budget_w = float(arrays["power_w"].sum())
+    updated = bool(np.isfinite(history["delivered_rate"][1:]).any())
+    network = ", ".join(counted(count, noun) for noun, count in sizes.items())
+    return Page(
+        title=f"{summary['algorithm']} ({summary['protocol']})",
+        headline=_headline(summary, power, updated),
+        lead=list(_lead(summary, power, updated, budget_w)),
+        setting=f"{network} a station · {setup(scenario)}",
+        cards=list(_cards(summary, power, updated, budget_w)),
+        warnings=summary["warnings"],
+        incidents=[f"At {text}." for text in summary["incidents"]],
+        sections=[
+            Section("The network", list(run_charts.network(summary, arrays, power))),
+            Section("Progress", list(run_charts.progress(summary, history, power))),
+            backhaul_charts.section(summary["backhaul"], ledger),
+        ],
+        facts=list(_facts(summary)),
+        scenario=toml,
+    )
+
+
+def _aged(summary: dict[str, Any]) -> bool:
+    rate: float = summary["weighted_sum_rate"]
+    return bool(abs(summary["delivered_rate"] - rate) > SAME * rate)
+
+
+def _headline(summary: dict[str, Any], power: bool, updated: bool) -> str:
+    rate, start, backhaul = summary["weighted_sum_rate"], summary["start_rate"], summary["backhaul"]
+    paid = cost(backhaul["wire_bytes"], backhaul["latency_s"])
+    if summary["status"] == "infeasible":
+        return f"{summary['algorithm']} found that the SINR targets cannot be met."
+    if not updated:
+        outcome = "gave the stations no new precoders"
+    elif power:
+        verb = "met" if meets_targets(summary) else "missed"
+        outcome = f"{verb} the SINR targets with {watts(summary['total_power_w'])}"
+        outcome += (
+            f" and {counted(over, 'station')} over budget"
+            if (over := len(summary["budgets_exceeded"]))
+            else ""
+        )
+    elif not rate:
+        outcome = "ended with a weighted sum rate of zero"
+    elif not start or abs(rate - start) <= SAME * start:
+        outcome = f"{'stayed at' if start else 'reached'} a weighted sum rate of {number(rate)} bit/s/Hz"
+    else:
+        verb = "raised" if rate > start else "lowered"
+        outcome = f"{verb} the weighted sum rate by {percent(abs(rate / start - 1))}"
+    text = f"{_OPENINGS.get(summary['status'], '')}{summary['algorithm']} {outcome}, {paid}."
+    if _aged(summary) and start and not power:
+        change = summary["delivered_rate"] / start - 1
+        text += (
+            f" On the aged channel that is a {'gain' if change >= 0 else 'loss'} of {percent(abs(change))}."
+        )
+    return text
+
+
+def _lead(summary: dict[str, Any], power: bool, updated: bool, budget_w: float) -> Iterator[str]:
+    status, start = summary["status"], summary["start_rate"]
+    if summary["protocol"] == "none" and status == "converged":
+        yield "Each station computed its precoders alone."
+    else:
+        yield _ENDINGS[status].format(count=counted(summary["iterations"], "iteration"))
+    if not updated:
+        yield "The figures are those of the uncoordinated start: matched filters at equal power."
+    elif power:
+        yield f"The budgets add up to {watts(budget_w)}."
+    else:
+        yield f"The uncoordinated start, matched filters at equal power, gives {number(start)} bit/s/Hz."
+    if over := summary["budgets_exceeded"]:
+        yield f"Over budget: {listed([f'bs{index}' for index in over])}."
+    if summary["upper_bound"] is not None:
+        yield f"No precoders within the budgets can exceed {number(summary['upper_bound'])} bit/s/Hz."
+    if _aged(summary) and not power and summary["peak_delivered_rate"] > summary["delivered_rate"]:
+        peak = f"{number(summary['peak_delivered_rate'])} bit/s/Hz"
+        yield f"The channel ages meanwhile: stopping at iteration {summary['peak_iteration']} delivers most, {peak}."
+    yield RATE_NOTE
+
+
+def _cards(summary: dict[str, Any], power: bool, updated: bool, budget_w: float) -> Iterator[Card]:
+    rate, start, backhaul = summary["weighted_sum_rate"], summary["start_rate"], summary["backhaul"]
+    if power:
+        yield Card("Total power", number(summary["total_power_w"]), "W", f"budgets: {watts(budget_w)}")
+        yield Card("Worst stream", percent(summary["worst_target_ratio"]), "", "of its SINR target")
+    change = rate / start - 1 if start and abs(rate - start) > SAME * start else 0
+    against = f"{percent(change, '+')} on the start" if change else f"start: {number(start)}"
+    yield Card("Weighted sum rate", number(rate), "bit/s/Hz", against)
+    if _aged(summary):
+        yield Card("Delivered rate", number(summary["delivered_rate"]), "bit/s/Hz", "on the aged channel")
+    if summary["gap"] is not None:
+        gap = f"gap: {percent(summary['gap'])}"
+        yield Card("Upper bound", number(summary["upper_bound"]), "bit/s/Hz", gap)
+    transmissions = counted(backhaul["messages"], "transmission")
+    yield Card("Backhaul traffic", *show_bytes(backhaul["wire_bytes"]).split(), detail=f"in {transmissions}")
+    if updated:
+        yield Card("Time to final precoders", *show_time(backhaul["latency_s"]).split(), detail="simulated")
+
+
+def _facts(summary: dict[str, Any]) -> Iterator[tuple[str, str]]:
+    nodes, timing = summary["nodes"], summary["timing"]
+    hosts = listed(sorted({node["host"] for node in nodes}))
+    yield "Status", summary["status"]
+    yield "Engine", f"{summary['engine']}, {counted(len(nodes), 'node')} on {hosts}"
+    yield "Wall time", f"{show_time(timing['solve_s'])} solving, {show_time(timing['wall_s'])} in all"
+    counts = {key: summary[key] for key in ("fallbacks", "restarts")} | summary["counts"]
+    if any(counts.values()):
+        yield "Counts", ", ".join(f"{key.replace('_', ' ')}: {n:,}" for key, n in counts.items() if n)
+    yield (
+        "Versions",
+        ", ".join(f"{name} {version}" for name, version in summary["versions"].items() if version),
+    )

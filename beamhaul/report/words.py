@@ -1,0 +1,76 @@
+"""Numbers and outcomes in plain words."""
+
+from collections.abc import Sequence
+from typing import Any
+
+from beamhaul.units import show_bytes, show_time
+
+RATE_NOTE = "Rates are in bit/s/Hz, summed over subcarriers."
+
+
+def number(value: float) -> str:
+    """Four significant digits, and no exponent for everyday sizes."""
+    return f"{value:.0f}" if 1e4 <= abs(value) < 1e9 else f"{value:.4g}"
+
+
+def percent(share: float, sign: str = "") -> str:
+    """A share, with the digits that tell it from 0."""
+    value = 100 * share
+    return f"{value:{sign}.1f}%" if abs(value) >= 1 or not value else f"{value:{sign}.2g}%"
+
+
+def watts(power_w: float) -> str:
+    """A power with its unit."""
+    return f"{number(power_w)} W"
+
+
+def counted(count: int, noun: str) -> str:
+    """A count and its noun, singular or plural."""
+    return f"{count:,} {noun}{'s' * (count != 1)}"
+
+
+def listed(names: Sequence[str], most: int = 6) -> str:
+    """Names joined by commas and "and"."""
+    if len(names) > most:
+        names = [*names[: most - 1], f"{len(names) - most + 1} more"]
+    return " and ".join(filter(None, (", ".join(names[:-1]), *names[-1:])))
+
+
+def shortened(text: str, most: int = 24) -> str:
+    """A label that fits beside an axis. Both ends stay, since paths differ at theirs."""
+    text = " ".join(text.split())
+    return text if len(text) <= most else f"{text[: most // 2 - 1]}…{text[-(most // 2) :]}"
+
+
+def cost(wire_bytes: float, latency_s: float) -> str:
+    """What was paid, as the end of a sentence."""
+    delay = f" and {show_time(latency_s)}" if latency_s else ""
+    if not wire_bytes:
+        return f"with no backhaul traffic{delay and f', in {show_time(latency_s)}'}"
+    return f"for {show_bytes(wire_bytes)} of backhaul traffic{delay}"
+
+
+def setting(value: Any) -> str:
+    """A scenario's value, much as it was typed."""
+    if isinstance(value, bool):
+        return str(value).lower()
+    return str(value).removesuffix(".0") if isinstance(value, float) else str(value)
+
+
+def setup(scenario: dict[str, Any]) -> str:
+    """The channel and the backhaul of a scenario.toml, as far as it states them."""
+    channel, backhaul = scenario.get("channel", {}), scenario.get("backhaul", {})
+    parts = []
+    if "file" in channel:
+        parts.append(f"channels from {channel['file']}")
+    elif "model" in channel:
+        parts.append(f"{channel['model']} channel model")
+    if channel.get("speed_kmh"):
+        parts.append(f"users at {channel['speed_kmh']:g} km/h")
+    if isinstance(backhaul.get("topology"), list):
+        parts.append(f"backhaul of {counted(len(backhaul['topology']), 'listed link')}")
+    elif {"topology", "latency_ms", "rate_mbps"} <= backhaul.keys():
+        loss = f", {percent(backhaul['loss'])} loss" if backhaul.get("loss") else ""
+        links = f"{backhaul['latency_ms']:g} ms, {backhaul['rate_mbps']:g} Mb/s{loss}"
+        parts.append(f"{backhaul['topology']} backhaul ({links})")
+    return " · ".join(parts)
