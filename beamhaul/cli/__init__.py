@@ -7,7 +7,7 @@ from typing import Annotated
 
 import typer
 
-from beamhaul.cli import commands, terminal
+from beamhaul.cli import commands, studies, terminal
 from beamhaul.errors import InputError, RunError
 from beamhaul.summary import versions
 
@@ -17,6 +17,7 @@ app = typer.Typer(
 for _command in (
     commands.run,
     commands.compare,
+    studies.sweep,
     commands.report,
     commands.export,
     commands.scenarios,
