@@ -7,7 +7,7 @@ import numpy as np
 from matplotlib.axes import Axes
 from numpy.typing import NDArray
 
-from beamhaul.report.chart import COLOURS, GREY, Chart, Key
+from beamhaul.report.chart import GREY, Chart, Key
 from beamhaul.report.page import Section, Table
 from beamhaul.report.plots import BYTES, TIME, Curve, Quantity, bars, curves
 from beamhaul.report.words import counted, percent
@@ -44,7 +44,7 @@ def section(backhaul: dict[str, Any], ledger: Ledger) -> Section:
         )
         for kind, each in kinds.items()
     ]
-    caption = "A transmission is one attempt over one link. A kind is under way while any that arrives is."
+    caption = "Each attempt over each link counts. The times of different kinds may overlap."
     table = Table(("Message", "Count", "Payload", "On the wire", "Under way"), rows, caption=caption)
     headers = percent(1 - backhaul["payload_bytes"] / backhaul["wire_bytes"])
     by_kind = bars(
@@ -68,9 +68,18 @@ def _by_link(links: dict[str, Any]) -> Chart:
     )
     name, title = "bytes-by-link", "Bytes by link"
     if len(links) <= _MOST_BARS:
-        return bars(name, title, "Each direction counts apart.", BYTES, names, sizes, show_bytes, [GREY])
+        return bars(
+            name,
+            title,
+            "The two directions of a link are counted separately.",
+            BYTES,
+            names,
+            sizes,
+            show_bytes,
+            [GREY],
+        )
     caption = (
-        f"{len(links):,} links, each direction counted apart. None carries more than {names[0]}, "
+        f"{len(links):,} links, counting each direction. None carries more than {names[0]}, "
         f"{show_bytes(sizes[0])}; the median is {show_bytes(float(np.median(sizes)))}."
     )
     curve = Curve(Key("", GREY), np.arange(len(sizes) + 1), [*sizes, sizes[-1]], steps=True)

@@ -195,4 +195,5 @@ def distribution(key: Key, values: ArrayLike) -> Curve:
     """The empirical distribution function, in per cent."""
     ordered = np.sort(reals(values))
     shares = np.linspace(0, 100, len(ordered) + 1)
-    return Curve(key, np.concatenate([ordered[:1], ordered]), shares, steps=True)
+    steps = np.concatenate([ordered[:1], ordered])
+    return Curve(key._replace(marker=""), steps, shares[: len(steps)], steps=True)

@@ -64,9 +64,9 @@ def _map(stations_m: Real, users_m: Real, serving: NDArray[Any], rates: Real) ->
                 axes.plot(*spokes.T, color=COLOURS[index], linewidth=0.7, alpha=0.6)
                 axes.plot(*own.T, "o", color=COLOURS[index], markersize=5 if len(users_m) < 50 else 3.5)
             for (x, y), names in sites.items():
-                behind = {"facecolor": "white", "edgecolor": "none", "alpha": 0.7, "pad": 0.5}
+                # Under the dots, so that it hides no user.
                 label = ", ".join(names)
-                axes.annotate(label, (x, y), (6, 4), textcoords="offset points", fontsize=9, bbox=behind)
+                axes.annotate(label, (x, y), (5, -11), textcoords="offset points", fontsize=9, zorder=1.9)
         else:
             dots = axes.scatter(
                 users_m[:, 0], users_m[:, 1], 11, rates, vmin=0, linewidths=0, rasterized=len(users_m) > 3000
@@ -137,6 +137,6 @@ def progress(summary: dict[str, Any], history: dict[str, Real], power: bool) -> 
             series[0]._replace(key=key._replace(label="on the channel at time 0")),
             Curve(Key("delivered, on the aged channel", COLOURS[1], "s", "dotted"), times_s, delivered),
         ]
-    caption = "The precoders that the stations hold, from when the last of them has its own."
+    caption = "Each step comes when the last station has its new precoders."
     title = f"{noun.capitalize()} against time"
     yield curves(f"{noun}-by-time", title, caption, TIME, quantity, series, levels)

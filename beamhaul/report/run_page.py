@@ -5,11 +5,12 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from beamhaul.algorithms import ALGORITHMS
 from beamhaul.report import backhaul_charts, reading, run_charts
 from beamhaul.report.page import Card, Page, Section
-from beamhaul.report.words import RATE_NOTE, cost, counted, listed, number, percent, setup, watts
+from beamhaul.report.words import RATE_NOTE, cost, counted, listed, number, percent, setup, versions, watts
 from beamhaul.units import show_bytes, show_time
 
 #: Rates that differ by a smaller share are called the same.
@@ -36,23 +37,27 @@ def meets_targets(summary: dict[str, Any]) -> bool:
     return bool(summary["status"] != "infeasible" and summary["worst_target_ratio"] >= 1 - _TARGET_SLACK)
 
 
+def network(arrays: dict[str, NDArray[Any]]) -> str:
+    """The network's size."""
+    cells, subcarriers, _, antennas = arrays["precoders"].shape
+    sizes = {"cell": cells, "user": len(arrays["serving"]), "subcarrier": subcarriers, "antenna": antennas}
+    return ", ".join(counted(count, noun) for noun, count in sizes.items()) + " a station"
+
+
 def build(folder: Path, summary: dict[str, Any]) -> Page:
     """From all the files of a run."""
     toml, scenario = reading.read_scenario(folder)
     history = reading.read_history(folder, summary["iterations"])
     ledger = reading.read_ledger(folder, summary["backhaul"]["messages"])
     arrays = reading.read_arrays(folder)
-    cells, subcarriers, _, antennas = arrays["precoders"].shape
-    sizes = {"cell": cells, "user": len(arrays["serving"]), "subcarrier": subcarriers, "antenna": antennas}
     power = ALGORITHMS[summary["algorithm"]].goal == "power"
     budget_w = float(arrays["power_w"].sum())
     updated = bool(np.isfinite(history["delivered_rate"][1:]).any())
-    network = ", ".join(counted(count, noun) for noun, count in sizes.items())
     return Page(
         title=f"{summary['algorithm']} ({summary['protocol']})",
         headline=_headline(summary, power, updated),
         lead=list(_lead(summary, power, updated, budget_w)),
-        setting=f"{network} a station · {setup(scenario)}",
+        setting=f"{network(arrays)} · {setup(scenario)}",
         cards=list(_cards(summary, power, updated, budget_w)),
         warnings=summary["warnings"],
         incidents=[f"At {text}." for text in summary["incidents"]],
@@ -120,7 +125,7 @@ def _lead(summary: dict[str, Any], power: bool, updated: bool, budget_w: float) 
         yield f"No precoders within the budgets can exceed {number(summary['upper_bound'])} bit/s/Hz."
     if _aged(summary) and not power and summary["peak_delivered_rate"] > summary["delivered_rate"]:
         peak = f"{number(summary['peak_delivered_rate'])} bit/s/Hz"
-        yield f"The channel ages meanwhile: stopping at iteration {summary['peak_iteration']} delivers most, {peak}."
+        yield f"As the channel ages, the delivered rate peaks at iteration {summary['peak_iteration']}: {peak}."
     yield RATE_NOTE
 
 
@@ -130,7 +135,7 @@ def _cards(summary: dict[str, Any], power: bool, updated: bool, budget_w: float)
         yield Card("Total power", number(summary["total_power_w"]), "W", f"budgets: {watts(budget_w)}")
         yield Card("Worst stream", percent(summary["worst_target_ratio"]), "", "of its SINR target")
     change = rate / start - 1 if start and abs(rate - start) > SAME * start else 0
-    against = f"{percent(change, '+')} on the start" if change else f"start: {number(start)}"
+    against = f"{percent(change, '+')} against the start" if change else f"start: {number(start)}"
     yield Card("Weighted sum rate", number(rate), "bit/s/Hz", against)
     if _aged(summary):
         yield Card("Delivered rate", number(summary["delivered_rate"]), "bit/s/Hz", "on the aged channel")
@@ -152,7 +157,4 @@ def _facts(summary: dict[str, Any]) -> Iterator[tuple[str, str]]:
     counts = {key: summary[key] for key in ("fallbacks", "restarts")} | summary["counts"]
     if any(counts.values()):
         yield "Counts", ", ".join(f"{key.replace('_', ' ')}: {n:,}" for key, n in counts.items() if n)
-    yield (
-        "Versions",
-        ", ".join(f"{name} {version}" for name, version in summary["versions"].items() if version),
-    )
+    yield "Versions", versions(summary["versions"])

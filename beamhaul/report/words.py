@@ -44,17 +44,15 @@ def shortened(text: str, most: int = 24) -> str:
 
 def cost(wire_bytes: float, latency_s: float) -> str:
     """What was paid, as the end of a sentence."""
-    delay = f" and {show_time(latency_s)}" if latency_s else ""
-    if not wire_bytes:
-        return f"with no backhaul traffic{delay and f', in {show_time(latency_s)}'}"
-    return f"for {show_bytes(wire_bytes)} of backhaul traffic{delay}"
+    if wire_bytes:
+        time = f" and {show_time(latency_s)}" if latency_s else ""
+        return f"for {show_bytes(wire_bytes)} of backhaul traffic{time}"
+    return f"in {show_time(latency_s)} with no backhaul traffic" if latency_s else "with no backhaul traffic"
 
 
-def setting(value: Any) -> str:
-    """A scenario's value, much as it was typed."""
-    if isinstance(value, bool):
-        return str(value).lower()
-    return str(value).removesuffix(".0") if isinstance(value, float) else str(value)
+def versions(by_package: dict[str, str | None]) -> str:
+    """The packages that were installed."""
+    return ", ".join(f"{name} {version}" for name, version in by_package.items() if version)
 
 
 def setup(scenario: dict[str, Any]) -> str:
