@@ -156,7 +156,10 @@ class Node:
         silent_waits = dict.fromkeys(peers, 0)
         while True:
             bodies |= yield from self.gather(kind, round_, list(silent_waits), 2 * patience_ns)
-            alive = {sender for sender, _ in self.take(lambda _, message: message.kind == ALIVE)}
+            # Only a peer that is behind has a reason to be late. One that has reached this round has sent
+            # its message, which is therefore lost, and two such peers would wait for each other for ever.
+            signs = self.take(lambda _, message: message.kind == ALIVE)
+            alive = {sender for sender, message in signs if message.round < round_}
             silent_waits = {
                 peer: 0 if peer in alive else waits + 1
                 for peer, waits in silent_waits.items()

@@ -46,7 +46,7 @@ ALGORITHMS = {
     "wmmse": Algorithm("rate", _central("wmmse") | _peer("wmmse")),
     "am": Algorithm("rate", _central("am")),
     "icbf": Algorithm("rate", _central("icbf") | _peer("icbf")),
-    "sin": Algorithm("rate", _central("sin"), 20),
+    "sin": Algorithm("rate", _central("sin")),
     "mrt": Algorithm("rate", _LOCAL, 1, keys=("water_filling",)),
     "zf": Algorithm("rate", _LOCAL, 1, keys=("water_filling",)),
     "slnr": Algorithm("rate", _LOCAL, 1, keys=("water_filling",)),

@@ -1,0 +1,68 @@
+"""Random mixes of protocol, topology, loss, bits, deadline and faults."""
+
+import random
+
+from beamhaul.algorithms import ALGORITHMS
+
+QUICK = ["spca", "spca", "spca-fast", "wmmse", "wmmse", "icbf", "duality", "jbpa", "admm", "zf"]
+
+
+def mix(seed):
+    """The keys of one small scenario."""
+    rng = random.Random(seed)
+
+    def sometimes(probability, *values):
+        return rng.choice(values) if rng.random() < probability else None
+
+    name, cells = rng.choice(QUICK), rng.randint(1, 4)
+    protocol = rng.choice(list(ALGORITHMS[name].modules))
+    nodes = [f"bs{index}" for index in range(cells)] + ["coordinator"] * (
+        protocol in ("iterative", "one-shot")
+    )
+    tree = [
+        {
+            "between": [node, rng.choice(nodes[:index])],
+            "latency_ms": rng.uniform(0, 20),
+            "loss": sometimes(0.3, 0.3),
+        }
+        for index, node in enumerate(nodes)
+        if index
+    ]
+    topology = rng.choice(["mesh", "star", "ring", tree])
+    faults = []
+    for _ in range(rng.choice([0, 0, 1, 1, 2])):
+        at_ms = rng.choice([0, rng.uniform(0, 120)])
+        fault = {"at_ms": at_ms, "until_ms": sometimes(0.5, at_ms + 20, at_ms + 300, at_ms + 2000)}
+        if topology in ("mesh", tree) and tree and rng.random() < 0.4:
+            faults.append(fault | {"kind": "partition", "between": rng.choice(tree)["between"]})
+        else:
+            faults.append(fault | {"kind": rng.choice(["crash", "partition"]), "node": rng.choice(nodes)})
+    return {
+        "seed": seed,
+        "network": {
+            "cells": cells,
+            "subcarriers": rng.randint(1, 3),
+            "antennas": rng.randint(1, 3),
+            "power_dbw": rng.choice([10, 40, 70]),
+        },
+        "channel": {"speed_kmh": rng.choice([0, 0, 30])},
+        "algorithm": {
+            "name": name,
+            "protocol": protocol,
+            "max_iterations": rng.randint(1, 8),
+            "sinr_target_db": -8 if ALGORITHMS[name].goal == "power" else None,
+            "enforce_budget": name == "admm",
+        },
+        "backhaul": {
+            "link": rng.choice(["ideal", "fiber2", "dsl"]),
+            "topology": topology,
+            "loss": sometimes(0.5, 0.05, 0.3, 0.9),
+            "jitter_ms": sometimes(0.3, 1, 30),
+            "max_retransmissions": rng.choice([0, 2, 10, 10]),
+            "timeout_ms": sometimes(0.1, 1, 8),
+            "compute_ms": sometimes(0.3, 1, 400),
+            "deadline_ms": sometimes(0.3, 5, 60, 700),
+            **{key: sometimes(0.3, 1, 4, 12) for key in ("csi_bits", "precoder_bits", "term_bits")},
+        },
+        "faults": faults,
+    }
