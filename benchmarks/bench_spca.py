@@ -1,5 +1,6 @@
 """The structured solver against cvxpy and ECOS, how it grows with size, and `spca-fast` against WMMSE."""
 
+import os
 import subprocess
 import sys
 import tempfile
@@ -73,8 +74,8 @@ def _timed(streams: Streams, solver: str, repeats: int) -> tuple[float, float]:
 
 def _against_conic(cells: int, subcarriers: int) -> Iterator[Figure]:
     streams, size = _drop(cells=cells, subcarriers=subcarriers), f"{cells} x {subcarriers}"
-    conic_s, conic_rate = _timed(streams, "ecos", repeats=3)
-    structured_s, rate = _timed(streams, "structured", repeats=3)
+    conic_s, conic_rate = _timed(streams, "ecos", repeats=2)
+    structured_s, rate = _timed(streams, "structured", repeats=2)
     detail = f"{conic_s * 1e3:.0f} ms against {structured_s * 1e3:.1f} ms for {ITERATIONS} iterations"
     yield Figure(
         f"{size}: solve_s of ECOS over structured", conic_s / structured_s, at_least=50, detail=detail
@@ -143,13 +144,15 @@ def _readiness() -> Figure:
         # numba caches only what comes from a file.
         trivial = Path(folder, "trivial.py")
         trivial.write_text(TRIVIAL_PROCESS)
-        trivial_s, solving_s = _process_s(str(trivial)), _process_s("-c", SOLVING_PROCESS)
+        trivial_s, solving_s = _process_s(folder, str(trivial)), _process_s(folder, "-c", SOLVING_PROCESS)
     name = "a process that solves, over one that calls a trivial cached numba function"
     return Figure(
         name, solving_s / trivial_s, at_most=1.5, detail=f"{solving_s:.2f} s against {trivial_s:.2f} s"
     )
 
 
-def _process_s(*arguments: str) -> float:
-    """The first run warms the cache, and is never the shortest."""
-    return best_time_s(lambda: subprocess.run([sys.executable, *arguments], check=True), repeats=7)
+def _process_s(folder: str, *arguments: str) -> float:
+    """The first run warms numba's cache and Python's, as installing does, and is never the shortest."""
+    environment = {**os.environ, "PYTHONDONTWRITEBYTECODE": "", "PYTHONPYCACHEPREFIX": folder}
+    command = [sys.executable, *arguments]
+    return best_time_s(lambda: subprocess.run(command, env=environment, check=True), repeats=7)

@@ -6,6 +6,7 @@ Its only constraints are that prices stay positive. Scaled into the budgets, the
 objective from below, so every Newton step comes with its duality gap.
 """
 
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
@@ -36,6 +37,10 @@ class Score(NamedTuple):
     bound: float
     objective: float
 
+    def within(self, gap: float, size: float) -> bool:
+        """Whether the duality gap is at most `gap`, relative to `size` and the gain. False for NaN."""
+        return abs(self.bound - self.objective) <= gap * (size + max(self.objective, 0.0)) < np.inf
+
 
 class Structured:
     """Solves the subproblems of one problem. An answer does not depend on those before it."""
@@ -45,7 +50,6 @@ class Structured:
         blocks, cells, sharing, antennas, lanes = self._lanes.matched.shape
         self._lower = np.empty((blocks, sharing, antennas, antennas, lanes), np.complex128)
         self._pivot = np.empty((blocks, sharing, antennas, lanes))
-        # A station that does not move leaves its entries as they were, and they are multiplied by 0.
         self._beams = np.empty((blocks, sharing, antennas, lanes), np.complex128)
         self._amplitude = np.empty((blocks, sharing, sharing, lanes), np.complex128)
         self._system = np.empty((blocks, sharing + cells + 1, sharing + cells, lanes))
@@ -59,54 +63,26 @@ class Structured:
         pull, cost = lanes.pack(subproblem.pull), lanes.pack(subproblem.cost)
         constant = lanes.pack(subproblem.constant())
         size, worth, share, price = self._start(subproblem)
+        # A station that does not move leaves its entries unwritten.
         self._beams.fill(0)
         self._amplitude.fill(0)
-        given, response = (
-            (lanes.matched, moving, pull, cost),
-            (self._lower, self._pivot, self._beams, self._amplitude),
-        )
+        given = lanes.matched, moving, pull, cost
+        response = self._lower, self._pivot, self._beams, self._amplitude
         descent, diagonal, step = np.empty((3, len(price)))
         spent, scale = np.empty((2, len(moving)))
+        terms = pull, cost, constant, worth, share
 
         def evaluate(price: Real) -> Score:
             respond(*given, price[: cost.size].reshape(cost.shape), price[cost.size :], *response, spent)
-            return Score(
-                *certify(
-                    self._amplitude,
-                    spent,
-                    pull,
-                    cost,
-                    constant,
-                    worth,
-                    share,
-                    price,
-                    descent,
-                    diagonal,
-                    scale,
-                )
-            )
+            return Score(*certify(self._amplitude, spent, *terms, price, descent, diagonal, scale))
 
-        def within(score: Score, gap: float) -> bool:
-            return abs(score.bound - score.objective) <= gap * (size + max(score.objective, 0.0)) < np.inf
+        def direction() -> tuple[Real, float]:
+            newton_step(*given, *response, diagonal, descent, self._system, step)
+            return step, float(descent @ step)
 
         with np.errstate(all="ignore"):
-            score = evaluate(price)
-            for _ in range(MOST_STEPS):
-                if within(score, AIM):
-                    break
-                newton_step(*given, *response, diagonal, descent, self._system, step)
-                # Armijo's rule, with room for rounding in the merit.
-                ceiling, fall = score.merit + 1e-14 * (size + abs(score.merit)), 1e-4 * float(descent @ step)
-                for _ in range(MOST_HALVINGS):
-                    trial = np.maximum(price + step, STEEPEST_FALL * price)
-                    score = evaluate(trial)
-                    if score.merit <= ceiling - fall:
-                        price = trial
-                        break
-                    step, fall = step / 2, fall / 2
-                else:
-                    break
-            return lanes.unpack(self._beams) * scale[:, None, None, None], within(score, ENOUGH)
+            score = _descend(price, size, evaluate, direction)
+            return lanes.unpack(self._beams) * scale[:, None, None, None], score.within(ENOUGH, size)
 
     def _start(self, subproblem: Subproblem) -> tuple[float, Real, Real, Real]:
         """The size of the objective; `worth` and `share` as `certify` takes them; and the first prices.
@@ -126,3 +102,29 @@ class Structured:
         barrier = np.where(moving, 1e-3 * AIM * worth, 1.0)
         power_price = np.where(moving, np.maximum(worth - harm, LEAST_START * worth), 1.0)
         return size, worth * moving, np.concatenate([share, barrier]), np.concatenate([share, power_price])
+
+
+def _descend(
+    price: Real, size: float, evaluate: Callable[[Real], Score], direction: Callable[[], tuple[Real, float]]
+) -> Score:
+    """Lower the merit from `price`, and return the score of the prices evaluated last.
+
+    `direction` gives the Newton step from those, and how fast the merit falls along it.
+    """
+    score = evaluate(price)
+    for _ in range(MOST_STEPS):
+        if score.within(AIM, size):
+            break
+        step, fall = direction()
+        # Armijo's rule, with room for rounding in the merit.
+        ceiling = score.merit + 1e-14 * (size + abs(score.merit))
+        for _ in range(MOST_HALVINGS):
+            trial = np.maximum(price + step, STEEPEST_FALL * price)
+            score = evaluate(trial)
+            if score.merit <= ceiling - 1e-4 * fall:
+                price = trial
+                break
+            step, fall = step / 2, fall / 2
+        else:
+            break
+    return score
