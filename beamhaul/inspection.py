@@ -19,7 +19,7 @@ from scenarios.files.formats import list_file
 from scenarios.files.layout import CHOICES, LAYOUTS, blank_axes
 from scenarios.files.variables import Variable, candidates, choose, problem_channels, shorten, stem
 
-_MOST_VALUES = 32  # shown in full
+_MOST_VALUES = 32  # shown in full; a complex number takes the room of four
 _MOST_MEMBERS = 12  # of a cell array, shown one by one
 _MOST_ROWS = 200
 _SAMPLE = 2**22  # numbers of one row that are looked at, where a part can be read
@@ -81,7 +81,8 @@ def _rows(names: list[str]) -> list[list[str]]:
 
 def _summary(contents: Contents, names: list[str], may_be_channel: bool) -> str:
     entry = contents.entries[names[0]]
-    if len(names) == 1 and 0 < entry.size <= _MOST_VALUES and entry.kind not in ("container", "other"):
+    room = entry.size * (4 if entry.kind == "complex" else 1)
+    if len(names) == 1 and 0 < room <= _MOST_VALUES and entry.kind not in ("container", "other"):
         if entry.kind == "text":
             return _text(contents, names[0])
         array = dict(contents.read(names))[names[0]]
