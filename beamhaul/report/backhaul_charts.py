@@ -7,7 +7,7 @@ import numpy as np
 from matplotlib.axes import Axes
 from numpy.typing import NDArray
 
-from beamhaul.report.chart import GREY, Chart, Key
+from beamhaul.report.chart import COLOURS, GREY, Chart, Key
 from beamhaul.report.page import Section, Table
 from beamhaul.report.plots import BYTES, TIME, Curve, Quantity, bars, curves
 from beamhaul.report.words import counted, percent
@@ -33,7 +33,7 @@ def section(backhaul: dict[str, Any], ledger: Ledger) -> Section:
     if not backhaul["messages"]:
         return Section("The backhaul")
     kinds = backhaul["by_kind"]
-    keys = {kind: Key.nth(index, kind)._replace(marker="") for index, kind in enumerate(kinds)}
+    keys = {kind: Key(kind, COLOURS[index % len(COLOURS)]) for index, kind in enumerate(kinds)}
     rows = [
         (
             kind,

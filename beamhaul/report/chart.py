@@ -18,7 +18,8 @@ from matplotlib.lines import Line2D
 COLOURS = ("#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9", "#222222")
 GREY = "#6b7280"
 #: Each marker, and the character that stands for it in the page's legends.
-MARKERS = {"o": "●", "s": "■", "^": "▲", "D": "◆", "v": "▼", "x": "\N{MULTIPLICATION X}", ">": "►", "": ""}
+_FILLED = {"o": "●", "s": "■", "^": "▲", "x": "\N{MULTIPLICATION X}", ">": "►", "": ""}
+_HOLLOW = {"o": "○", "s": "□", "^": "△", "D": "◇", "v": "▽", "": ""}
 
 _WIDTH_IN = 5.2
 _CHARACTER_IN = 0.085
@@ -42,6 +43,7 @@ _STYLE: dict[Any, Any] = {
     "ytick.major.pad": 5,
     "lines.linewidth": 1.7,
     "lines.markersize": 5,
+    "lines.markeredgewidth": 1.3,
 }
 
 
@@ -52,22 +54,24 @@ class Key(NamedTuple):
     colour: str
     marker: str = ""
     line: str = "solid"  #: or "dashed", "dotted", "none"
+    hollow: bool = False
 
     @classmethod
     def nth(cls, index: int, label: str) -> "Key":
-        """One of 35 looks, which differ in shape as well as colour."""
-        lap, colour = divmod(index, len(COLOURS))
-        return cls(label, COLOURS[colour], "os^Dv"[index % 5], ("solid", "dashed", "dotted")[lap % 3])
+        """Series often coincide, so markers are hollow and lines broken: the one below shows through."""
+        line = ("solid", "dashed", "dotted")[index % 3]
+        return cls(label, COLOURS[index % len(COLOURS)], "os^Dv"[index % 5], line, hollow=True)
 
     @property
     def style(self) -> dict[str, Any]:
         """As arguments of `Axes.plot`."""
-        return {"color": self.colour, "marker": self.marker, "linestyle": self.line}
+        fill = "none" if self.hollow else "full"
+        return {"color": self.colour, "marker": self.marker, "linestyle": self.line, "fillstyle": fill}
 
     @property
     def symbol(self) -> str:
         """The marker as a character."""
-        return MARKERS[self.marker]
+        return (_HOLLOW if self.hollow else _FILLED)[self.marker]
 
 
 @dataclass(frozen=True)
@@ -89,14 +93,19 @@ class Chart:
             ticks = axes.yaxis.get_major_formatter().format_ticks(list(axes.yaxis.get_majorticklocs()))
             label_in = 0.19 * len(axes.get_ylabel().splitlines())
             left_in = 0.18 + label_in + _CHARACTER_IN * max(map(len, ticks), default=0)
-            right_in = 0.85 if axes.child_axes else 0.3
+            right_in = 0.95 if axes.child_axes else 0.3
             bottom_in = 0.36 + 0.18 * len(axes.get_xlabel().splitlines())
             width_in, height_in = figure.get_size_inches()
             figure.subplots_adjust(
                 left_in / width_in, bottom_in / height_in, 1 - right_in / width_in, 1 - 0.2 / height_in
             )
             text = io.StringIO()
-            figure.savefig(text, format="svg", metadata=dict.fromkeys(("Creator", "Date", "Format", "Type")))
+            figure.savefig(
+                text,
+                format="svg",
+                transparent=True,
+                metadata=dict.fromkeys(("Creator", "Date", "Format", "Type")),
+            )
         return _for_inlining(text.getvalue(), self.name)
 
     def picture(self, suffix: str) -> bytes:

@@ -108,6 +108,8 @@ def _rate_findings(rivals: Sequence[_Entry], measure: str) -> Iterator[str]:
         yield f"No algorithm reached a {noun} above zero."
         return
     yield f"{best.key.label} reached the highest {noun}, {number(rate)} bit/s/Hz, {best.paid}."
+    if best.row["status"] != "converged":
+        yield f"That run ended with the status {best.row['status']}."
     if tied:
         yield f"So did {listed([each.key.label for each in tied])}, with no less traffic."
     if (cheapest := _near(rivals, measure, _NEAR)[0]).row["wire_bytes"] < best.row["wire_bytes"]:
@@ -120,7 +122,8 @@ def _power_findings(savers: Sequence[_Entry]) -> Iterator[str]:
         return
     best, *tied = _near(savers, "total_power_w", SAME)
     power = watts(best.row["total_power_w"])
-    yield f"{best.key.label} met the SINR targets with the least power, {power}, {best.paid}."
+    least = "the least power, " if len(savers) > 1 else ""
+    yield f"{best.key.label} met the SINR targets with {least}{power}, {best.paid}."
     if tied:
         yield f"So did {listed([each.key.label for each in tied])}, with no less traffic."
     if over := best.summary["budgets_exceeded"]:
@@ -138,7 +141,8 @@ def _cards(rivals: Sequence[_Entry], savers: Sequence[_Entry], measure: str) -> 
             yield Card("Upper bound", number(bound), "bit/s/Hz", "proven, on the channel at time 0")
     if savers:
         best = _near(savers, "total_power_w", SAME)[0]
-        yield Card("Least power for the targets", number(best.row["total_power_w"]), "W", best.key.label)
+        value, unit = watts(best.row["total_power_w"]).split()
+        yield Card("Least power for the targets", value, unit, best.key.label)
 
 
 def _bound(entries: Sequence[_Entry]) -> float | None:
@@ -174,7 +178,7 @@ def _table(folder: Path, rows: Sequence[dict[str, Any]], aged: bool) -> Table:
 
 
 def _charts(entries: Sequence[_Entry], measure: str) -> Iterator[Chart]:
-    if not entries:
+    if len(entries) < 2:
         return
     power = measure == "total_power_w"
     noun, quantity = (
@@ -195,7 +199,7 @@ def _charts(entries: Sequence[_Entry], measure: str) -> Iterator[Chart]:
         quantity,
         [each.key.label for each in ranked],
         [each.row[measure] for each in ranked],
-        number,
+        watts if power else number,
         [each.key.colour for each in ranked],
     )
     column = measure if power else "weighted_sum_rate"

@@ -1,5 +1,6 @@
 """What a page is made of, and its HTML."""
 
+import re
 from collections.abc import Sequence
 from dataclasses import dataclass
 from importlib import resources
@@ -12,6 +13,8 @@ from beamhaul.report.chart import Chart
 #: Longer lists and tables are cut, so that the page stays small; each says where the rest is.
 _MOST_NOTES = 8
 _MOST_ROWS = 500
+#: A line is not broken here.
+_BEFORE_UNIT = re.compile(r"(?<=\d) (?=([kMG]?[BW]|[mµ]?s|bit/s/Hz|Mb/s|km/h)\b)")
 
 
 class Card(NamedTuple):
@@ -74,6 +77,7 @@ class Page:
         environment = jinja2.Environment(
             autoescape=True, undefined=jinja2.StrictUndefined, trim_blocks=True, lstrip_blocks=True
         )
+        environment.filters["with_units"] = lambda text: _BEFORE_UNIT.sub("\u00a0", text)
         files = resources.files("beamhaul.report")
         return environment.from_string(files.joinpath("page.html").read_text("utf-8")).render(
             page=self,

@@ -19,11 +19,12 @@ _SUPERSCRIPTS = str.maketrans("-0123456789", "⁻⁰¹²³⁴⁵⁶⁷⁸⁹")
 _MULTIPLES = {
     "bytes": ((1e9, "GB"), (1e6, "MB"), (1e3, "kB"), (1.0, "B")),
     "s": ((1.0, "s"), (1e-3, "ms"), (1e-6, "µs")),
+    "W": ((1e6, "MW"), (1e3, "kW"), (1.0, "W"), (1e-3, "mW")),
 }
 
 
 class Quantity(NamedTuple):
-    """What an axis shows. Bytes and seconds take the prefix that suits the data."""
+    """What an axis shows. Bytes, seconds and watts take the prefix that suits the data."""
 
     name: str
     unit: str = ""
@@ -85,12 +86,13 @@ def curves(
     def draw(axes: Axes) -> None:
         for each in series:
             xs, ys = reals(each.x) / x_size, reals(each.y) / y_size
+            crowded = len(xs) > _MOST_MARKERS and each.key.line != "none"
             axes.plot(
                 xs,
                 ys,
                 **each.key.style,
-                markevery=math.ceil(len(xs) / 12) if len(xs) > _MOST_MARKERS else None,
-                markersize=7 if len(xs) == 1 else 4.5,
+                markevery=math.ceil(len(xs) / 12) if crowded else None,
+                markersize=(7 if each.key.line == "none" else 4.5) + each.key.hollow,
                 drawstyle="steps-post" if each.steps else "default",
             )
             look = {"colors": each.key.colour, "linewidth": 1.1, "alpha": 0.8}
@@ -142,7 +144,7 @@ def _scale(axes: Axes, axis: Axis, quantity: Quantity, values: Real) -> None:
             high = max(high, 1.05 * values.max()) if values.any() else 1.0
             apply(lim=(min(low, -0.03 * high) if values.any() else -0.03, high))
         whole = bool((values == np.round(values)).all()) and not flat
-        axis.set_major_locator(MaxNLocator(6, steps=[1, 2, 5, 10], integer=whole))
+        axis.set_major_locator(MaxNLocator(7, steps=[1, 2, 5, 10], integer=whole))
         return
     axis.set_major_formatter(FuncFormatter(lambda value, _: _log_label(value)))
     axis.set_minor_locator(NullLocator())
@@ -180,7 +182,7 @@ def bars(
             ends = lengths + error
             axes.hlines(rows, lengths - error, ends, colors="black", linewidth=1.1)
         longest = ends.max() or 1.0
-        for row, end, value in zip(rows, ends, values, strict=True):
+        for row, (end, value) in enumerate(zip(ends, values, strict=True)):
             axes.text(end + 0.02 * longest, row, show(value), va="center", fontsize=9)
         axes.set_yticks(rows, [shortened(text) for text in labels])
         spare = max(0, 4 - len(values)) / 2

@@ -44,7 +44,7 @@ def network(summary: dict[str, Any], arrays: dict[str, NDArray[Any]], power: boo
             Quantity("Station"),
             POWER._replace(name="Power"),
             [
-                Curve(Key("budget", GREY, "v", "none"), stations, arrays["power_w"]),
+                Curve(Key("budget", GREY, "s", "none", hollow=True), stations, arrays["power_w"]),
                 Curve(Key("spent", COLOURS[0], "o", "none"), stations, summary["power_w"]),
             ],
         )
@@ -89,15 +89,18 @@ def _map(stations_m: Real, users_m: Real, serving: NDArray[Any], rates: Real) ->
 
 
 def _user_rates(rates: Real, serving: NDArray[Any], cells: int) -> Chart:
+    def show(rate: float) -> str:
+        return "≈ 0" if 0 < rate < 1e-5 * rates.max() else number(rate)
+
     caption = "Without weights, summed over the user's subcarriers."
     if idle := int((rates == 0).sum()):
         caption += f" No rate at all: {idle} of {counted(len(rates), 'user')}."
     if len(rates) <= _MOST_BARS:
         labels = [f"user {user} (bs{cell})" for user, cell in enumerate(serving)]
         colours = [COLOURS[cell if cells <= len(COLOURS) else 0] for cell in serving]
-        return bars("user-rates", "User rates", caption, _USER_RATE, labels, rates.tolist(), number, colours)
+        return bars("user-rates", "User rates", caption, _USER_RATE, labels, rates.tolist(), show, colours)
     edge, median = np.percentile(rates, [5, 50])
-    caption += f" The median is {number(median)} bit/s/Hz, and the 5th percentile {number(edge)}."
+    caption += f" The median is {show(median)} bit/s/Hz, and the 5th percentile {show(edge)}."
     share = Quantity("Users at or below", "%")
     return curves(
         "user-rates", "User rates", caption, _USER_RATE, share, [distribution(Key("", COLOURS[0]), rates)]

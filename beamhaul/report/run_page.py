@@ -115,6 +115,8 @@ def _lead(summary: dict[str, Any], power: bool, updated: bool, budget_w: float) 
         yield _ENDINGS[status].format(count=counted(summary["iterations"], "iteration"))
     if not updated:
         yield "The figures are those of the uncoordinated start: matched filters at equal power."
+    elif status == "infeasible":
+        yield "The figures are those of the precoders that the stations were left with."
     elif power:
         yield f"The budgets add up to {watts(budget_w)}."
     else:
@@ -122,30 +124,34 @@ def _lead(summary: dict[str, Any], power: bool, updated: bool, budget_w: float) 
     if over := summary["budgets_exceeded"]:
         yield f"Over budget: {listed([f'bs{index}' for index in over])}."
     if summary["upper_bound"] is not None:
-        yield f"No precoders within the budgets can exceed {number(summary['upper_bound'])} bit/s/Hz."
+        bound = number(summary["upper_bound"])
+        yield f"For this schedule and these budgets, the proven upper bound is {bound} bit/s/Hz."
     if _aged(summary) and not power and summary["peak_delivered_rate"] > summary["delivered_rate"]:
         peak = f"{number(summary['peak_delivered_rate'])} bit/s/Hz"
-        yield f"As the channel ages, the delivered rate peaks at iteration {summary['peak_iteration']}: {peak}."
+        yield f"The delivered rate peaks earlier, at iteration {summary['peak_iteration']}: {peak}."
     yield RATE_NOTE
 
 
 def _cards(summary: dict[str, Any], power: bool, updated: bool, budget_w: float) -> Iterator[Card]:
     rate, start, backhaul = summary["weighted_sum_rate"], summary["start_rate"], summary["backhaul"]
     if power:
-        yield Card("Total power", number(summary["total_power_w"]), "W", f"budgets: {watts(budget_w)}")
+        value, unit = watts(summary["total_power_w"]).split()
+        yield Card("Total power", value, unit, f"budgets: {watts(budget_w)}")
         yield Card("Worst stream", percent(summary["worst_target_ratio"]), "", "of its SINR target")
     change = rate / start - 1 if start and abs(rate - start) > SAME * start else 0
     against = f"{percent(change, '+')} against the start" if change else f"start: {number(start)}"
-    yield Card("Weighted sum rate", number(rate), "bit/s/Hz", against)
+    yield Card("Weighted sum rate", number(rate), "bit/s/Hz", "" if power else against)
     if _aged(summary):
         yield Card("Delivered rate", number(summary["delivered_rate"]), "bit/s/Hz", "on the aged channel")
     if summary["gap"] is not None:
         gap = f"gap: {percent(summary['gap'])}"
         yield Card("Upper bound", number(summary["upper_bound"]), "bit/s/Hz", gap)
     transmissions = counted(backhaul["messages"], "transmission")
-    yield Card("Backhaul traffic", *show_bytes(backhaul["wire_bytes"]).split(), detail=f"in {transmissions}")
+    value, unit = show_bytes(backhaul["wire_bytes"]).split()
+    yield Card("Backhaul traffic", value, unit, f"in {transmissions}")
     if updated:
-        yield Card("Time to final precoders", *show_time(backhaul["latency_s"]).split(), detail="simulated")
+        value, unit = show_time(backhaul["latency_s"]).split()
+        yield Card("Time to final precoders", value, unit, "simulated")
 
 
 def _facts(summary: dict[str, Any]) -> Iterator[tuple[str, str]]:

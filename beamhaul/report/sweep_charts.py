@@ -18,7 +18,7 @@ from beamhaul.report.plots import (
     curves,
     distribution,
 )
-from beamhaul.report.words import number
+from beamhaul.report.words import number, watts
 from beamhaul.sweeps.grid import cell
 from beamhaul.sweeps.tally import COUNTED
 from beamhaul.tables import read_csv
@@ -33,7 +33,7 @@ _MOST_DROPS = 10_000
 _FIGURES = {
     "weighted_sum_rate": ("rate", RATE, number),
     "delivered_rate": ("delivered rate", DELIVERED, number),
-    "total_power_w": ("power", POWER, number),
+    "total_power_w": ("power", POWER, watts),
     "wire_bytes": ("traffic", BYTES, show_bytes),
     "latency_s": ("time", LATENCY, show_time),
 }
@@ -160,7 +160,8 @@ def _spread(folder: Path, summary: dict[str, Any], points: Sequence[Point], meas
         values = [float(row[measure]) for row in own if row["status"] in COUNTED]
         series.append(distribution(Key.nth(index, label(point)), values))
     noun, quantity, _ = _FIGURES[measure]
-    caption = f"The distribution behind each mean{'' if drops == summary['drops'] else f', in the first {drops:,} drops'}."
+    caption = f"The distribution behind each mean, from {'all' if drops == summary['drops'] else 'the first'}"
+    caption += f" {drops:,} drops."
     share = Quantity("Drops at or below", "%")
     return curves(
         f"{points[0]['goal']}-spread", f"Spread of {noun} over drops", caption, quantity, share, series

@@ -5,17 +5,18 @@ from collections.abc import Callable, Iterator, Sequence
 from pathlib import Path
 from typing import Any
 
+from backhaul.settings import BackhaulSettings
 from beamhaul.report import reading, sweep_charts
 from beamhaul.report.page import Cell, Page, Section, Table
 from beamhaul.report.sweep_charts import Point, label
-from beamhaul.report.words import RATE_NOTE, cost, counted, listed, number, setup, versions
+from beamhaul.report.words import RATE_NOTE, cost, counted, listed, number, setup, versions, watts
 from beamhaul.sweeps.tally import COUNTED
 from beamhaul.units import show_bytes, show_time
 
 _COLUMNS: dict[str, tuple[str, Callable[[float], str]]] = {
     "weighted_sum_rate": ("Rate (bit/s/Hz)", number),
     "delivered_rate": ("Delivered (bit/s/Hz)", number),
-    "total_power_w": ("Power (W)", number),
+    "total_power_w": ("Power", watts),
     "iterations": ("Iterations", number),
     "wire_bytes": ("Traffic", show_bytes),
     "latency_s": ("Time", show_time),
@@ -26,21 +27,14 @@ def build(folder: Path, summary: dict[str, Any]) -> Page:
     """From summary.json, and results.csv for the spread over drops."""
     toml, scenario = reading.read_scenario(folder)
     points, varied = summary["points"], summary["varied"]
-    for key in varied:
-        # The base scenario's value of a varied key was never run.
-        table, _, name = key.partition(".")
-        if table == "backhaul" and name in ("link", "topology", "latency_ms", "rate_mbps", "loss"):
-            scenario.pop(table, None)
-        elif isinstance(scenario.get(table), dict):
-            scenario[table].pop(name, None)
     rivals = [point for point in points if point["drops"] and point["goal"] == "rate"]
     savers = [point for point in points if point["drops"] and point["goal"] == "power"]
     aged = any(point["delivered_rate"] != point["weighted_sum_rate"] for point in rivals)
     rates = ["weighted_sum_rate", *(["delivered_rate"] if aged else [])]
 
     findings = [
-        *_findings(rivals, rates[-1], "delivered rate" if aged else "weighted sum rate", "bit/s/Hz"),
-        *_findings(savers, "total_power_w", "total power", "W"),
+        *_findings(rivals, rates[-1], "delivered rate" if aged else "weighted sum rate", " bit/s/Hz"),
+        *_findings(savers, "total_power_w", "total power", ""),
     ] or ["No drop came to a result that can be averaged."]
     intervals = "A ± or an error bar is the 95% confidence interval of a mean over drops."
     if summary["drops"] == 1:
@@ -50,7 +44,7 @@ def build(folder: Path, summary: dict[str, Any]) -> Page:
         title=f"sweep of {listed(varied)}" if varied else "sweep",
         headline=findings[0],
         lead=[*findings[1:], intervals, RATE_NOTE],
-        setting=" · ".join(filter(None, (grid, setup(scenario)))),
+        setting=" · ".join(filter(None, (grid, _fixed_setup(scenario, varied)))),
         warnings=[*_doubts(points), *summary["warnings"]],
         sections=[
             Section("Rate and its cost", list(sweep_charts.charts(folder, summary, rivals, rates))),
@@ -67,40 +61,49 @@ def build(folder: Path, summary: dict[str, Any]) -> Page:
     )
 
 
+def _fixed_setup(scenario: dict[str, Any], varied: Sequence[str]) -> str:
+    """The base scenario's value of a varied key was never run, so a table with one is passed over."""
+    tables = {**scenario, "backhaul": BackhaulSettings(**scenario["backhaul"]).resolved().model_dump()}
+    changing = {key.partition(".")[0] for key in varied}
+    return setup({name: table for name, table in tables.items() if name not in changing})
+
+
 def _findings(points: Sequence[Point], measure: str, noun: str, unit: str) -> Iterator[str]:
     """The range, and who is at its ends. No winner is named, since the intervals may overlap."""
     if not points:
         return
 
+    show = _COLUMNS[measure][1]
+
     def value(point: Point) -> str:
         paid = cost(point["wire_bytes"]["mean"], point["latency_s"]["mean"])
-        return f"{_interval(number, **point[measure])} {unit}, {paid}"
+        return f"{_interval(show, **point[measure])}{unit}, {paid}"
 
     def span(name: str, show: Callable[[float], str], unit: str = "") -> str:
         low, high = (show(pick(point[name]["mean"] for point in points)) for pick in (min, max))
         return f"is {low}{unit}" if low == high else f"runs from {low} to {high}{unit}"
 
     if len(points) == 1:
-        where = f" at {label(points[0])}" if points[0]["settings"] else ""
+        where = f" with {label(points[0])}" if points[0]["settings"] else ""
         yield f"Over {counted(points[0]['drops'], 'drop')}{where}, the mean {noun} is {value(points[0])}."
         return
     traffic = span("wire_bytes", show_bytes)
     paid = "with no backhaul traffic" if traffic == "is 0 B" else f"and the backhaul traffic {traffic}"
-    yield f"The mean {noun} {span(measure, number, f' {unit}')}, {paid}."
+    yield f"The mean {noun} {span(measure, show, unit)}, {paid}."
     low, *_, high = sorted(points, key=lambda point: point[measure]["mean"])
-    if number(low[measure]["mean"]) != number(high[measure]["mean"]):
-        yield f"It is highest at {label(high)}: {value(high)}."
-        yield f"It is lowest at {label(low)}: {value(low)}."
+    if show(low[measure]["mean"]) != show(high[measure]["mean"]):
+        yield f"It is highest with {label(high)}: {value(high)}."
+        yield f"It is lowest with {label(low)}: {value(low)}."
 
 
 def _doubts(points: Sequence[Point]) -> Iterator[str]:
     statuses: Counter[str] = Counter()
     for point in points:
         statuses.update(point["statuses"])
-    if left_out := {status: count for status, count in statuses.items() if status not in COUNTED}:
+    if left_out := Counter({status: count for status, count in statuses.items() if status not in COUNTED}):
         causes = listed([f"{count:,} {status}" for status, count in left_out.items()])
         yield (
-            f"The means leave out {sum(left_out.values()):,} of {counted(statuses.total(), 'run')}: {causes}. "
+            f"The means leave out {left_out.total():,} of {counted(statuses.total(), 'run')}: {causes}. "
             "What remains may be the easier drops."
         )
     if missed := sum(point["missed_targets"] for point in points):
@@ -110,8 +113,8 @@ def _doubts(points: Sequence[Point]) -> Iterator[str]:
 def _interval(show: Callable[[float], str], mean: float | None, ci95: float | None) -> str:
     if mean is None:
         return ""
-    # A figure that is the same in every drop has an interval of rounding errors.
-    return f"{show(mean)} ± {show(float(f'{ci95:.2g}'))}" if ci95 and ci95 > 1e-6 * mean else show(mean)
+    # An interval finer than the mean's own digits would only be noise.
+    return f"{show(mean)} ± {show(float(f'{ci95:.2g}'))}" if ci95 and ci95 > 5e-4 * mean else show(mean)
 
 
 def _table(points: Sequence[Point], varied: Sequence[str], aged: bool) -> Table:

@@ -21,6 +21,9 @@ def percent(share: float, sign: str = "") -> str:
 
 def watts(power_w: float) -> str:
     """A power with its unit."""
+    for size, unit in ((1e6, "MW"), (1e3, "kW")):
+        if power_w >= size:
+            return f"{number(power_w / size)} {unit}"
     return f"{number(power_w)} W"
 
 
