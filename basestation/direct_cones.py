@@ -16,7 +16,6 @@ class Solution(NamedTuple):
 
     variables: Real
     multipliers: Real  #: one for each row
-    accurate: bool
 
 
 class Cones:
@@ -64,7 +63,7 @@ class Cones:
         for name, value in {"verbose": False, "max_threads": 1, **options}.items():
             setattr(settings, name, value)
         found = self._clarabel.DefaultSolver(quadratic, linear, matrix, offset, self._cones, settings).solve()
-        solution = Solution(np.array(found.x), np.array(found.z), str(found.status) == "Solved")
+        solution = Solution(np.array(found.x), np.array(found.z))
         solved = str(found.status) in ("Solved", "AlmostSolved") and np.isfinite(solution.variables).all()
         return solution if solved else None
 

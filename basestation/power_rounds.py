@@ -1,9 +1,10 @@
 """The rounds of a power method between peers, and how they agree to stop.
 
 A station learns how good an iteration's beams were from the terms that its peers send with them, and says so
-in the next round's `residual`. So the last round only confirms the beams before it, and those are kept.
+in the next round's `residual`. So the last round confirms the beams before it, and stations go back to those.
 """
 
+from dataclasses import replace
 from itertools import count
 from typing import Protocol
 
@@ -16,7 +17,10 @@ from basestation.demand import MARGIN, REACH, Demand
 from basestation.station import Station
 from basestation.stopping import Status, verdict
 from scenarios.arrays import Complex, Real, ratio
-from scenarios.streams import by_station, by_subcarrier
+from scenarios.streams import by_station
+
+# How much of a proof of infeasibility a station holds.
+_NONE, _PART, _WHOLE = range(3)
 
 
 class Method(Protocol):
@@ -38,31 +42,32 @@ class Method(Protocol):
 def negotiate(station: Station, kind: str, method: Method) -> Program:
     """Run `method` until every station's residual is within tolerance, or the targets prove infeasible."""
     residual = np.inf
-    with station.node.computing():
-        beams = method.update(1)
-    for held in count():
-        flags = {"hopeless": method.hopeless, "diverging": method.diverging}
-        own = {"residual": residual} | {name: True for name, raised in flags.items() if raised}
+    heard: dict[int, Body] = {}
+    for iteration in count(1):
+        with station.node.computing():
+            if iteration > 1:
+                residual = method.absorb(iteration - 1, heard)
+            beams = method.update(iteration)
+        judged = station.beams
+        station.hold(iteration, beams)
+        proof = _WHOLE if method.hopeless else _PART if method.diverging else _NONE
+        own = {"residual": residual, "proof": proof}
         heard = yield from station.exchange(
             kind, {peer: {**method.body(peer), **own} for peer in station.peers}
         )
-        status = _agreed(station, held, [own, *(heard[peer] for peer in station.peers)])
+        status = _agreed(station, iteration, [own, *(heard[peer] for peer in station.peers)])
         if status is not None:
-            if status == "infeasible":
-                station.hold(max(held, 1), station.cell.start())
+            if status != "max_iterations":
+                station.hold(iteration, station.cell.start() if status == "infeasible" else judged)
             station.finish(status)
             return
-        station.hold(held + 1, beams)
-        with station.node.computing():
-            residual = method.absorb(held + 1, heard)
-            beams = method.update(held + 2)
 
 
-def _agreed(station: Station, held: int, views: list[Body]) -> Status | None:
-    whole = len(views) == station.cell.cells
-    if any("hopeless" in view for view in views) or (whole and all("diverging" in view for view in views)):
+def _agreed(station: Station, iteration: int, views: list[Body]) -> Status | None:
+    whole, proofs = len(views) == station.cell.cells, {view["proof"] for view in views}
+    if _WHOLE in proofs or (whole and proofs == {_PART}):
         return "infeasible"
-    status = verdict(station.settings, held, max(view["residual"] for view in views))
+    status = verdict(station.settings, iteration, max(view["residual"] for view in views))
     # Without a peer, nobody knows whether its targets are met.
     return "degraded" if status == "converged" and not whole else status
 
@@ -102,6 +107,9 @@ class Divergence:
         demand, suspect = self._demand, int(ratio(growth.sum(1), self._first).argmax())
         if trial[suspect].sum() <= REACH / 4 * demand.alone[:, suspect].sum():
             return False
-        gain = uplink.receivers(demand.streams, demand.price, trial)[1]
-        sinr = by_station(trial, demand.streams.cells)[demand.streams.held] * gain
-        return bool(by_subcarrier(sinr <= demand.target * (1 + MARGIN))[suspect].all())
+        streams = replace(demand.streams, gain=demand.streams.gain[:, [suspect]])
+        powers = trial[[suspect]]
+        signal, leak = uplink.couplings(streams, uplink.directions(streams, demand.price, powers))
+        # Noise is left out, which errs on the safe side: at such powers it is mostly the receivers' rounding.
+        signal = signal * by_station(powers, streams.cells)[streams.held]
+        return bool((signal <= demand.target[:, [suspect]] * (leak @ powers[0]) * (1 + MARGIN)).all())

@@ -1,11 +1,12 @@
 """Power minimisation by one convex program: what to solve when budgets bind, and which answers to believe.
 
 No solver is asked whether a program is feasible, since that verdict depends on its tolerances. Targets are
-checked by `least_power`, and budgets by a program that always has a solution: the least largest load.
+checked by `least_power`. Budgets are checked by a program that always has a solution, the least largest load,
+whose multipliers must then prove that the load is above 1.
 """
 
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
@@ -15,15 +16,13 @@ from basestation.beam_basis import BeamBasis
 from basestation.demand import SHORTFALL, Demand
 from basestation.least_power import least_power
 from coordinator.driver import Iterate, Task
-from scenarios.arrays import Complex, Real, ratio, squared
+from scenarios.arrays import Complex, Mask, Real, ratio, squared
 from scenarios.streams import by_subcarrier, spent
 
 #: How far, relatively, recomputed power may be above the least that a solver claims.
 _SLACK = 2e-5
 #: The share by which a program may overstep budgets, since a rate method's SINRs leave no room in them.
 _LEEWAY = SHORTFALL / 4
-#: How far above the optimum an answer may be that its solver calls nearly optimal.
-_DOUBT = 1e-3
 
 
 @dataclass(frozen=True)
@@ -49,7 +48,7 @@ class Answer(NamedTuple):
 
     coordinates: Complex  #: (J, T)
     cost: float
-    accurate: bool  #: optimal to the solver's full precision
+    shares: Real  #: (M,) the multipliers of the stations' levels, if there are any
 
 
 #: Gives the answer of one solver after another.
@@ -78,23 +77,24 @@ def minimise(task: Task, solver: Solver, *, largest: bool) -> Iterate:
     reference = least_power(demand)
     if reference is None:
         return infeasible
-    if not reference.any():
+    sending = spent(reference) > 0
+    if not sending.any():
         return Iterate(demand.restore(reference), status="converged")
-    budget = demand.budget * (spent(reference) > 0)
-    if enforced and (
-        spent(reference)[budget == 0].any() or spent(reference).sum() > budget.sum() * (1 + _LEEWAY)
-    ):
+    if enforced and not demand.budget[sending].all():
         return infeasible
 
-    level = np.ones(streams.cells) if largest else None
+    level = sending.astype(np.float64) if largest else None
+    budget = demand.budget * sending
     beams, _ = _solve(task, solver, demand, reference, level, None)
     if enforced and (beams is None or (spent(beams) > budget * (1 + _LEEWAY)).any()):
-        beams, accurate = _solve(task, solver, demand, reference, budget, None)
+        even, bound = _least_load(demand, budget, sending)
+        if bound > 1 + _LEEWAY:
+            return infeasible
+        beams, shares = _solve(task, solver, demand, reference if even is None else even, budget, None)
         if beams is not None:
-            load = ratio(spent(beams), budget).max()
-            if load > 1 + (2 * _LEEWAY if accurate else _DOUBT):
+            reference, load = beams, ratio(spent(beams), budget).max()
+            if load > 1 and _least_load(demand, budget, shares)[1] > 1 + _LEEWAY:
                 return infeasible
-            reference = beams
             beams, _ = _solve(task, solver, demand, reference, level, budget * max(1.0, load + _LEEWAY))
     restored = demand.restore(reference if beams is None else beams)
     if enforced:
@@ -105,29 +105,41 @@ def minimise(task: Task, solver: Solver, *, largest: bool) -> Iterate:
 
 def _solve(
     task: Task, solver: Solver, demand: Demand, reference: Complex, level: Real | None, limit: Real | None
-) -> tuple[Complex | None, bool]:
-    """The first answer that stands up to recomputing, and whether its solver calls it accurate.
+) -> tuple[Complex | None, Real]:
+    """The first answer that stands up to recomputing, and its `shares`.
 
-    One that does not stand up still scales a second try.
+    With neither level nor limit, `reference` must be the beams of least total power.
     """
-    attempts = 0
-    for _ in range(2):
+    attempt = 0
+    # Under a limit the reference may be far from the optimum, and a poor answer is then the better scale.
+    for _ in range(1 if limit is None else 2):
         power = squared(reference).sum(-1)
         program = pose(demand, power, demand.streams.received(reference)[1], level, limit)
         for answer in solver(task, program):
             raw = program.basis.beams(answer.coordinates)
             exact, met = uplink.downlink(demand.streams, raw, demand.target)
-            # Without weights and limits the reference is the optimum itself.
-            least = min(answer.cost, 1.0) if level is None and limit is None else answer.cost
-            for beams in (np.where(met[:, None, None], exact, raw), raw):
+            # Near the edge of feasibility, missing a target by 1e-9 can save a large share of the power.
+            if not met.all() or program.cost(raw) < program.cost(exact) * (1 - _SLACK):
+                raw = exact
+            least = program.cost(reference) if level is None and limit is None else answer.cost
+            for beams in (exact, raw):
                 if _stands(program, beams, least):
-                    if attempts:
+                    if attempt:
                         task.watch.counts["solver_retries"] += 1
-                    return beams, answer.accurate
-            attempts += 1
-            if met.all() and (level is not None or limit is not None):
+                    return beams, answer.shares
+            attempt += 1
+            if limit is not None and met.all():
                 reference = exact
-    return None, False
+
+    load = ratio(spent(reference), np.ones_like(demand.budget) if level is None else level)
+    shares = 1.0 * (load == load.max())
+    if limit is None and (
+        level is None or load.max() <= _least_load(demand, level, shares)[1] * (1 + _LEEWAY)
+    ):
+        task.watch.counts["fallbacks"] += 1
+        task.watch.warn("No conic solver gave an accurate answer, so the beams come from uplink duality.")
+        return reference, shares
+    return None, shares
 
 
 def _stands(program: Program, beams: Complex, least: float) -> bool:
@@ -137,3 +149,18 @@ def _stands(program: Program, beams: Complex, least: float) -> bool:
         and (program.limit is None or bool((spent(beams) <= program.limit * (1 + _LEEWAY / 2)).all()))
         and demand.shortfall(demand.restore(beams)) <= _LEEWAY / 2
     )
+
+
+def _least_load(demand: Demand, level: Real, shares: Real | Mask) -> tuple[Complex | None, float]:
+    """The beams with the least mean of power / level, weighted by `shares` (M,), and that mean.
+
+    No beams have a smaller largest load, and the best shares make that bound tight.
+    """
+    price = ratio(np.maximum(shares / shares.max(), _LEEWAY / 10 / len(level)), level)
+    scale = np.where(price > 0, price, price.max())
+    priced = Demand(replace(demand.streams, scale_w=scale))
+    best = least_power(priced)
+    if best is None:
+        return None, 0.0
+    beams = priced.restore(best)
+    return beams, float(price @ spent(beams) / (price @ level))

@@ -13,7 +13,7 @@ from basestation.demand import check_size, spanned
 from basestation.settings import AlgorithmSettings
 from coordinator.driver import Task
 from coordinator.power_program import Answer, Program
-from scenarios.arrays import Complex
+from scenarios.arrays import Complex, Real
 from scenarios.streams import Streams
 
 MAX_COEFFICIENTS = 10_000_000
@@ -30,7 +30,8 @@ class Socp:
 
     def __init__(self, cp: Any, program: Program) -> None:
         basis, demand = program.basis, program.demand
-        self._shape = basis.length.shape
+        self._shape, self._cells = basis.length.shape, demand.streams.cells
+        self._levels: dict[int, Any] = {}
         self._variable = variable = cp.Variable(2 * basis.length.size)
         terms, axes = conic.stream_terms(demand.streams), basis.matrix()
         chosen = np.flatnonzero(basis.present)
@@ -51,15 +52,25 @@ class Socp:
         for station in np.unique(basis.station):
             first, end = np.searchsorted(basis.station, [station, station + 1])
             own = variable[first * length.shape[1] : end * length.shape[1]]
-            for bound, most in ((root_cost, program.level), (cp.Constant(1.0), program.limit)):
-                if most is not None:
-                    share = length[first:end].ravel() / np.sqrt(most[station])
-                    constraints.append(cp.SOC(bound, cp.multiply(share, own)))
-        self.problem = cp.Problem(cp.Minimize(root_cost), constraints)
+            axis = length[first:end].ravel()
+            if program.level is not None:
+                self._levels[station] = cp.SOC(
+                    root_cost, cp.multiply(axis / program.level[station] ** 0.5, own)
+                )
+            if program.limit is not None:
+                constraints.append(cp.norm(cp.multiply(axis / program.limit[station] ** 0.5, own)) <= 1)
+        self.problem = cp.Problem(cp.Minimize(root_cost), [*constraints, *self._levels.values()])
 
     def coordinates(self) -> Complex:
         """(J, T) where the solver stopped."""
         return conic.as_beams(self._variable.value, self._shape)
+
+    def shares(self) -> Real:
+        """(M,) the multipliers of the stations' levels."""
+        shares = np.zeros(self._cells)
+        for station, cone in self._levels.items():
+            shares[station] = cone.dual_value[0].item()
+        return shares
 
 
 def answers(task: Task, program: Program) -> Iterator[Answer]:
@@ -67,4 +78,4 @@ def answers(task: Task, program: Program) -> Iterator[Answer]:
     socp = Socp(conic.load_cvxpy(task.watch), program)
     for solver in conic.choose_solvers(task.settings, task.watch):
         if conic.solve_quietly(socp.problem, solver) and socp.problem.status.startswith("optimal"):
-            yield Answer(socp.coordinates(), socp.problem.value**2, socp.problem.status == "optimal")
+            yield Answer(socp.coordinates(), socp.problem.value**2, socp.shares())

@@ -65,19 +65,20 @@ def _answers(task: Task, program: Program) -> Iterator[Answer]:
         linear[diagonal] = power * program.weight[basis.subcarrier, None]
     else:
         linear[-1] = 1.0
-        rows = cones.non_negative(np.zeros(len(stations)))
-        cones.put(rows, entries.size, 1.0)
-        cones.put(rows[of_station, None], diagonal, -power / program.level[basis.station, None])
+        levels = cones.non_negative(np.zeros(len(stations)))
+        cones.put(levels, entries.size, 1.0)
+        cones.put(levels[of_station, None], diagonal, -power / program.level[basis.station, None])
     if program.limit is not None:
         rows = cones.non_negative(np.ones(len(stations)))
         cones.put(rows[of_station, None], diagonal, -power / program.limit[basis.station, None])
 
     if (solution := cones.minimise(linear)) is not None:
+        shares = np.zeros(program.demand.streams.cells)
+        if program.level is not None:
+            shares[stations] = solution.multipliers[levels]
         matrices = np.zeros((count, 2 * antennas, 2 * antennas))
         matrices[:, row, column] = matrices[:, column, row] = solution.variables[entries] / factor
-        yield Answer(
-            _rank_one(matrices, basis.heard[own]), float(linear @ solution.variables), solution.accurate
-        )
+        yield Answer(_rank_one(matrices, basis.heard[own]), float(linear @ solution.variables), shares)
 
 
 def _rank_one(matrices: Real, own: Complex) -> Complex:
