@@ -144,7 +144,11 @@ def _readiness() -> Figure:
         # numba caches only what comes from a file.
         trivial = Path(folder, "trivial.py")
         trivial.write_text(TRIVIAL_PROCESS)
-        trivial_s, solving_s = _process_s(folder, str(trivial)), _process_s(folder, "-c", SOLVING_PROCESS)
+        # In turns, so that other load falls on both. The first turn warms the caches, and is never the best.
+        turns = [
+            (_process_s(folder, str(trivial)), _process_s(folder, "-c", SOLVING_PROCESS)) for _ in range(7)
+        ]
+    trivial_s, solving_s = np.min(turns, axis=0)
     name = "a process that solves, over one that calls a trivial cached numba function"
     return Figure(
         name, solving_s / trivial_s, at_most=1.5, detail=f"{solving_s:.2f} s against {trivial_s:.2f} s"
@@ -152,7 +156,7 @@ def _readiness() -> Figure:
 
 
 def _process_s(folder: str, *arguments: str) -> float:
-    """The first run warms numba's cache and Python's, as installing does, and is never the shortest."""
+    """The wall time of a Python process that keeps its bytecode, as an installed package does."""
     environment = {**os.environ, "PYTHONDONTWRITEBYTECODE": "", "PYTHONPYCACHEPREFIX": folder}
     command = [sys.executable, *arguments]
-    return best_time_s(lambda: subprocess.run(command, env=environment, check=True), repeats=7)
+    return best_time_s(lambda: subprocess.run(command, env=environment, check=True), repeats=1)
