@@ -16,7 +16,7 @@ from coordinator.power_program import Answer, Program
 from scenarios.arrays import Complex, Real
 from scenarios.streams import Streams
 
-MAX_COEFFICIENTS = 10_000_000
+MAX_COEFFICIENTS = 4_000_000
 
 
 def check(streams: Streams, settings: AlgorithmSettings) -> None:
