@@ -8,7 +8,7 @@ from beamhaul.report.chart import Chart, Key
 from beamhaul.report.page import Cell, Page, Section, Table
 from beamhaul.report.plots import Curve, Quantity, curves
 from beamhaul.report.reading import numbers, plain_name
-from beamhaul.report.words import counted
+from beamhaul.report.words import counted, versions
 from beamhaul.tables import read_csv
 
 
@@ -19,7 +19,10 @@ def build(folder: Path, summary: dict[str, Any]) -> Page:
     held = len(claims) - failed
     headline = f"{held} of {counted(len(claims), 'claim')} {'holds' if held == 1 else 'hold'}"
     headline += f"; {failed} {'does' if failed == 1 else 'do'} not." if failed else "."
-    lead = ["Each claim is checked against the numbers behind the figures below."]
+    lead = [
+        "The claims are those of Kibria, Murata and Yoshida's paper on SPCA.",
+        "Each is checked against the numbers behind the figures below.",
+    ]
     quick = "This is the quick version, on fewer drops and points. Run it without --quick before quoting it."
     titles = {figure["name"]: figure["title"] for figure in summary["figures"]}
     rows: list[list[str | Cell]] = [
@@ -35,7 +38,8 @@ def build(folder: Path, summary: dict[str, Any]) -> Page:
         title="reproduction",
         headline=headline,
         lead=lead,
-        warnings=[quick] * summary["quick"] + summary.get("warnings", []),
+        warnings=[quick] * summary["quick"] + summary["warnings"],
+        facts=[("Versions", versions(summary["versions"]))],
         sections=[
             Section(
                 "Claims", tables=[Table(("Verdict", "Claim", "Evidence", "Figure"), rows, 4, prose=True)]
