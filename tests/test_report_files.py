@@ -58,7 +58,8 @@ def test_57_cells_and_a_long_ledger_stay_small(tmp_path):
     write_csv(tmp_path / "messages.csv", Transmission._fields, ledger)
     edit_summary(tmp_path, backhaul={"latency_s": 100.0, **totals(ledger)})
     html = write_report(tmp_path).read_text("utf-8")
-    assert "100,000 transmissions" in html and "Lost: 50,000" in html and "share 19 sites" in html
+    assert "100,000 transmissions" in html and "Lost: 50,000" in html
+    assert "share 19 sites. The layout wraps around" in html
     assert len(html) < 1e6
 
 

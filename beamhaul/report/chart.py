@@ -59,7 +59,7 @@ class Key(NamedTuple):
     @classmethod
     def nth(cls, index: int, label: str) -> "Key":
         """Series often coincide, so markers are hollow and lines broken: the one below shows through."""
-        line = ("solid", "dashed", "dotted")[index % 3]
+        line = ("dotted", "dashed")[index % 2] if index else "solid"
         return cls(label, COLOURS[index % len(COLOURS)], "os^Dv"[index % 5], line, hollow=True)
 
     @property

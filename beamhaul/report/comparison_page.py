@@ -19,11 +19,16 @@ from beamhaul.result import FORMAT
 from beamhaul.units import show_bytes, show_time
 from scenarios.arrays import Real
 
+
+def _rate(value: float) -> str:
+    return f"{value:#.5g}".rstrip(".") if value < 1e5 else number(value)
+
+
 #: An algorithm this close to the best rate is worth naming if it is cheaper.
 _NEAR = 0.01
 _COLUMNS: dict[str, tuple[str, Callable[[Any], str]]] = {
-    "weighted_sum_rate": ("Rate (bit/s/Hz)", "{:.5g}".format),
-    "delivered_rate": ("Delivered (bit/s/Hz)", "{:.5g}".format),
+    "weighted_sum_rate": ("Rate (bit/s/Hz)", _rate),
+    "delivered_rate": ("Delivered (bit/s/Hz)", _rate),
     "total_power_w": ("Power", watts),
     "gain_over_mrt": ("Over mrt", lambda gain: percent(round(gain, 6) + 0.0, "+")),
     "gap_to_bound": ("Gap to bound", percent),

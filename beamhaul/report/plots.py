@@ -15,6 +15,7 @@ from beamhaul.report.words import shortened
 from scenarios.arrays import Real
 
 _MOST_MARKERS = 30
+_WIDE_SPREAD = 100
 _SUPERSCRIPTS = str.maketrans("-0123456789", "⁻⁰¹²³⁴⁵⁶⁷⁸⁹")
 _MULTIPLES = {
     "bytes": ((1e9, "GB"), (1e6, "MB"), (1e3, "kB"), (1.0, "B")),
@@ -34,8 +35,10 @@ class Quantity(NamedTuple):
     def fitted(self, values: Real) -> tuple[str, float]:
         """The axis's label, and what to divide the values by."""
         multiples = _MULTIPLES.get(self.unit, ((1.0, self.unit),))
-        largest = values[np.isfinite(values)].max(initial=0)
-        size, unit = next((each for each in multiples if largest >= 2 * each[0]), multiples[-1])
+        typical = values[np.isfinite(values)].max(initial=0)
+        if self.scale == "auto" and typical:
+            typical = min(typical, _WIDE_SPREAD * values[values > 0].min())
+        size, unit = next((each for each in multiples if typical >= 2 * each[0]), multiples[-1])
         return f"{self.name} ({unit})" if unit else self.name, size
 
 
@@ -123,7 +126,7 @@ def _scale(axes: Axes, axis: Axis, quantity: Quantity, values: Real) -> None:
     if not values.size:
         return
     spread = positive.max() / positive.min() if positive.size else 0
-    wanted = (quantity.scale == "log" and spread > 3) or (quantity.scale == "auto" and spread > 100)
+    wanted = (quantity.scale == "log" and spread > 3) or (quantity.scale == "auto" and spread > _WIDE_SPREAD)
     if wanted and values.min() > 0:
         apply(scale="log", lim=(positive.min() / spread**0.06 / 1.1, positive.max() * spread**0.06 * 1.1))
         axis.set_major_locator(LogLocator(subs=(1, 2, 5) if spread < 100 else (1,), numticks=8))
@@ -171,7 +174,7 @@ def bars(
     legend: Sequence[Key] = (),
 ) -> Chart:
     """A bar a label, from the top down, each with its value written beside it."""
-    label, size = quantity.fitted(reals(values))
+    label, size = quantity._replace(scale="linear").fitted(reals(values))
 
     def draw(axes: Axes) -> None:
         lengths, rows = reals(values) / size, np.arange(len(values))

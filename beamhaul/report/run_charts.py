@@ -29,11 +29,13 @@ _USER_RATE = Quantity("Rate of a user", "bit/s/Hz", "from zero")
 BOUND = Key("proven upper bound", "#222222", line="dashed")
 
 
-def network(summary: dict[str, Any], arrays: dict[str, NDArray[Any]], power: bool) -> Iterator[Chart]:
+def network(
+    summary: dict[str, Any], arrays: dict[str, NDArray[Any]], power: bool, wrapped: bool
+) -> Iterator[Chart]:
     """Who is where, and who gets what."""
     rates = reals(summary["user_rates"])
     if "bs_position_m" in arrays and "user_position_m" in arrays:
-        yield _map(arrays["bs_position_m"], arrays["user_position_m"], arrays["serving"], rates)
+        yield _map(arrays["bs_position_m"], arrays["user_position_m"], arrays["serving"], rates, wrapped)
     yield _user_rates(rates, arrays["serving"], len(arrays["power_w"]))
     if power:
         stations = np.arange(len(arrays["power_w"]))
@@ -50,7 +52,7 @@ def network(summary: dict[str, Any], arrays: dict[str, NDArray[Any]], power: boo
         )
 
 
-def _map(stations_m: Real, users_m: Real, serving: NDArray[Any], rates: Real) -> Chart:
+def _map(stations_m: Real, users_m: Real, serving: NDArray[Any], rates: Real, wrapped: bool) -> Chart:
     few = len(stations_m) <= len(COLOURS) and len(users_m) <= 500
     sites: dict[tuple[float, ...], list[str]] = {}
     for index, position in enumerate(stations_m.tolist()):
@@ -84,6 +86,8 @@ def _map(stations_m: Real, users_m: Real, serving: NDArray[Any], rates: Real) ->
     )
     if len(sites) < len(stations_m):
         caption += f" The {len(stations_m)} stations share {counted(len(sites), 'site')}."
+    if wrapped:
+        caption += " The layout wraps around, so opposite edges are neighbours."
     legend = [Key("station", "black", "^", "none"), Key("user", GREY, "o", "none")]
     return Chart("map", "Cells and users", caption, draw, legend)
 

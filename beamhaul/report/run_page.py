@@ -7,7 +7,6 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from beamhaul.algorithms import ALGORITHMS
 from beamhaul.report import backhaul_charts, reading, run_charts
 from beamhaul.report.page import Card, Page, Section
 from beamhaul.report.words import RATE_NOTE, cost, counted, listed, number, percent, setup, versions, watts
@@ -50,9 +49,10 @@ def build(folder: Path, summary: dict[str, Any]) -> Page:
     history = reading.read_history(folder, summary["iterations"])
     ledger = reading.read_ledger(folder, summary["backhaul"]["messages"])
     arrays = reading.read_arrays(folder)
-    power = ALGORITHMS[summary["algorithm"]].goal == "power"
+    power = summary["worst_target_ratio"] is not None
     budget_w = float(arrays["power_w"].sum())
     updated = bool(np.isfinite(history["delivered_rate"][1:]).any())
+    wrapped = scenario["channel"].get("wrap_around", False)
     return Page(
         title=f"{summary['algorithm']} ({summary['protocol']})",
         headline=_headline(summary, power, updated),
@@ -62,7 +62,7 @@ def build(folder: Path, summary: dict[str, Any]) -> Page:
         warnings=summary["warnings"],
         incidents=[f"At {text}." for text in summary["incidents"]],
         sections=[
-            Section("The network", list(run_charts.network(summary, arrays, power))),
+            Section("The network", list(run_charts.network(summary, arrays, power, wrapped))),
             Section("Progress", list(run_charts.progress(summary, history, power))),
             backhaul_charts.section(summary["backhaul"], ledger),
         ],
@@ -137,7 +137,7 @@ def _cards(summary: dict[str, Any], power: bool, updated: bool, budget_w: float)
     if power:
         value, unit = watts(summary["total_power_w"]).split()
         yield Card("Total power", value, unit, f"budgets: {watts(budget_w)}")
-        yield Card("Worst stream", percent(summary["worst_target_ratio"]), "", "of its SINR target")
+        yield Card("Worst stream", percent(summary["worst_target_ratio"])[:-1], "%", "of its SINR target")
     change = rate / start - 1 if start and abs(rate - start) > SAME * start else 0
     against = f"{percent(change, '+')} against the start" if change else f"start: {number(start)}"
     yield Card("Weighted sum rate", number(rate), "bit/s/Hz", "" if power else against)
