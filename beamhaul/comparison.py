@@ -103,6 +103,9 @@ def _entries(scenario: Scenario, choices: Sequence[str]) -> dict[str, Scenario]:
 def _row(result: Result) -> dict[str, Any]:
     summary = result.summary
     row = {key: summary[key] for key in COLUMNS if key in summary}
+    if result.status == "infeasible":
+        # The stations hold their start, whose figures would pass for an answer.
+        row.update(weighted_sum_rate=None, delivered_rate=None, total_power_w=None)
     # The start of every algorithm is mrt with equal power.
     if ALGORITHMS[summary["algorithm"]].goal == "rate" and summary["start_rate"] > 0:
         row["gain_over_mrt"] = result.weighted_sum_rate / summary["start_rate"] - 1

@@ -55,7 +55,8 @@ def summarise(
         warnings.append("No upper bound is given: the coordinator did not know the true channel.")
     worst_target_ratio = None
     if ALGORITHMS[settings.name].goal == "power":
-        worst_target_ratio = float(ratio(sinr, streams.target)[streams.target > 0].min(initial=1.0))
+        reached = ratio(np.minimum(sinr, streams.target), streams.target)
+        worst_target_ratio = float(reached[streams.target > 0].min(initial=1.0))
         if worst_target_ratio < 1 - _TARGET_SLACK and status != "infeasible":
             warnings.append(
                 f"Targets are missed: one stream has {worst_target_ratio:.1%} of its SINR target."

@@ -165,3 +165,11 @@ def test_in_compare_a_failure_is_a_row(capsys, tmp_path, monkeypatch, no_reports
 def test_compare_refuses_bad_choices(capsys, tmp_path, choices, named):
     code, _, errors = command(capsys, "compare", "--algorithms", choices)
     assert code == 2 and named in errors and not list(tmp_path.iterdir())
+
+
+def test_in_compare_infeasible_targets_show_no_power(capsys, tmp_path):
+    crowded = ["--set=network.antennas=1", "--set=algorithm.sinr_target_db=60"]
+    assert command(capsys, "compare", *TINY, *crowded, "--algorithms=duality", "--out=out")[0] == 0
+    (row,) = read_csv(tmp_path / "out" / "results.csv")
+    assert (row["status"], row["total_power_w"], row["weighted_sum_rate"]) == ("infeasible", "", "")
+    assert (tmp_path / "out" / "report.html").exists()

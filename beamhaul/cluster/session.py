@@ -3,22 +3,21 @@
 import logging
 import os
 import secrets
-import shutil
 import signal
 import site
 import socket
+import subprocess
 import sys
 import tempfile
 import threading
 from collections.abc import Iterator, Mapping
-from contextlib import contextmanager, suppress
+from contextlib import AbstractContextManager, contextmanager
 from dataclasses import dataclass
 from importlib.resources import files
 from pathlib import Path
 from typing import Any
 
-import psutil
-
+from beamhaul.cluster import reaper
 from beamhaul.errors import InputError, RunError
 
 _PACKAGES = ("beamhaul", "coordinator", "basestation", "backhaul", "scenarios")
@@ -55,12 +54,14 @@ def embedded_environment(home: Path) -> dict[str, str]:
     addresses even with usage statistics off."""
     (home / "ray_bootstrap_config.yaml").write_text("max_workers: 0\n")
     # Ray would make a token itself, and announce it on the terminal.
-    (home / ".ray").mkdir(exist_ok=True)
+    (home / ".ray").mkdir(mode=0o700)
+    (home / ".ray" / "auth_token").touch(mode=0o600)
     (home / ".ray" / "auth_token").write_text(secrets.token_hex(32))
     return {
         **_QUIET,
         "HOME": str(home),
         "RAY_ENABLE_WINDOWS_OR_OSX_CLUSTER": "0",  # keeps Ray on loopback, on Linux too
+        "SPT_NOENV": "1",  # renaming a process must not wipe the HOME by which the reaper knows it
         # User site-packages and numba's cache hang on HOME.
         "PYTHONUSERBASE": site.getuserbase(),
         "XDG_CACHE_HOME": os.environ.get("XDG_CACHE_HOME") or os.path.expanduser("~/.cache"),
@@ -72,6 +73,13 @@ def _embedded() -> Iterator[None]:
     # Ray's socket paths lie below this folder, and end at 107 bytes.
     parent = tempfile.gettempdir()
     home = Path(tempfile.mkdtemp(prefix="bh", dir=parent if len(parent) <= 20 else "/tmp"))
+    reaping = subprocess.Popen(
+        [sys.executable, "-P", reaper.__file__, str(home)],
+        stdin=subprocess.PIPE,
+        stdout=subprocess.DEVNULL,
+        stderr=subprocess.DEVNULL,
+        start_new_session=True,
+    )
     ray = None
     try:
         with _environment(embedded_environment(home)):
@@ -90,16 +98,10 @@ def _embedded() -> Iterator[None]:
         yield
     finally:
         with _uninterrupted():
-            ours = _processes_at_home(home)
             if ray is not None:
                 ray.shutdown()
                 _forget_token()
-            # A start that was interrupted leaves processes that Ray does not know of. They must be gone
-            # before their HOME is, or they would call out.
-            for process in ours:
-                with suppress(psutil.Error):
-                    process.kill()
-            shutil.rmtree(home, ignore_errors=True)
+            reaping.communicate()
 
 
 @contextmanager
@@ -180,16 +182,6 @@ def _describe(joined: bool) -> Session:
     return Session(networked, ray.util.get_node_ip_address() if networked else "127.0.0.1", (here, *others))
 
 
-def _processes_at_home(home: Path) -> list[psutil.Process]:
-    """This process's descendants that belong to the embedded Ray."""
-    found: list[psutil.Process] = []
-    for child in psutil.Process().children():
-        with suppress(psutil.Error):
-            if child.environ().get("HOME") == str(home):
-                found += [child, *child.children(recursive=True)]
-    return found
-
-
 @contextmanager
 def _environment(values: Mapping[str, str]) -> Iterator[None]:
     """Set variables, then restore the whole environment: Ray sets some of its own."""
@@ -215,9 +207,9 @@ def _handled(number: signal.Signals, handler: Any) -> Iterator[None]:
         signal.signal(number, before)
 
 
-def _sigterm_restored() -> Any:
+def _sigterm_restored() -> AbstractContextManager[None]:
     return _handled(signal.SIGTERM, signal.getsignal(signal.SIGTERM))
 
 
-def _uninterrupted() -> Any:
+def _uninterrupted() -> AbstractContextManager[None]:
     return _handled(signal.SIGINT, signal.SIG_IGN)

@@ -1,0 +1,35 @@
+"""Ends what is left of an embedded Ray, and removes its private HOME.
+
+It runs as a process of its own and acts when its standard input closes, which happens however the driver
+ends. Ray's own clean-up leaves agents behind for a minute after a SIGKILL or an interrupted start, and they
+must be gone before their HOME is, or they would call out.
+"""
+
+import shutil
+import sys
+import time
+from contextlib import suppress
+
+
+def reap(home: str) -> None:
+    """Kill the processes that were started with this HOME, until there are none."""
+    import psutil
+
+    for _ in range(200):
+        ours = [
+            each
+            for each in psutil.process_iter(["environ"])
+            if (each.info["environ"] or {}).get("HOME") == home
+        ]
+        if not ours:
+            shutil.rmtree(home, ignore_errors=True)
+            return
+        for process in ours:
+            with suppress(psutil.Error):
+                process.kill()
+        time.sleep(0.05)
+
+
+if __name__ == "__main__":
+    sys.stdin.read()
+    reap(sys.argv[1])
