@@ -28,7 +28,10 @@ def iterates(task: Task) -> Iterator[Iterate]:
         yield proof.report()
         return
     with task.watch.paused():
-        from coordinator.proof.targets import TargetSearch
+        from coordinator.convex.compiling import announced
+
+        with announced(task.watch):
+            from coordinator.proof.targets import TargetSearch
 
     search = TargetSearch(task, proof.streams, proof.allowed / proof.bound)
     while True:

@@ -8,14 +8,21 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from coordinator import bb
+from basestation.settings import AlgorithmSettings
+from coordinator import bb, spca_fast
 from coordinator.driver import Iterate, Task
-from coordinator.proof.certificate import Certificate
+from coordinator.proof.certificate import Certificate, for_polishing
+from scenarios.streams import Streams
 
 #: With more active streams on a subcarrier the search is not even tried.
 MAX_STREAMS = 32
 #: The amplitude of matched filter that is added before polishing, since a stream at zero would stay there.
 TRACE = 1e-3
+
+
+def check(streams: Streams, settings: AlgorithmSettings) -> None:
+    """Refuse what polishing could not hold in memory."""
+    spca_fast.check(streams, for_polishing(settings))
 
 
 def iterates(task: Task) -> Iterator[Iterate]:
@@ -32,8 +39,11 @@ def iterates(task: Task) -> Iterator[Iterate]:
         yield proof.report(too_crowded)
         return
     with task.watch.paused():
+        from coordinator.convex.compiling import announced
         from coordinator.proof.price_planes import PricePlanes
-        from coordinator.proof.profit import search
+
+        with announced(task.watch):
+            from coordinator.proof.profit import search
 
     planes = PricePlanes(streams)
     # A slack budget has price 0, where the profit is unbounded. The floor costs a fiftieth of the gap.

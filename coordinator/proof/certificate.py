@@ -6,6 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from basestation import uplink
+from basestation.settings import AlgorithmSettings
 from basestation.stopping import Status
 from coordinator.driver import Iterate, Task
 from coordinator.spca_fast import Stepper
@@ -27,7 +28,7 @@ class Certificate:
     """
 
     def __init__(self, task: Task, *, relative: float = 0.0, absolute: float = 0.0) -> None:
-        self._task = replace(task, settings=task.settings.model_copy(update={"solver": "auto"}))
+        self._task = replace(task, settings=for_polishing(task.settings))
         self._relative, self._absolute = relative, absolute
         weight = task.streams.weight * task.streams.active
         self._bits = (float(weight.max()) or 1.0) / math.log(2)
@@ -127,6 +128,11 @@ class Certificate:
 
     def _upper_bound(self) -> float:
         return self.bound * (1 + MARGIN) * self._bits
+
+
+def for_polishing(settings: AlgorithmSettings) -> AlgorithmSettings:
+    """The fastest solver, whichever the scenario names: the bound does not depend on it."""
+    return settings.model_copy(update={"solver": "auto"})
 
 
 def water_prices(streams: Streams) -> Real:

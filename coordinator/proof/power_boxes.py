@@ -12,6 +12,9 @@ from coordinator.proof.boxes import CUT, HIGH, LOW
 from coordinator.proof.uplink_gain import ROUNDING, uplink_gain
 from scenarios.arrays import Complex, Index, Real
 
+# numba renews its cache only when this file changes, so a test keeps the next line up to date.
+# Digest of the files compiled into this one: 15830afbd0c9.
+
 #: A box is bounded at the corners of up to this many of its sides, which takes 2^CORNER_SIDES evaluations.
 CORNER_SIDES = 6
 
@@ -80,7 +83,8 @@ def _choose_sides(box: Real, rows: Complex, weight: Real, gain: Real, side: Inde
         for j in range(streams):
             if saving[j] > saving[chosen]:
                 chosen = j
-        if saving[chosen] == 0.0:
+        # Each side doubles the work, which a small saving does not repay.
+        if saving[chosen] <= 2 * worst:
             return sides
         side[chosen], saving[chosen] = sides, 0.0
     return CORNER_SIDES

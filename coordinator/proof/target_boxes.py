@@ -11,6 +11,9 @@ from coordinator.proof.target_prices import overloads, reprice
 from coordinator.proof.uplink_gain import ROUNDING
 from scenarios.arrays import Complex, Index, Real
 
+# numba renews its cache only when this file changes, so a test keeps the next line up to date.
+# Digest of the files compiled into this one: 29f8980d5f1b.
+
 #: A box's further rows: each stream's station's price; at those prices, the uplink powers that every feasible
 #: point in the box needs, and a guess at those of its best point; and the stride of the search for prices.
 PRICE, NEEDED, GUESS, STRIDE = 3, 4, 5, 6
@@ -79,7 +82,7 @@ def _bound_by_groups(box: Real, weight: Real, group: Index, slack: float, model:
                     heard += slope[j, k] * response[k, other]
                 echo = min(echo, heard / cost[other])
         toll[j] = cost[j] * (base[j] / slack + echo)
-        if not 0.0 < toll[j] < np.inf:
+        if not (base[j] > 0.0 and toll[j] < np.inf):
             return np.inf
         box[HIGH, j] = min(box[HIGH, j], (box[LOW, j] + 1.0 / toll[j]) * (1.0 + ROUNDING))
     bound = 0.0
@@ -136,7 +139,7 @@ def bound_boxes(
             bound[index] = min(bound[index], _raise_low(box, weight, enough))
             if bound[index] <= enough:
                 break
-            slack = fit(links, box[LOW], box[HIGH], price, needed, model)
+            slack = fit(links, box[LOW], box[HIGH], price, needed, model, False)
             if slack <= 0.0:
                 bound[index] = -np.inf
                 break
@@ -154,9 +157,21 @@ def bound_boxes(
                 if value <= tightest:
                     box[PRICE, j], box[NEEDED, j], box[GUESS, j] = price[j], needed[j], guess[j]
             tightest = min(tightest, value)
-            if not (
-                overloads(links, price, guess, model, overload)
-                and reprice(price, needed, overload, before, box[STRIDE], least_price)
-            ):
+            # While even LOW overloads a station, seek the prices that prove it infeasible, whatever the value.
+            if overloads(links, price, needed, model, overload) > 1.0:
+                tightest = np.inf
+            elif math.isnan(overloads(links, price, guess, model, overload)):
                 break
+            if not reprice(price, needed, overload, before, box[STRIDE], least_price):
+                break
+        spare = 0.0
+        for j in range(streams):
+            needed[j] = box[NEEDED, j]
+            spare += share[j] * box[PRICE, j] - 2.0 * needed[j]
+        # Scaling up says nothing about a stream unless all share its subcarrier.
+        if bound[index] > enough and spare > 0.0 and not links.subcarrier.any():
+            slack = fit(links, box[LOW], box[HIGH], box[PRICE], needed, model, True)
+            value = _bound_by_groups(box, weight, groups[2], slack, model, rise) if slack > 0.0 else -np.inf
+            if value < bound[index]:
+                bound[index] = value
         _choose_cut(box, weight)

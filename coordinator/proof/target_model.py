@@ -65,42 +65,46 @@ def respond(target: Real, slope: Real, response: Real) -> bool:
 
 
 @helper
-def fit(links: Links, low: Real, high: Real, price: Real, needed: Real, model: Model) -> float:
+def fit(links: Links, low: Real, high: Real, price: Real, needed: Real, model: Model, scaled: bool) -> float:
     """Raise `needed`, uplink powers that all feasible targets in the box need, and fit the model there.
 
     Returns the slack: the sum of the prices less that of the powers. If it is not positive, no targets in
-    the box are feasible.
+    the box are feasible. With `scaled` the powers meant are those scaled up until no slack is left, which
+    still meet the targets. Where interference, not power, is the limit, their range is far narrower.
     """
     streams = len(low)
     base, slope, response, cost, ceiling, more, work = model
-    slack = 0.0
+    slack, steps = 0.0, (3 if scaled else 1) * CHORD_STEPS
     for j in range(streams):
         slack += links.share[j] * price[j] * (1.0 + ROUNDING) - needed[j]
         ceiling[j] = np.inf
-    for step in range(CHORD_STEPS):
+    for step in range(steps):
         if slack <= 0.0:
             break
-        _lower_ceiling(links.rows, high, price, needed, slack, ceiling, work)
+        if not scaled:
+            _lower_ceiling(links.rows, high, price, needed, slack, ceiling, work)
         _chords(links, price, needed, slack, model)
         if not respond(low, slope, response):
             break
-        for j in range(streams):
-            more[j] = 0.0
-            for other in range(streams):
-                more[j] += response[j, other] * (low[other] * base[other] - needed[other])
         settled, left = True, slack
         for j in range(streams):
-            cost[j] = 0.0
+            more[j] = cost[j] = 0.0
             for other in range(streams):
-                base[j] += slope[j, other] * more[other]
+                more[j] += response[j, other] * (low[other] * base[other] - needed[other])
                 cost[j] += response[other, j]
             left -= more[j]
-            # Rounding can make `more` negative. The model then rests on the lower point, and `needed` stays.
-            if more[j] > 0.0:
-                needed[j] += more[j]
-                slack -= more[j]
-                settled = settled and more[j] <= 0.01 * needed[j]
-        if settled or step == CHORD_STEPS - 1:
+        for j in range(streams):
+            portion = 1.0 if scaled else 0.0  # the least of what is left that falls to this stream
+            for other in range(streams):
+                base[j] += slope[j, other] * more[other]
+                portion = min(portion, response[j, other] / cost[other])
+            # `more` can be negative. The model then rests on the lower point, and `needed` stays.
+            raised = more[j] + left * portion * (1.0 - 1e-6)
+            if raised > 0.0:
+                needed[j] += raised
+                slack -= raised
+                settled = settled and raised <= 0.01 * needed[j]
+        if settled or step == steps - 1:
             return left
     return 0.0
 

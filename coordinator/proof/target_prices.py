@@ -12,10 +12,10 @@ LONGEST_STEP = 2.0
 
 
 @helper
-def overloads(links: Links, price: Real, uplink: Real, model: Model, overload: Real) -> bool:
-    """Set `overload` (S,) for the beams of `uplink`: ln of the power of each stream's station over the mean.
-
-    The mean is weighted by price. Overwrites the model. False if the beams send nothing.
+def overloads(links: Links, price: Real, uplink: Real, model: Model, overload: Real) -> float:
+    """Set `overload` (S,) for the beams of `uplink`: ln of the power of each stream's station over that of
+    the dearest station. Overwrites the model. Returns the most that a station spends, or NaN if rounding
+    leaves that unknown.
     """
     streams = len(price)
     noise, slope, response, spent, _, sinr, work = model
@@ -24,19 +24,20 @@ def overloads(links: Links, price: Real, uplink: Real, model: Model, overload: R
         sinr[j] = uplink[j] * uplink_gain(links.rows[j], price[j], uplink, j, work)[0]
         noise[j] = tangent(links.rows[j], j, work, slope[j])
     if not respond(sinr, slope, response):
-        return False
-    paid = prices = 0.0
+        return math.nan
+    dearest, most = 0, 0.0
     for j in range(streams):
-        prices += links.share[j] * price[j]
+        if price[j] > price[dearest]:
+            dearest = j
         for other in range(streams):
-            power = response[other, j] * sinr[j] * noise[j]
-            spent[links.station[j]] += power
-            paid += power * price[j]
-    if not 0.0 < paid < math.inf:
-        return False
+            spent[links.station[j]] += response[other, j] * sinr[j] * noise[j]
     for j in range(streams):
-        overload[j] = math.log(max(spent[links.station[j]] * prices / paid, 1e-3))
-    return True
+        load = (spent[links.station[j]] + 1e-300) / (spent[links.station[dearest]] + 1e-300)
+        if math.isnan(load):
+            return math.nan
+        overload[j] = math.log(min(max(load, 1e-3), 1e3))
+        most = max(most, spent[links.station[j]])
+    return most
 
 
 @helper
@@ -48,7 +49,9 @@ def reprice(price: Real, needed: Real, overload: Real, before: Real, stride: Rea
     """
     dearest = 0.0
     for j in range(len(price)):
-        if before[j] == 0.0:
+        if overload[j] == 0.0:
+            stride[j] = 1.0
+        elif before[j] == 0.0:
             stride[j] = max(2.0 * stride[j], 1.0)
         else:
             left = overload[j] / before[j]

@@ -6,7 +6,7 @@ from basestation.uplink import Span
 from coordinator.driver import Task
 from coordinator.proof.boxes import HIGH, Boxes, Frontier
 from coordinator.proof.certificate import beams_from_uplink
-from coordinator.proof.target_boxes import GUESS, PRICE, ROWS, bound_boxes
+from coordinator.proof.target_boxes import GUESS, NEEDED, PRICE, ROWS, bound_boxes
 from coordinator.proof.uplink_gain import ROUNDING
 from scenarios.arrays import Complex, Index, Mask, Real, squared
 from scenarios.streams import Streams, by_subcarrier
@@ -52,7 +52,7 @@ class TargetSearch:
     def advance(self, enough: float) -> tuple[float, Complex | None]:
         """Bound a batch of boxes, ignoring rates up to `enough`, which must never fall between calls.
 
-        Returns a bound on the optimum, and the beams of the most promising box. They may exceed the budgets.
+        Returns a bound on the optimum, and beams from the most promising box, if any has promise.
         """
         boxes, floors = self._next, np.array([enough - self._granted, self._least_price])
         for batch in boxes.batches(self._batch, self._task):
@@ -63,7 +63,12 @@ class TargetSearch:
         top = boxes.bound.argmax()
         if boxes.bound[top] <= floors[0]:
             return bound, None
+        # The guess is mostly better, but only the beams of LOW are sure to approach the box as it shrinks.
+        found = (self._beams(boxes.rows[top, PRICE], boxes.rows[top, row]) for row in (GUESS, NEEDED))
+        return bound, self._span.widen(max(found, key=self._span.streams.rate))
+
+    def _beams(self, stream_price: Real, uplink: Real) -> Complex:
         streams, searched = self._span.streams, self._searched
         price, powers = np.ones(streams.cells), np.zeros(searched.shape)
-        price[np.nonzero(searched)[0]], powers[searched] = boxes.rows[top, PRICE], boxes.rows[top, GUESS]
-        return bound, self._span.widen(beams_from_uplink(streams, price, by_subcarrier(powers)))
+        price[np.nonzero(searched)[0]], powers[searched] = stream_price, uplink
+        return streams.into_budget(beams_from_uplink(streams, price, by_subcarrier(powers)))
