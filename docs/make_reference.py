@@ -1,0 +1,62 @@
+"""Writes docs/scenario.md's tables of keys from the schema: `python docs/make_reference.py`."""
+
+from pathlib import Path
+
+from pydantic import BaseModel
+
+from backhaul.settings import Fault
+from beamhaul import Scenario
+from beamhaul.algorithms import ALGORITHMS
+from beamhaul.scenario.schema import accepts
+
+PAGE = Path(__file__).with_name("scenario.md")
+MARK = "<!-- docs/make_reference.py writes the rest of this page from the schema. -->\n"
+WORDS = {bool: "true or false", float: "number", int: "whole number", str: "text"}
+
+
+def keys(title: str, table: type[BaseModel]) -> list[str]:
+    lines = ["", f"## {title}", "", "| Key | Takes | Meaning |", "|---|---|---|"]
+    for key, field in table.model_fields.items():
+        if field.description is None:
+            continue
+        accepted = accepts(table, key)
+        takes = [f"`{choice}`" for choice in accepted.choices]
+        takes += [word for kind, word in WORDS.items() if kind in accepted.types and not accepted.choices]
+        meaning = " ".join(field.description.split())
+        if not field.is_required() and (default := field.get_default(call_default_factory=True)) not in (
+            None,
+            [],
+        ):
+            meaning += f" Default `{str(default).lower()}`."
+        listed = "list" in str(field.annotation) or "tuple" in str(field.annotation)
+        lines.append(f"| `{key}` | {', '.join(takes)}{'; list' * listed} | {meaning} |")
+    return lines
+
+
+def algorithms() -> list[str]:
+    lines = ["", "## Each algorithm's defaults", ""]
+    lines += [
+        "| `name` | Protocols, the default first | `max_iterations` | `tolerance` | `time_limit_s` | Also reads |"
+    ]
+    lines += ["|---" * 6 + "|"]
+    for name, line in ALGORITHMS.items():
+        stops = (
+            line.max_iterations,
+            f"{line.tolerance:g}" * (line.max_iterations > 1),
+            line.time_limit_s or "",
+        )
+        cells = (f"`{name}`", ", ".join(line.modules), *stops, ", ".join(f"`{key}`" for key in line.keys))
+        lines.append(f"| {' | '.join(map(str, cells))} |")
+    return lines
+
+
+def page() -> str:
+    lines = keys("Top level", Scenario)
+    for name in ("network", "channel", "algorithm", "backhaul"):
+        lines += keys(f"`[{name}]`", type(getattr(Scenario(), name)))
+    lines += keys("`[[faults]]`", Fault) + algorithms()
+    return PAGE.read_text("utf-8").split(MARK)[0] + MARK + "\n".join(lines) + "\n"
+
+
+if __name__ == "__main__":
+    PAGE.write_text(page(), "utf-8")
