@@ -15,7 +15,7 @@ def check(streams: Streams, settings: AlgorithmSettings) -> None:
     """Refuse more streams than the search can hope to finish."""
     if (count := int(streams.active.sum())) > MAX_STREAMS:
         raise InputError(
-            f'algorithm.name: "bb" takes at most {MAX_STREAMS} streams, since its cost is exponential in them, '
+            f'algorithm.name: "bb" takes at most {MAX_STREAMS} streams, as its cost is exponential in them, '
             f'and this problem has {count:,}. Use "global", which also proves a bound.'
         )
 

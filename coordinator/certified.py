@@ -74,5 +74,5 @@ def iterates(task: Task) -> Iterator[Iterate]:
             if hoped >= lowest - 2 * slack:
                 fineness *= 4
                 if hoped > proof.rate + proof.allowed or fineness > 64:
-                    stalled = f"no prices prove less. A duality gap remains with few subcarriers.{advice}"
+                    stalled = f"other prices promise no better. Few subcarriers leave a duality gap.{advice}"
         yield proof.report(stalled)

@@ -1,4 +1,4 @@
-"""`global` and `bb` as a whole: against brute force, closed forms and other algorithms, and when cut short."""
+"""`global` and `bb` as a whole: against brute force, closed forms and other algorithms, and cut short."""
 
 from functools import cache
 from itertools import count, pairwise
@@ -213,6 +213,7 @@ def degenerate_problems():
         "physical units": base.replace(channel=base.channel * 1e-7, noise_w=1e-15),
         "identical users": twins.replace(channel=twins.channel[[0, 0, 2, 2]]),
         "many antennas": rayleigh(5, subcarriers=1, antennas=128, power_w=0.1),
+        "idle slots": rayleigh(5, 2, 60, 1, 120, 0.01, weights=1.0 * (np.arange(120) % 30 == 0)),
         "200 dB": base.replace(power_w=1e20),
     }
 

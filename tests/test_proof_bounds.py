@@ -1,4 +1,4 @@
-"""The pieces of the certificates, each against a direct computation. A whole search could hide their faults."""
+"""The pieces of the certificates, each against a direct computation. A whole search can hide faults."""
 
 import hashlib
 from fractions import Fraction

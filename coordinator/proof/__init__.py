@@ -1,1 +1,1 @@
-"""Proven upper bounds on the weighted sum rate, for `global` and `bb`. docs/certificates.md has the proofs."""
+"""Proven upper bounds on the weighted sum rate, for `global` and `bb`. Proofs: docs/certificates.md."""

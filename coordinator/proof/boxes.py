@@ -26,7 +26,7 @@ class Boxes(NamedTuple):
         return Boxes(self.rows[chosen], self.bound[chosen], self.owner[chosen])
 
     def batches(self, size: int, task: Task) -> Iterator["Boxes"]:
-        """Views of them in turn, while time lasts. Those never reached keep the bounds that they came with."""
+        """Views of them in turn, while time lasts. Those never reached keep the bounds they came with."""
         for first in range(0, len(self.bound), size):
             if task.out_of_time:
                 return

@@ -13,7 +13,7 @@ from coordinator.proof.uplink_gain import ROUNDING, uplink_gain
 from scenarios.arrays import Complex, Index, Real
 
 # numba renews its cache only when this file changes, so a test keeps the next line up to date.
-# Digest of the files compiled into this one: 15830afbd0c9.
+# Digest of the files compiled into this one: 9c4ab2282bfc.
 
 #: A box is bounded at the corners of up to this many of its sides, which takes 2^CORNER_SIDES evaluations.
 CORNER_SIDES = 6

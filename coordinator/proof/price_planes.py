@@ -14,7 +14,7 @@ REACH = 4.0
 
 
 class PricePlanes:
-    """A model of the bound from below: at any prices, a subcarrier's profit is at least that of known beams."""
+    """A model of the bound from below: a subcarrier's profit is at least that of any beams known."""
 
     def __init__(self, streams: Streams) -> None:
         self._streams = streams

@@ -75,7 +75,7 @@ def _search_chunk(
             bound_boxes(*some, rows, weight, best, best_powers) for some in boxes.batches(batch, task)
         )
         frontier.add(boxes)
-        return point_work * points
+        return float(point_work * points)
 
     roots = Boxes(np.zeros((subcarriers, 3, count)), np.full(subcarriers, np.inf), owner)
     roots.rows[:, HIGH] = weight

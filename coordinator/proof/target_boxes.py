@@ -12,7 +12,7 @@ from coordinator.proof.uplink_gain import ROUNDING
 from scenarios.arrays import Complex, Index, Real
 
 # numba renews its cache only when this file changes, so a test keeps the next line up to date.
-# Digest of the files compiled into this one: 29f8980d5f1b.
+# Digest of the files compiled into this one: 6848f9776831.
 
 #: A box's further rows: each stream's station's price; at those prices, the uplink powers that every feasible
 #: point in the box needs, and a guess at those of its best point; and the stride of the search for prices.
@@ -70,7 +70,7 @@ def _water_fill(box: Real, weight: Real, group: Index, label: int, toll: Real, r
 
 @helper
 def _bound_by_groups(box: Real, weight: Real, group: Index, slack: float, model: Model, rise: Real) -> float:
-    """The best rate if each group of streams had all the slack to itself. Also lowers HIGH and sets `rise`."""
+    """The best rate if each group of streams had all the slack. Also lowers HIGH and sets `rise`."""
     streams = len(weight)
     base, slope, response, cost, _, toll, _ = model
     for j in range(streams):
@@ -135,6 +135,7 @@ def bound_boxes(
         box, tightest = boxes[index], np.inf
         for j in range(streams):
             price[j], needed[j], before[j] = box[PRICE, j], box[NEEDED, j], 0.0
+        anchor = int(np.argmax(price))  # fixed for the box: a secant needs one origin
         for _ in range(PRICE_TRIALS):
             bound[index] = min(bound[index], _raise_low(box, weight, enough))
             if bound[index] <= enough:
@@ -157,10 +158,10 @@ def bound_boxes(
                 if value <= tightest:
                     box[PRICE, j], box[NEEDED, j], box[GUESS, j] = price[j], needed[j], guess[j]
             tightest = min(tightest, value)
-            # While even LOW overloads a station, seek the prices that prove it infeasible, whatever the value.
-            if overloads(links, price, needed, model, overload) > 1.0:
+            # While even LOW overloads a station, seek prices that prove it infeasible, whatever the value.
+            if overloads(links, price, needed, model, anchor, overload) > 1.0:
                 tightest = np.inf
-            elif math.isnan(overloads(links, price, guess, model, overload)):
+            elif math.isnan(overloads(links, price, guess, model, anchor, overload)):
                 break
             if not reprice(price, needed, overload, before, box[STRIDE], least_price):
                 break

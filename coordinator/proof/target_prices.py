@@ -12,9 +12,9 @@ LONGEST_STEP = 2.0
 
 
 @helper
-def overloads(links: Links, price: Real, uplink: Real, model: Model, overload: Real) -> float:
+def overloads(links: Links, price: Real, uplink: Real, model: Model, anchor: int, overload: Real) -> float:
     """Set `overload` (S,) for the beams of `uplink`: ln of the power of each stream's station over that of
-    the dearest station. Overwrites the model. Returns the most that a station spends, or NaN if rounding
+    stream `anchor`'s. Overwrites the model. Returns the most that a station spends, or NaN if rounding
     leaves that unknown.
     """
     streams = len(price)
@@ -25,14 +25,12 @@ def overloads(links: Links, price: Real, uplink: Real, model: Model, overload: R
         noise[j] = tangent(links.rows[j], j, work, slope[j])
     if not respond(sinr, slope, response):
         return math.nan
-    dearest, most = 0, 0.0
+    most = 0.0
     for j in range(streams):
-        if price[j] > price[dearest]:
-            dearest = j
         for other in range(streams):
             spent[links.station[j]] += response[other, j] * sinr[j] * noise[j]
     for j in range(streams):
-        load = (spent[links.station[j]] + 1e-300) / (spent[links.station[dearest]] + 1e-300)
+        load = (spent[links.station[j]] + 1e-300) / (spent[links.station[anchor]] + 1e-300)
         if math.isnan(load):
             return math.nan
         overload[j] = math.log(min(max(load, 1e-3), 1e3))

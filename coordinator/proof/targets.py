@@ -38,7 +38,8 @@ class TargetSearch:
         self._links = flatten(self._span.streams, searched)
         # A floor on the prices loosens the bound by about as much, and keeps a slack station's near at hand.
         self._least_price = min(accuracy / 10, 1e-3)
-        self._batch = min(512, 2**19 // (count**3 * self._links[0].shape[2] ** 2))
+        # A box costs about the cube of the streams times the square of the antennas.
+        self._batch = min(max(2**19 // (count**3 * self._links[0].shape[2] ** 2), 2), 512)
 
         self._frontier = Frontier(1, ROWS, count)
         self._next = Boxes(np.zeros((1, ROWS, count)), np.full(1, np.inf), np.zeros(1, dtype=np.int64))
