@@ -1,6 +1,5 @@
 """The `beamhaul` command, and its exit codes."""
 
-import os
 import sys
 from collections.abc import Sequence
 from typing import Annotated
@@ -18,6 +17,7 @@ for _command in (
     commands.run,
     commands.compare,
     studies.sweep,
+    studies.reproduce,
     commands.report,
     commands.export,
     commands.scenarios,
@@ -56,8 +56,6 @@ def main(arguments: Sequence[str] | None = None) -> None:
     except MemoryError:
         _fail("out of memory. Use fewer cells, subcarriers or antennas.", 1)
     except (RunError, OSError) as error:
-        if os.environ.get("BEAMHAUL_DEBUG"):
-            raise
         _fail(str(error), 1)
 
 

@@ -1,6 +1,7 @@
 """The commands for many drops."""
 
 import re
+import textwrap
 from collections.abc import Callable, Sequence
 from pathlib import Path
 from typing import Annotated, Any
@@ -65,6 +66,27 @@ def sweep(
     raise typer.Exit(0 if statuses & set(COUNTED) else 3 if statuses == {"infeasible"} else 1)
 
 
+def reproduce(
+    out: Annotated[Path, typer.Option(metavar="DIR", help="A new folder for the figures and verdicts.")],
+    quick: Annotated[bool, typer.Option("--quick", help="Use fewer drops and powers.")] = False,
+) -> None:
+    """Draw the paper's result figures, and check each of its claims."""
+    from beamhaul.reproduction import api as reproduction
+
+    with terminal.progress() as progress:
+        summary = reproduction.reproduce(out, quick, progress)
+    console = terminal.console()
+    for claim in summary["claims"]:
+        verdict, colour = ("holds", "green") if claim["holds"] else ("does not hold", "red")
+        console.print(f"{verdict:<15}{claim['claim']}", style=f"bold {colour}")
+        evidence = f"{claim['evidence']} See {claim['figure']}.png."
+        indent = " " * 15
+        console.print(
+            textwrap.fill(evidence, max(console.width, 60), initial_indent=indent, subsequent_indent=indent)
+        )
+    console.print(f"\nFigures, claims.csv and report.html: {out}")
+
+
 def parse_vary(texts: Sequence[str]) -> dict[str, list[Any]]:
     """Each KEY=V1,V2 as its values. A comma in brackets, braces or quotes belongs to its value."""
     vary: dict[str, list[Any]] = {}
@@ -123,4 +145,4 @@ def _interval(show: Callable[[float], str], mean: float | None, ci95: float | No
     if ci95 is None:
         return show(mean)
     # A figure that is the same in every drop has an interval of rounding errors.
-    return f"{show(mean)} ± {show(float(f'{ci95:.2g}')) if ci95 > 1e-9 * abs(mean) else 0}"
+    return f"{show(mean)} ± {show(ci95) if ci95 > 1e-9 * abs(mean) else 0}"
