@@ -107,9 +107,9 @@ def _examine(out: Path, grid: Grid, digests: Mapping[str, str]) -> dict[str, Any
         return None
     try:
         stored: dict[str, Any] = json.loads((out / DEFINITION).read_text("utf-8"))
-        later = stored["format"] > FORMAT
-        difference = None if later else _difference(stored, grid, digests)
-        stored["versions"] = dict(stored["versions"])
+        if not (later := stored["format"] > FORMAT):
+            difference = _difference(stored, grid, digests)
+            stored["versions"] = dict(stored["versions"])
     except (OSError, ValueError, LookupError, TypeError, AttributeError) as error:
         raise InputError(
             f"{out}: its {DEFINITION} is damaged or not a sweep's ({error!r}). Name a new folder."
@@ -150,7 +150,7 @@ def _difference(stored: dict[str, Any], grid: Grid, digests: Mapping[str, str]) 
 
 
 def _by_key(scenario: Scenario) -> dict[str, Any]:
-    found = {}
+    found: dict[str, Any] = {}
     for name, value in scenario.model_dump(mode="json").items():
         found |= (
             {f"{name}.{key}": each for key, each in value.items()}

@@ -80,7 +80,8 @@ def build_grid(
     points: dict[str, Point] = {}
     for combination in combinations:
         with _naming(combination):
-            point = Point(combination, base.with_settings(combination).resolved())
+            # With the fixed settings again, which a varied key would otherwise displace without a word.
+            point = Point(combination, base.with_settings({**settings, **combination}).resolved())
         twin = points.setdefault(point.scenario.model_dump_json(), point)
         if twin is not point:
             raise InputError(

@@ -70,7 +70,7 @@ class Journal:
         """Every row of a finished sweep, in the grid's order."""
         with self._path.open("rb") as file:
             for start in self._starts:
-                file.seek(start - 1)
+                file.seek(int(start) - 1)
                 if (row := _decode(file.readline())) is None:
                     raise OSError(f"{self._path.name} was changed while the sweep ran")
                 yield row
