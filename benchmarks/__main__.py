@@ -1,4 +1,4 @@
-"""`python -m benchmarks [NAME]...` runs the modules bench_NAME.py, or all, and exits 1 if a target is missed."""
+"""`python -m benchmarks [NAME]...` runs the modules bench_NAME.py, or all. A missed target exits 1."""
 
 import importlib
 import os

@@ -4,20 +4,16 @@ The file's order, (bs, user, subcarrier, antenna), makes that copy as cheap as a
 Every reading has a process of its own, for its peak memory. The file is cached, so time is CPU time.
 """
 
-import multiprocessing
-import resource
 import tempfile
 import time
 from collections.abc import Callable, Iterator
-from concurrent.futures import ProcessPoolExecutor
 from pathlib import Path
-from typing import Any
 
 import h5py
 import numpy as np
 from scipy.io import loadmat
 
-from benchmarks.harness import Figure
+from benchmarks.harness import Figure, apart, peak_bytes
 from tests.file_writers import load, write
 
 SHAPE = (16, 64, 4096, 16)  # 2**30 bytes of complex128
@@ -47,23 +43,18 @@ def _ours(path: Path, form: str) -> object:
 
 
 def _cost(read: Callable[[Path, str], object], path: Path, form: str) -> tuple[float, float]:
-    """Seconds, and the process's peak resident memory in the system's unit."""
+    """Seconds, and the process's peak resident memory in bytes."""
     started_s = time.process_time()
     read(path, form)
-    return time.process_time() - started_s, resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
-
-
-def _apart(work: Callable[..., Any], *arguments: object) -> Any:
-    with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as pool:
-        return pool.submit(work, *arguments).result()
+    return time.process_time() - started_s, peak_bytes()
 
 
 def measure() -> Iterator[Figure]:
     for form in FORMATS:
         with tempfile.TemporaryDirectory() as folder:
-            path = _apart(_write, Path(folder), form)
-            costs = [[_apart(_cost, read, path, form) for read in (_bare, _ours)] for _ in range(REPEATS)]
+            path = apart(_write, Path(folder), form)
+            costs = [[apart(_cost, read, path, form) for read in (_bare, _ours)] for _ in range(REPEATS)]
         (bare_s, bare_peak), (our_s, our_peak) = np.min(costs, axis=0)
         yield Figure(f"{form}: time", our_s / bare_s, at_most=2, detail=f"{our_s:.2f} s, bare {bare_s:.2f} s")
-        detail = f"ru_maxrss {our_peak:,.0f}, bare {bare_peak:,.0f}"
+        detail = f"{our_peak / 1e9:.2f} GB, bare {bare_peak / 1e9:.2f} GB"
         yield Figure(f"{form}: memory", our_peak / bare_peak, at_most=1.5, detail=detail)

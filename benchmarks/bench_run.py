@@ -66,7 +66,8 @@ def measure() -> Iterator[Figure]:
     )
 
     usage, summary = _run("uma-57", "network.subcarriers=64", engine="local", watch_memory=True)
-    detail = f"{usage.wall_s:.1f} s, {summary['iterations']} iterations, {summary['backhaul']['messages']} messages"
+    messages = summary["backhaul"]["messages"]
+    detail = f"{usage.wall_s:.1f} s, {summary['iterations']} iterations, {messages} messages"
     yield Figure(
         "57 cells x 64 subcarriers on local, GB", usage.largest_bytes / 1e9, at_most=2, detail=detail
     )

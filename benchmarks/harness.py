@@ -1,8 +1,13 @@
-"""What a benchmark reports, and how it times things."""
+"""What a benchmark reports, and how it measures."""
 
+import multiprocessing
+import re
 import time
 from collections.abc import Callable
+from concurrent.futures import ProcessPoolExecutor
 from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
 
 
 @dataclass(frozen=True)
@@ -31,3 +36,14 @@ def best_time_s(work: Callable[[], object], repeats: int = 3) -> float:
         work()
         times_s.append(time.perf_counter() - started_s)
     return min(times_s)
+
+
+def apart(work: Callable[..., Any], *arguments: object) -> Any:
+    """What `work` returns in a fresh process."""
+    with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as pool:
+        return pool.submit(work, *arguments).result()
+
+
+def peak_bytes() -> int:
+    """This process's most resident memory, on Linux. getrusage would count its parent's too."""
+    return 1024 * int(re.findall(r"VmHWM:\s*(\d+) kB", Path("/proc/self/status").read_text())[0])

@@ -36,7 +36,8 @@ def keys(title: str, table: type[BaseModel]) -> list[str]:
 def algorithms() -> list[str]:
     lines = ["", "## Each algorithm's defaults", ""]
     lines += [
-        "| `name` | Protocols, the default first | `max_iterations` | `tolerance` | `time_limit_s` | Also reads |"
+        "| `name` | Protocols, the default first | `max_iterations` | `tolerance` | `time_limit_s` "
+        "| Also reads |"
     ]
     lines += ["|---" * 6 + "|"]
     for name, line in ALGORITHMS.items():

@@ -11,7 +11,5 @@ problem = beamhaul.Problem(channel, power_w=100, serving=[0, 0, 1, 1])
 
 bound = beamhaul.solve(problem, algorithm="global").upper_bound
 for algorithm in ("mrt", "zf", "spca"):
-    result = beamhaul.solve(problem, algorithm=algorithm)
-    print(
-        f"{algorithm:5} {result.weighted_sum_rate:7.2f} bit/s/Hz, {result.weighted_sum_rate / bound:.1%} of the bound"
-    )
+    rate = beamhaul.solve(problem, algorithm=algorithm).weighted_sum_rate
+    print(f"{algorithm:5} {rate:7.2f} bit/s/Hz, {rate / bound:.1%} of the bound")

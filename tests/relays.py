@@ -40,7 +40,7 @@ class CountingRelay:
             sink.shutdown(socket.SHUT_WR)
 
     def protocol_frames(self):
-        """By ZMTP 3: after a 64-byte greeting, frames of flags, length and body. A message's first is control."""
+        """ZMTP 3: a 64-byte greeting, then frames of flags, length and body. A message's first is control."""
         frames, at, first = [], 64, True
         while at < len(self.sent):
             flags = self.sent[at]
@@ -73,7 +73,7 @@ async def _slow_link(latency_s, bytes_per_s):
 
 
 async def run_in_real_time(programs, latency_s, bytes_per_s):
-    """Run node programs over slow sockets. Returns the wall time until the last station holds its precoders."""
+    """Run node programs over slow sockets. Returns the wall time until all stations hold precoders."""
     nodes = {name: Node(program) for name, program in programs.items()}
     links = {
         (one, other): await _slow_link(latency_s, bytes_per_s)

@@ -144,7 +144,8 @@ def test_infeasible_targets_win_no_comparison(tmp_path):
     comparison_folder(tmp_path / "out", ["duality", "jbpa"], settings)
     page = _page(tmp_path / "out")
     assert page.headline == "No algorithm met the SINR targets."
-    assert page.sections[0].tables[0].rows[0][2:4] == ["", ""]
+    table = page.sections[0].tables[0]
+    assert table.columns[2] == "Power" and [row[2] for row in table.rows] == ["", ""]
 
 
 def test_a_sweep_plots_the_means_and_intervals_of_its_table(tmp_path):

@@ -165,7 +165,7 @@ def _import_ray(networked: bool) -> Any:
 def _forget_token() -> None:
     """The next Ray in this process has another token, and may be the caller's own, on a network."""
     from ray._private import ray_constants
-    from ray._raylet import AuthenticationTokenLoader
+    from ray._raylet import AuthenticationTokenLoader  # type: ignore[attr-defined]
 
     AuthenticationTokenLoader.instance().reset_cache()
     ray_constants.ENABLE_RAY_CLUSTER = ray_constants.env_bool(

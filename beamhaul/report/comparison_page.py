@@ -164,9 +164,6 @@ def _table(folder: Path, rows: Sequence[dict[str, Any]], aged: bool) -> Table:
     def cells(row: dict[str, Any]) -> list[str | Cell]:
         linked = row["folder"] and (folder / row["folder"] / "report.html").exists()
         usual = row["status"] in ("converged", "max_iterations", "time_limit")
-        if row["status"] == "infeasible":
-            # These are the figures of the uncoordinated start, and would pass for an answer.
-            row = row | dict.fromkeys(("weighted_sum_rate", "delivered_rate", "total_power_w"))
         return [
             Cell(_label(row), f"{quote(row['folder'], safe='')}/report.html" if linked else ""),
             Cell(row["status"], tone="" if usual else "bad"),

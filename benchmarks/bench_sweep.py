@@ -1,0 +1,61 @@
+"""Sweeps at the paper's size: drops a second, the gain of a second worker, and the driver's memory.
+
+Every sweep has a process and a Ray of its own. Its pace is taken once the workers have loaded their solver.
+"""
+
+import re
+import tempfile
+import time
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import beamhaul
+from benchmarks.harness import Figure, apart, peak_bytes
+
+DROPS = 3000
+ECOS_DROPS = 40
+
+
+class _Cost(NamedTuple):
+    drops_per_s: float
+    peak_mib: float
+
+
+def _sweep(solver: str, drops: int, workers: int) -> _Cost:
+    reached_s: dict[int, float] = {}
+
+    def clock(text: str) -> None:
+        if finished := re.match(r"(\d+) of \d+ rows", text):
+            reached_s.setdefault(int(finished[1]), time.perf_counter())
+
+    settings = {"algorithm.protocol": "one-shot", "algorithm.solver": solver}
+    with tempfile.TemporaryDirectory() as out:
+        summary = beamhaul.sweep(settings=settings, drops=drops, workers=workers, out=out, progress=clock)
+    assert summary["points"][0]["drops"] == drops, summary["warnings"]
+    warm = min(rows for rows in reached_s if rows >= drops // 10)
+    return _Cost((drops - warm) / (reached_s[drops] - reached_s[warm]), peak_bytes() / 2**20)
+
+
+def measure() -> Iterator[Figure]:
+    """The three targets of a sweep."""
+    one, ecos = apart(_sweep, "auto", DROPS, 1), apart(_sweep, "ecos", ECOS_DROPS, 1)
+    yield Figure(
+        "drops a second on one core, over the same sweep through ECOS",
+        one.drops_per_s / ecos.drops_per_s,
+        at_least=25,
+        detail=f"{one.drops_per_s:.1f} against {ecos.drops_per_s:.2f}",
+    )
+    two = apart(_sweep, "auto", DROPS, 2)
+    yield Figure(
+        "drops a second of two workers, over one",
+        two.drops_per_s / one.drops_per_s,
+        at_least=1.7,
+        detail=f"{two.drops_per_s:.1f} against {one.drops_per_s:.1f}",
+    )
+    many = apart(_sweep, "auto", 10 * DROPS, 2)
+    yield Figure(
+        f"the driver's peak memory for {10 * DROPS} drops, over {DROPS}",
+        many.peak_mib / two.peak_mib,
+        at_most=1.5,
+        detail=f"{many.peak_mib:.0f} MiB against {two.peak_mib:.0f}",
+    )
