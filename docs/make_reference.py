@@ -43,7 +43,7 @@ def algorithms() -> list[str]:
     for name, line in ALGORITHMS.items():
         stops = (
             line.max_iterations,
-            f"{line.tolerance:g}" * (line.max_iterations > 1),
+            f"{line.tolerance:g}" * (line.max_iterations > 1 and "gap" not in line.keys),
             line.time_limit_s or "",
         )
         cells = (f"`{name}`", ", ".join(line.modules), *stops, ", ".join(f"`{key}`" for key in line.keys))

@@ -41,6 +41,16 @@ def test_python_blocks_run(page, tmp_path, monkeypatch):
     assert names["result"].weighted_sum_rate > names["result"].summary["start_rate"]
 
 
+@pytest.mark.ray
+def test_the_sweep_in_the_manual_runs(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    (block,) = blocks("docs/sweeps.md", "python")
+    names = {}
+    exec(block, names)
+    coarse, fine = (point["weighted_sum_rate"]["mean"] for point in names["summary"]["points"])
+    assert coarse < fine
+
+
 @pytest.mark.parametrize(
     "block", [*blocks("docs/scenario.md", "toml"), *blocks("docs/backhaul.md", "toml")], ids=range(3)
 )

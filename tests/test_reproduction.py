@@ -46,15 +46,15 @@ def test_settling_early_on_a_worse_rate_is_not_converging_faster():
     assert not convergence.judge_iterations({"SPCA": 0.9 * rising(1, 1), "WMMSE": rising(9, 9)}).holds
 
 
-def test_close_to_the_optimum_is_judged_at_every_power_and_both_sizes():
-    def verdicts(full, few):
-        best = np.ones((1, 3))
-        rates = {"SPCA": np.array([full]), rate.BOUND: best}, {"SPCA": np.array([few]), rate.OPTIMUM: best}
-        return [rate.judge_optimum([0, 20, 60], *rates, top).holds for top in (20, 60)]
+@pytest.mark.parametrize("best", [rate.BOUND, rate.OPTIMUM])
+def test_close_to_the_optimum_is_judged_at_every_power(best):
+    def verdicts(*shares):
+        rates = {"SPCA": np.array([shares]), best: np.ones((1, 3))}
+        return [rate.judge_optimum([0, 20, 60], rates, best, top).holds for top in (20, 60)]
 
-    assert verdicts([1, 0.99, 0.99], [1, 1, 1]) == [True, True]
-    assert verdicts([1, 0.99, 0.97], [1, 1, 1]) == [True, False]
-    assert verdicts([1, 1, 1], [0.97, 1, 1]) == [False, False]
+    assert verdicts(1, 0.99, 0.99) == [True, True]
+    assert verdicts(1, 0.99, 0.97) == [True, False]
+    assert verdicts(0.97, 1, 1) == [False, False]
 
 
 def test_the_other_verdicts_come_out_either_way():

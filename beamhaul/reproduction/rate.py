@@ -41,28 +41,26 @@ def study(lab: Lab) -> Findings:
             small,
         ),
     ]
-    return figures, [judge_optimum(powers_dbw, full, small, top) for top in (PAPER_DBW, HIGHEST_DBW)]
-
-
-def judge_optimum(powers_dbw: Sequence[int], full: Rates, small: Rates, top_dbw: int) -> Claim:
-    """Whether SPCA is close to the optimum at every power up to `top_dbw`."""
-    judged = np.array(powers_dbw) <= top_dbw
-    shortfalls = [
-        (1 - rates["SPCA"].mean(axis=0) / rates[best].mean(axis=0))[judged]
-        for rates, best in ((full, BOUND), (small, OPTIMUM))
+    return figures, [
+        judge_optimum(powers_dbw, full, BOUND, PAPER_DBW),
+        judge_optimum(powers_dbw, full, BOUND, HIGHEST_DBW),
+        judge_optimum(powers_dbw, small, OPTIMUM, HIGHEST_DBW),
     ]
-    worst = [f"{percent(each.max())} at {powers_dbw[each.argmax()]} dBW" for each in shortfalls]
-    scope = (
-        "the one power that the paper's text names"
-        if top_dbw == PAPER_DBW
-        else "where interference dominates"
-    )
+
+
+def judge_optimum(powers_dbw: Sequence[int], rates: Rates, best: str, top_dbw: int) -> Claim:
+    """Whether SPCA is close to the series `best` at every power up to `top_dbw`."""
+    shortfalls = (1 - rates["SPCA"].mean(axis=0) / rates[best].mean(axis=0))[np.array(powers_dbw) <= top_dbw]
+    network, yardstick, figure = {
+        BOUND: ("the paper's network", "the proven bound", "rate"),
+        OPTIMUM: ("one subcarrier", "bb's", "rate_small"),
+    }[best]
     return Claim(
-        f"SPCA is close to the optimum up to {top_dbw} dBW, {scope}",
-        all(each.max() <= CLOSE for each in shortfalls),
-        f"Holds if at each power SPCA's mean rate is within {percent(CLOSE)} of the proven bound on 64 "
-        f"subcarriers, and of bb's on one. The largest shortfalls are {worst[0]} and {worst[1]}.",
-        "rate",
+        f"SPCA is close to the optimum on {network}, up to {top_dbw} dBW",
+        bool(shortfalls.max() <= CLOSE),
+        f"Holds if at each power SPCA's mean rate is within {percent(CLOSE)} of {yardstick}. The largest "
+        f"shortfall is {percent(shortfalls.max())}, at {powers_dbw[shortfalls.argmax()]} dBW.",
+        figure,
     )
 
 
