@@ -33,8 +33,14 @@ class Faults:
                 self._cuts.append((set(names), outage))
 
     def crashes(self, node: str) -> list[Outage]:
-        """When a node is down, earliest first."""
-        return sorted(self._crashes.get(node, ()))
+        """When a node is down, earliest first. Outages that touch are one."""
+        merged: list[Outage] = []
+        for start_ns, end_ns in sorted(self._crashes.get(node, ())):
+            if merged and start_ns <= merged[-1][1]:
+                merged[-1] = (merged[-1][0], max(merged[-1][1], end_ns))
+            else:
+                merged.append((start_ns, end_ns))
+        return merged
 
     def cuts(self, one: str, other: str) -> list[Outage]:
         """When the link between two nodes is cut."""
@@ -47,6 +53,20 @@ def next_up_ns(outages: Sequence[Outage], time_ns: float) -> float:
         if start_ns <= time_ns < end_ns:
             time_ns = end_ns
     return time_ns
+
+
+def working_spans(outages: Sequence[Outage], start_ns: float, work_ns: int) -> list[tuple[float, float]]:
+    """When work that is due at `start_ns` gets done, between the outages. The last span ends when the node is
+    up and has finished, which may be never.
+    """
+    spans: list[tuple[float, float]] = []
+    left_ns: float = work_ns
+    start_ns = next_up_ns(outages, start_ns)
+    for down_ns, up_ns in outages:
+        if start_ns < down_ns <= start_ns + left_ns:
+            spans.append((start_ns, down_ns))
+            start_ns, left_ns = up_ns, left_ns - (down_ns - start_ns)
+    return [*spans, (start_ns, start_ns + left_ns)]
 
 
 def overlaps(outages: Sequence[Outage], start_ns: int, end_ns: int) -> bool:

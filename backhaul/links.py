@@ -59,7 +59,7 @@ class Link:
             survives = not (
                 overlaps(sender_down, start_ns, left_ns)
                 or overlaps(cut, start_ns, arrival_ns)
-                or overlaps(receiver_down, arrival_ns, arrival_ns)
+                or overlaps(receiver_down, arrival_ns - (left_ns - start_ns), arrival_ns)
             )
         return left_ns, arrival_ns, survives
 

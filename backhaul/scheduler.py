@@ -7,7 +7,7 @@ from dataclasses import dataclass, field
 from itertools import count
 from typing import Protocol
 
-from backhaul.faults import Outage, next_up_ns
+from backhaul.faults import Outage, next_up_ns, working_spans
 from backhaul.network import Network
 from backhaul.node import KEEP_TIMER, Input, Note, Reply, Send
 
@@ -30,7 +30,7 @@ class _State:
     name: str
     crashes: list[Outage]
     done: bool = False
-    free_ns: int = 0  #: when it has finished computing
+    free_ns: float = 0  #: when it has finished computing
     postponed: int = 0  #: actions that wait for that, or for a crash to heal
     timer: object = None  #: the identity of the live timer
     timer_due_ns: float = math.inf
@@ -48,6 +48,7 @@ class Scheduler:
         self._observe = observe
         self._states = {name: _State(name, network.faults.crashes(name)) for name in network.topology.ends}
         self._computing_until_ns = 0
+        self._computed_ns = 0  #: for how long, up to then, any node has been computing
         self._lookahead_ns = network.topology.least_latency_ns
         self._sequence = count()
         network.deliver = self._deliver
@@ -61,20 +62,21 @@ class Scheduler:
             self._clock.at(0, self._step, state, None)
         self._clock.run(self._network.end_ns)
 
-    def crashed(self) -> list[str]:
-        """After the run: the nodes that a crash kept from finishing."""
+    def crashed(self) -> dict[str, Outage]:
+        """After the run: the nodes that had not finished and were down at its end, with that outage."""
         end_ns = min(self._network.end_ns, 2**62)
-        return [
-            state.name
+        return {
+            state.name: outage
             for state in self._states.values()
-            if (not state.done or state.postponed) and next_up_ns(state.crashes, end_ns) == math.inf
-        ]
+            for outage in state.crashes
+            if (not state.done or state.postponed) and outage[0] <= end_ns < outage[1]
+        }
 
     def cut_short(self) -> bool:
-        """After the run: whether a node still had work when time ran out."""
-        crashed = self.crashed()
+        """After the run: whether a node could still have done more when time ran out."""
+        gone = {name for name, (_, up_ns) in self.crashed().items() if up_ns == math.inf}
         return any(
-            state.name not in crashed and (state.timer is not None or state.postponed)
+            state.name not in gone and (state.timer is not None or state.postponed)
             for state in self._states.values()
         )
 
@@ -93,20 +95,33 @@ class Scheduler:
         reply = self._hosts.step(state.name, given)
         state.begun, state.done = False, reply.done
         start_ns = max(now_ns, state.free_ns)
-        state.free_ns = start_ns + reply.busy_ns
+        state.free_ns = _finished_ns(state, start_ns, reply.busy_ns)
         if reply.busy_ns:
-            self._computing_until_ns = max(self._computing_until_ns, state.free_ns)
+            for from_ns, until_ns in working_spans(state.crashes, start_ns, reply.busy_ns):
+                if from_ns == now_ns:
+                    self._compute_until(int(until_ns))
+                elif from_ns < math.inf:
+                    self._clock.at(int(from_ns), self._compute_until, int(until_ns))
         actions: list[Note | Send] = [*reply.notes, *reply.sends]
         for action in actions:
-            if start_ns + action.after_ns == now_ns and not state.postponed:
+            due_ns = _finished_ns(state, start_ns, action.after_ns)
+            if due_ns == now_ns and not state.postponed:
                 self._act(state, action)
             else:
                 state.postponed += 1
-                self._clock.at(start_ns + action.after_ns, self._act_when_up, state, action)
+                if due_ns < math.inf:
+                    self._clock.at(int(due_ns), self._act_late, state, action)
         if reply.timer_ns is None:
             state.timer, state.timer_due_ns = None, math.inf
         elif reply.timer_ns != KEEP_TIMER:
-            self._set_timer(state, state.free_ns + reply.timer_ns, reply.timer_ns)
+            # Nobody can know how long a solver will take, so time-outs stand still while any node computes.
+            idle_ns = max(now_ns, self._computing_until_ns) - self._computed_ns
+            idle_due_ns = idle_ns + reply.timer_ns if reply.timer_ns else -math.inf
+            self._set_timer(state, state.free_ns + reply.timer_ns, idle_due_ns)
+
+    def _compute_until(self, until_ns: int) -> None:
+        self._computed_ns += max(0, until_ns - max(self._clock.now_ns, self._computing_until_ns))
+        self._computing_until_ns = max(self._computing_until_ns, until_ns)
 
     def _act(self, state: _State, action: Send | Note) -> None:
         if isinstance(action, Send):
@@ -114,29 +129,23 @@ class Scheduler:
         else:
             self._observe(self._clock.now_ns, state.name, action)
 
-    def _act_when_up(self, state: _State, action: Send | Note) -> None:
-        up_ns = next_up_ns(state.crashes, self._clock.now_ns)
-        if up_ns == self._clock.now_ns:
-            state.postponed -= 1
-            self._act(state, action)
-        elif up_ns < math.inf:
-            self._clock.at(int(up_ns), self._act_when_up, state, action)
+    def _act_late(self, state: _State, action: Send | Note) -> None:
+        state.postponed -= 1
+        self._act(state, action)
 
-    def _set_timer(self, state: _State, due_ns: float, delay_ns: int) -> None:
+    def _set_timer(self, state: _State, due_ns: float, idle_due_ns: float) -> None:
+        """`idle_due_ns` is on a clock that runs only while no node computes."""
         state.timer, state.timer_due_ns = object(), due_ns
         if due_ns < math.inf:
-            self._clock.at(int(due_ns), self._expire, state, state.timer, delay_ns)
+            self._clock.at(int(due_ns), self._expire, state, state.timer, idle_due_ns)
 
-    def _expire(self, state: _State, timer: object, delay_ns: int) -> None:
+    def _expire(self, state: _State, timer: object, idle_due_ns: float) -> None:
         if timer is not state.timer:
             return
         now_ns = self._clock.now_ns
-        # Nobody can know how long a solver will take, so a time-out runs from the end of all computing.
-        due_ns = next_up_ns(
-            state.crashes, max(now_ns, self._computing_until_ns + delay_ns if delay_ns else 0)
-        )
+        due_ns = next_up_ns(state.crashes, max(now_ns, idle_due_ns + self._computed_ns))
         if due_ns > now_ns:
-            self._set_timer(state, due_ns, delay_ns)
+            self._set_timer(state, due_ns, idle_due_ns)
         else:
             self._step(state, None)
 
@@ -157,3 +166,7 @@ class Scheduler:
         if self._hosts.concurrent and not state.begun:
             state.begun = True
             self._hosts.begin(state.name, given)
+
+
+def _finished_ns(state: _State, start_ns: float, work_ns: int) -> float:
+    return working_spans(state.crashes, start_ns, work_ns)[-1][1] if state.crashes else start_ns + work_ns

@@ -3,11 +3,14 @@
 A program's variable is `as_vector(beams)`. Importing this module imports neither cvxpy nor scipy.
 """
 
+import gc
 import importlib
 import importlib.util
 import warnings
 from collections.abc import Callable, Sequence
+from contextlib import suppress
 from dataclasses import dataclass
+from functools import cache
 from typing import Any, Literal, TypeVar
 
 import numpy as np
@@ -28,7 +31,16 @@ _OPTIONS: dict[Solver, dict[str, Any]] = {"ecos": {}, "clarabel": {"max_threads"
 def load_cvxpy(watch: Watch) -> Any:
     """The cvxpy module, imported off the clock."""
     with watch.paused():
-        return importlib.import_module("cvxpy")
+        return _cvxpy()
+
+
+@cache
+def _cvxpy() -> Any:
+    # The first solve would import its backend, and then pay for collecting all that the imports allocated.
+    with suppress(ImportError):
+        importlib.import_module("cvxpy.cvxcore.python.cppbackend")
+    gc.collect()
+    return importlib.import_module("cvxpy")
 
 
 def choose_solvers(settings: AlgorithmSettings, watch: Watch, prefer: Solver = "ecos") -> list[Solver]:

@@ -42,10 +42,10 @@ def _iterative(station: Station) -> Program:
     held = {0: station.beams}
     round_ = 0
     while (order := (yield from _next_order(station, after=round_))).kind != "stop":
-        round_ = order.round
+        round_ = max(round_, order.round)
         if order.kind == "probe":
             station.resume(range(station.cell.cells))
-            _upload(station, round_, holding=max(held))
+            _upload(station, order.round, holding=max(held))
             continue
         station.hold(order.round, _beams(station, order))
         held[order.round] = station.beams
@@ -68,12 +68,15 @@ def _next_order(station: Station, after: int) -> Waiting[Message]:
     if order is None:
         station.node.observe("gave_up", on=COORDINATOR)
     # It keeps its last precoders, but still listens, in case the fault heals.
-    while order is None or order.round <= after:
+    while order is None or (order.round <= after and order.kind != "probe"):
         order = yield from station.node.receive(COORDINATOR, None)
     return order
 
 
 def _beams(station: Station, order: Message) -> Complex:
+    # The coordinator's copy of a frozen station's beams is only as good as its CSI.
+    if station.index in station.settings.frozen:
+        return station.beams
     beams = np.zeros_like(station.beams)
     beams[station.cell.scheduled[station.cell.held]] = order.body["beams"]
     return beams

@@ -84,10 +84,11 @@ def solve(problem: Problem | str | os.PathLike[str], algorithm: str = "spca", **
     if line is not None and "one-shot" in line.modules:
         settings.setdefault("algorithm.protocol", "one-shot")
     # The nodes' programs are the one home of every algorithm, so they run here too, and nothing is billed.
-    result = run(problem, settings=settings, engine="local")
+    unhindered = {"backhaul": {}, "faults": [], "channel.speed_kmh": 0}
+    result = run(problem, settings=settings | unhindered, engine="local")
     return replace(
         result,
-        summary={**result.summary, "backhaul": {"latency_s": 0.0, **totals([])}},
+        summary={**result.summary, "backhaul": {"latency_s": 0.0, "patience_s": 0.0, **totals([])}},
         history=[row._replace(time_s=0.0, wire_bytes=0) for row in result.history],
         messages=[],
     )

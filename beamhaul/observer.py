@@ -39,6 +39,7 @@ class Observer:
         self.beams = plan.streams.start()  #: (M, N, L, T) what the stations hold
         self.latency_ns = 0  #: since when they all have
         self.statuses: list[str] = []
+        self.proven_infeasible = False
         self.upper_bound: float | None = None
         self.solve_s = 0.0
         self.counts: Counter[str] = Counter()
@@ -47,6 +48,7 @@ class Observer:
         self.coordinator_lost_a_station = False
         self._plan = plan
         self._progress = progress
+        self._between_peers = plan.scenario.algorithm.protocol == "peer"
         self._stations = {name: index for index, name in enumerate(plan.programs)}
         self._doppler_hz = doppler_hz(channel.speed_kmh, channel.carrier_ghz)
         self._scores: dict[int, _Scored] = {}
@@ -61,6 +63,10 @@ class Observer:
                 if fields["iteration"] > self._iteration:
                     self._score_held()
                     self._iteration = fields["iteration"]
+                elif fields["iteration"] < self._iteration and self._between_peers:
+                    # A peer that is cut off waits for nobody, and races ahead. Rows follow the slowest.
+                    self._iteration = fields["iteration"]
+                    self._scores = {i: each for i, each in self._scores.items() if i < self._iteration}
                 self.beams[self._stations[node]] = fields["beams"][0]
                 self.latency_ns = time_ns
             case "iterate":
@@ -73,6 +79,10 @@ class Observer:
                 self.warnings += [text for text in fields["warnings"] if text not in self.warnings]
             case "finish":
                 self.statuses.append(fields["status"])
+                # Peers that lost one another would have their proof from stale terms.
+                self.proven_infeasible |= fields["status"] == "infeasible" and (
+                    node == COORDINATOR or not self.incidents
+                )
             case "gave_up":
                 self.coordinator_lost_a_station |= node == COORDINATOR
                 self.incidents.append((time_ns, f"{node} timed out waiting for {fields['on']}"))

@@ -41,6 +41,7 @@ class Plan:
     streams: Streams
     topology: Topology
     faults: Faults
+    patience_ns: int
     programs: dict[str, Callable[[Node], Program]]
     warnings: list[str]
 
@@ -108,7 +109,7 @@ def prepare(scenario: Scenario, problem: Problem | None = None) -> Plan:
     if coordinated:
         slow = replace(streams, gain=streams.gain[:0].copy())
         programs[COORDINATOR] = partial(coordinator_programs.program, slow, agreement, module)
-    return Plan(scenario, problem, streams, topology, faults, programs, warnings)
+    return Plan(scenario, problem, streams, topology, faults, patience, programs, warnings)
 
 
 def _check(module: str, streams: Streams, settings: AlgorithmSettings) -> None:

@@ -34,7 +34,9 @@ def summarise(
     """All of the summary that does not depend on the engine."""
     problem, settings, streams = plan.problem, plan.scenario.algorithm, observer.streams
     incidents = _incidents(observer, scheduler, network)
-    if scheduler.cut_short():
+    if observer.proven_infeasible:
+        status = "infeasible"
+    elif scheduler.cut_short():
         status = "deadline"
     elif incidents:
         status = "degraded"
@@ -48,11 +50,15 @@ def summarise(
     peak = max(held, key=lambda row: row.delivered_rate or 0.0)
     rate = held[-1].weighted_sum_rate
     warnings = list(observer.warnings)
+    if "solver_failed" in observer.statuses and status != "solver_failed":
+        warnings.append("A solver failed as well, so the run ended early.")
 
     upper_bound = observer.upper_bound
     if upper_bound is not None and (plan.scenario.backhaul.csi_bits or observer.coordinator_lost_a_station):
         upper_bound = None
         warnings.append("No upper bound is given: the coordinator did not know the true channel.")
+    if upper_bound is not None and plan.scenario.backhaul.precoder_bits:
+        warnings.append("The gap includes what backhaul.precoder_bits cost, after the search had ended.")
     worst_target_ratio = None
     if ALGORITHMS[settings.name].goal == "power":
         reached = ratio(np.minimum(sinr, streams.target), streams.target)
@@ -82,7 +88,11 @@ def summarise(
         "delivered_rate": held[-1].delivered_rate,
         "peak_iteration": peak.iteration,
         "peak_delivered_rate": peak.delivered_rate,
-        "backhaul": {"latency_s": observer.latency_ns / 1e9, **totals(network.ledger)},
+        "backhaul": {
+            "latency_s": observer.latency_ns / 1e9,
+            "patience_s": plan.patience_ns / 1e9,
+            **totals(network.ledger),
+        },
         "fallbacks": counts.pop("fallbacks", 0),
         "counts": counts,
         "incidents": incidents,
@@ -97,10 +107,7 @@ def _incidents(observer: Observer, scheduler: Scheduler, network: Network) -> li
         (time_ns, f"the link {link.source}->{link.target} gave up {message.kind} of round {message.round}")
         for time_ns, link, message in network.abandoned
     ]
-    for name in scheduler.crashed():
-        since_ns = min(start_ns for start_ns, end_ns in network.faults.crashes(name) if end_ns == np.inf)
-        if since_ns <= network.end_ns:
-            events.append((since_ns, f"{name} crashed"))
+    events += [(since_ns, f"{name} crashed") for name, (since_ns, _) in scheduler.crashed().items()]
     return [f"{time_ns / 1e6:.1f} ms: {text}" for time_ns, text in sorted(events)]
 
 

@@ -17,6 +17,9 @@ from coordinator.driver import Iterates, Stepper, Task, drive
 from scenarios.arrays import Complex, Real, squared
 from scenarios.streams import Streams, by_subcarrier, weighted_rate
 
+#: How often a coordinator that has lost every station calls them, before it ends.
+LAST_CALLS = 5
+
 
 class _Coordinator:
     """The slow configuration, and the channels that stations have sent."""
@@ -57,8 +60,15 @@ class _Coordinator:
                 served = self.streams.scheduled[index]
                 sent = quantise(beams[index][served], self.agreement.precoder_bits, per_vector=True)
                 self.node.send(name, Message("precoders", round_, {"beams": sent, **more}))
-                decoded[index][served] = as_received(sent)
+                if index not in self.agreement.settings.frozen:
+                    decoded[index][served] = as_received(sent)
         return self.streams.into_budget(decoded)
+
+    def probe(self, round_: int) -> None:
+        """Ask the lost stations for their CSI, and for which precoders they hold."""
+        for name in self.stations:
+            if name in self.lost:
+                self.node.send(name, Message("probe", round_, {}))
 
     def stop(self, round_: int, keep: int) -> None:
         """Tell every station to end on the precoders of iteration `keep`."""
@@ -107,7 +117,13 @@ def _iterative(coordinator: _Coordinator, make_stepper: Callable[[Task], Stepper
     stepper = None
     status: Status | None = None
     iteration = 0
-    while status is None and len(coordinator.lost) < len(coordinator.stations):
+    while status is None:
+        if len(coordinator.lost) == len(coordinator.stations):
+            if not _rejoin(coordinator, (yield from _call_all(coordinator, iteration)), beams, pushed):
+                break
+            signal, interference = coordinator.streams.received(beams)
+            stepper, rate = None, coordinator.streams.rate(beams)
+            best, best_rate = iteration, -np.inf
         task = coordinator.task(coordinator.streams)
         lost = sorted(coordinator.stations[name] for name in coordinator.lost)
         frozen = task.frozen()
@@ -120,8 +136,7 @@ def _iterative(coordinator: _Coordinator, make_stepper: Callable[[Task], Stepper
             break
         iteration += 1
         pushed[iteration] = coordinator.push(iteration, following, **({"lost": lost} if lost else {}))
-        for index in lost:
-            node.send(station_name(index), Message("probe", iteration, {}))
+        coordinator.probe(iteration)
 
         # Precoders, the stations' own wait of two patiences, and their reports.
         reports = yield from coordinator.gather("report", iteration, patiences=4)
@@ -129,10 +144,11 @@ def _iterative(coordinator: _Coordinator, make_stepper: Callable[[Task], Stepper
         beams = beams.copy()
         for name in reports:
             beams[coordinator.stations[name]] = pushed[iteration][coordinator.stations[name]]
-        if rejoined := _rejoin(coordinator, beams, pushed):
+        answers = {name: message.body for name, message in node.take(lambda _, it: it.kind == "csi")}
+        if rejoined := _rejoin(coordinator, answers, beams, pushed):
             stepper = None
         signal, interference = _reported(coordinator, beams, reports)
-        previous, rate = rate, weighted_rate(coordinator.streams.weight, squared(signal) / interference)
+        previous, rate = rate, _judged(coordinator, beams, signal, interference)
         # Rates are comparable only while the same stations take part.
         regrouped = rejoined or len(coordinator.lost) != len(lost)
         if regrouped or rate >= best_rate or not _quantised(coordinator.agreement):
@@ -149,10 +165,29 @@ def _quantised(agreement: Agreement) -> bool:
     return bool(agreement.csi_bits or agreement.precoder_bits or agreement.term_bits)
 
 
-def _rejoin(coordinator: _Coordinator, beams: Complex, pushed: Mapping[int, Complex]) -> bool:
+def _judged(coordinator: _Coordinator, beams: Complex, signal: Complex, interference: Real) -> float:
+    """The rate of `beams`, by the reports or by the CSI, whichever was sent more finely."""
+    agreement = coordinator.agreement
+    if (agreement.csi_bits or np.inf) > (agreement.term_bits or np.inf):
+        return coordinator.streams.rate(beams)
+    return weighted_rate(coordinator.streams.weight, squared(signal) / interference)
+
+
+def _call_all(coordinator: _Coordinator, round_: int) -> Waiting[dict[str, Body]]:
+    """With every station lost, the fault may have been the coordinator's own, and may have healed."""
+    names, there_and_back_ns = list(coordinator.stations), 2 * coordinator.agreement.patience_ns
+    for _ in range(LAST_CALLS):
+        coordinator.probe(round_)
+        if answers := (yield from coordinator.node.gather("csi", round_, names, there_and_back_ns)):
+            return answers
+    return {}
+
+
+def _rejoin(
+    coordinator: _Coordinator, answers: Mapping[str, Body], beams: Complex, pushed: Mapping[int, Complex]
+) -> bool:
     """Take back the lost stations that answered a probe, and put what they hold into `beams`."""
-    arrived = coordinator.node.take(lambda _, message: message.kind == "csi")
-    uploads = {name: message.body for name, message in arrived if name in coordinator.lost}
+    uploads = {name: body for name, body in answers.items() if name in coordinator.lost}
     if not uploads:
         return False
     coordinator.learn(uploads)

@@ -94,3 +94,65 @@ def test_peers_that_lost_each_others_message_do_not_wait_for_ever():
         using("wmmse", "peer") | cut("bs0", "bs1", 0, until_ms=1), max_retransmissions=0, deadline_ms=1e5
     )
     assert (result.status, result.iterations) == ("degraded", 6)
+
+
+@pytest.mark.parametrize("kind", ["crash", "partition"])
+def test_computing_pauses_time_outs_and_does_not_restart_them(kind):
+    troubled = using("wmmse", "peer") | {"faults": [{"kind": kind, "node": "bs1", "at_ms": 25}]}
+    assert small(troubled, compute_ms=1e-6).latency_s == pytest.approx(small(troubled).latency_s, abs=2e-8)
+
+
+def test_a_crash_interrupts_computing_and_receiving():
+    once = using("spca", "one-shot") | {"algorithm.max_iterations": 1}
+    clean, late = (
+        small(once | each, compute_ms=100) for each in ({}, crash("coordinator", 20, until_ms=100))
+    )
+    assert late.latency_s == pytest.approx(clean.latency_s + 0.08, abs=1e-9)
+    # The first bits of the CSI arrive at 7.5 ms, and the last after 40.
+    slow = small(once | crash("coordinator", 0, until_ms=30), rate_mbps=0.1)
+    assert [row.outcome for row in slow.messages[:3]] == ["lost"] * 3 and slow.status == "max_iterations"
+
+
+@pytest.mark.parametrize("algorithm", [using("zf", "none"), using("duality", "peer"), *PROTOCOLS])
+def test_a_node_that_is_down_from_the_start_does_nothing(algorithm):
+    result = small(algorithm | crash("bs1", 0))
+    np.testing.assert_allclose(result.precoders[1], small(using("mrt", "none")).precoders[1])
+    assert result.status == "degraded" and not [row for row in result.messages if row.source == "bs1"]
+
+
+def test_outages_that_touch_are_one_and_a_node_still_down_is_named():
+    twice = {"faults": crash("bs1", 0, until_ms=100)["faults"] + crash("bs1", 100)["faults"]}
+    result = small(using("zf", "none") | twice, deadline_ms=50)
+    assert (result.status, result.summary["incidents"]) == ("degraded", ["0.0 ms: bs1 crashed"])
+    result = small(crash("bs1", 30, until_ms=5000), deadline_ms=150)
+    assert (result.status, result.summary["incidents"]) == ("deadline", ["30.0 ms: bs1 crashed"])
+
+
+@pytest.mark.parametrize("at_ms", [0, 30])
+def test_a_coordinator_that_lost_every_station_finds_them_again(at_ms):
+    longer = {"algorithm.max_iterations": 20}
+    apart = {"kind": "partition", "node": "coordinator", "at_ms": at_ms}
+    healed, never = (small(longer | {"faults": [apart | end]}) for end in ({"until_ms": 400}, {}))
+    assert sum(text.endswith("rejoined") for text in healed.summary["incidents"]) == 3
+    assert healed.weighted_sum_rate == pytest.approx(small(longer).weighted_sum_rate, rel=1e-3)
+    assert (healed.status, never.status, never.iterations) == ("degraded", "degraded", at_ms // 30)
+
+
+@pytest.mark.parametrize("trouble", [crash("bs1", 12), {"backhaul.deadline_ms": 12}])
+def test_a_proof_of_infeasibility_outlives_a_lost_stop(trouble):
+    impossible = using("power-min", "one-shot") | {"algorithm.sinr_target_db": 40, "network.antennas": 1}
+    assert small(impossible | trouble).status == "infeasible"
+
+
+def test_the_history_follows_the_peers_that_still_wait_for_each_other():
+    result = small(using("wmmse", "peer") | {"faults": [{"kind": "partition", "node": "bs1", "at_ms": 18}]})
+    steps_s = np.diff([row.time_s for row in result.history[2:]])
+    assert [row.iteration for row in result.history] == list(range(7))
+    assert steps_s == pytest.approx(2 * 0.0075, rel=0.01)
+
+
+def test_the_summary_gives_the_patience():
+    result = small(using("spca", "one-shot") | crash("bs1", 0))
+    patience_s = result.summary["backhaul"]["patience_s"]
+    assert result.latency_s == pytest.approx(patience_s + 0.0075, abs=1e-4)
+    assert small(timeout_ms=70).summary["backhaul"]["patience_s"] == 0.07

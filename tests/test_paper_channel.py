@@ -38,7 +38,7 @@ def test_shadowing_is_what_path_loss_leaves(crowd):
     distance_m = cdist(crowd.user_position_m, crowd.bs_position_m)
     path_db = 35 * np.log10(200 / np.maximum(distance_m, 35))
     shadowing_db = 10 * np.log10(crowd.large_scale_gain) - path_db[..., None]
-    assert stats.kstest(shadowing_db.ravel(), "norm", (0, 8)).pvalue > 0.001
+    assert stats.kstest(shadowing_db.ravel(), stats.norm(0, 8).cdf).pvalue > 0.001
     assert abs(np.corrcoef(shadowing_db[..., 0].ravel(), shadowing_db[..., 1].ravel())[0, 1]) < 0.03
 
 

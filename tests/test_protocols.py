@@ -133,8 +133,30 @@ def test_a_quantised_run_ends_on_its_best_reported_iterate():
     assert ends_early
 
 
+@pytest.mark.parametrize("drop", range(3))
+def test_coarse_reports_do_not_make_a_run_fall_back_on_a_worse_iterate(drop):
+    result = small({"drop": drop, "network.subcarriers": 16, "algorithm.max_iterations": 15}, term_bits=1)
+    assert result.weighted_sum_rate == max(row.weighted_sum_rate for row in result.history)
+
+
+@pytest.mark.parametrize("protocol", ["iterative", "one-shot"])
+@pytest.mark.parametrize("key", ["csi_bits", "precoder_bits"])
+def test_a_frozen_station_keeps_its_start_whatever_is_quantised(protocol, key):
+    result = small(using("spca", protocol) | {"algorithm.frozen": [1]}, **{key: 2})
+    np.testing.assert_allclose(result.precoders[1], small(using("mrt", "none")).precoders[1], rtol=1e-12)
+
+
+def test_solve_leaves_out_a_scenarios_backhaul_and_ageing(tmp_path):
+    (tmp_path / "s.toml").write_text("[channel]\nspeed_kmh = 3\n[backhaul]\ncsi_bits = 2\ndeadline_ms = 1")
+    result = beamhaul.solve(tmp_path / "s.toml")
+    assert (
+        result.delivered_rate == result.weighted_sum_rate == beamhaul.solve(result.problem).weighted_sum_rate
+    )
+
+
 def test_no_bound_is_claimed_from_quantised_channels():
-    assert small(using("global", "one-shot"), precoder_bits=8).upper_bound is not None
+    rounded = small(using("global", "one-shot"), precoder_bits=8)
+    assert rounded.upper_bound is not None and "precoder_bits" in rounded.summary["warnings"][-1]
     assert small(using("global", "one-shot"), csi_bits=8).upper_bound is None
 
 

@@ -79,7 +79,7 @@ def test_drawn_line_of_sight_and_shadowing(model, deviations_db):
     for los, deviation_db in zip((True, False), deviations_db, strict=True):
         shadowing_db = links.gain_db[links.los == los] + environment.path_loss_db(ground_m, los, 3.5)
         assert shadowing_db.std() == pytest.approx(deviation_db, rel=0.02)
-        assert stats.kstest(shadowing_db, "norm", (0, deviation_db)).pvalue > 0.001
+        assert stats.kstest(shadowing_db, stats.norm(0, deviation_db).cdf).pvalue > 0.001
 
 
 def test_sectors_differ_only_by_their_antennas():
