@@ -7,6 +7,7 @@ from pathlib import Path
 from typing import Any
 
 from backhaul.ledger import totals
+from backhaul.settings import BackhaulSettings
 from beamhaul.algorithms import ALGORITHMS
 from beamhaul.engines import runner
 from beamhaul.folders import check_destination, staged
@@ -14,7 +15,7 @@ from beamhaul.plan import prepare
 from beamhaul.report import add_report
 from beamhaul.result import Result, write_files
 from beamhaul.scenario.model import Scenario
-from beamhaul.simulation import Progress, silent
+from beamhaul.simulation import Progress, as_progress
 from scenarios.errors import InputError
 from scenarios.problem import Problem
 
@@ -59,7 +60,7 @@ def run(
     Raises InputError for bad input and RunError for a run that broke down. A numerical outcome, such as
     infeasible targets, is the result's `status`.
     """
-    progress = progress or silent
+    progress = as_progress(progress)
     problem = scenario if isinstance(scenario, Problem) else None
     checked = as_scenario({} if isinstance(scenario, Problem) else scenario, settings)
     if out is not None:
@@ -83,9 +84,14 @@ def solve(problem: Problem | str | os.PathLike[str], algorithm: str = "spca", **
     line = ALGORITHMS.get(str(algorithm).lower())
     if line is not None and "one-shot" in line.modules:
         settings.setdefault("algorithm.protocol", "one-shot")
+    source: Scenario | Problem
+    if isinstance(problem, Problem):
+        source = problem
+    else:
+        still = as_scenario(problem, settings | {"channel.speed_kmh": 0})
+        source = still.model_copy(update={"backhaul": BackhaulSettings(), "faults": []})
     # The nodes' programs are the one home of every algorithm, so they run here too, and nothing is billed.
-    unhindered = {"backhaul": {}, "faults": [], "channel.speed_kmh": 0}
-    result = run(problem, settings=settings | unhindered, engine="local")
+    result = run(source, settings=settings, engine="local")
     return replace(
         result,
         summary={**result.summary, "backhaul": {"latency_s": 0.0, "patience_s": 0.0, **totals([])}},

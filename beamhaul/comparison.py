@@ -106,9 +106,9 @@ def _row(result: Result) -> dict[str, Any]:
     if result.status == "infeasible":
         # The stations hold their start, whose figures would pass for an answer.
         row.update(weighted_sum_rate=None, delivered_rate=None, total_power_w=None)
-    # The start of every algorithm is mrt with equal power.
+    # The start of every algorithm is mrt with equal power, which is in place before the channel has aged.
     if ALGORITHMS[summary["algorithm"]].goal == "rate" and summary["start_rate"] > 0:
-        row["gain_over_mrt"] = result.weighted_sum_rate / summary["start_rate"] - 1
+        row["gain_over_mrt"] = result.delivered_rate / summary["start_rate"] - 1
     return row | {
         "wire_bytes": result.wire_bytes,
         "latency_s": result.latency_s,

@@ -21,6 +21,8 @@ _OUR_FILES = {
     "report.html",
     "results.csv",
 }
+#: The creator that our PDF figures name, by which they are told from a user's own.
+PDF_MARK = "beamhaul"
 
 
 def check_destination(out: Path, overwrite: bool = False) -> None:
@@ -29,8 +31,10 @@ def check_destination(out: Path, overwrite: bool = False) -> None:
     if os.path.isdir(out):
         if any(out.iterdir()):
             if not overwrite:
-                raise InputError(f"{out}: is not empty. Name a new folder, or ask to overwrite.")
-            foreign = [path for path in out.rglob("*") if not path.is_dir() and path.name not in _OUR_FILES]
+                raise InputError(
+                    f"{out}: is not empty. Name a new folder, or add --overwrite (in Python, overwrite=True)."
+                )
+            foreign = [path for path in out.rglob("*") if not path.is_dir() and not _is_ours(path)]
             if foreign or not (out / "summary.json").exists():
                 held = foreign[0].relative_to(out) if foreign else "no summary.json"
                 raise InputError(f"{out}: holds {held}, so it is not overwritten. Name a new folder.")
@@ -41,6 +45,12 @@ def check_destination(out: Path, overwrite: bool = False) -> None:
     parent = next(folder for folder in out.parents if os.path.exists(folder))
     if not parent.is_dir() or not os.access(parent, os.W_OK | os.X_OK):
         raise InputError(f"{out}: cannot be made, because {parent} is not a writable folder. Name another.")
+
+
+def _is_ours(path: Path) -> bool:
+    if path.suffix == ".pdf" and path.parent.name == "figures":
+        return f"/Creator ({PDF_MARK})".encode() in path.read_bytes()
+    return path.name in _OUR_FILES
 
 
 @contextmanager
@@ -79,6 +89,8 @@ def read_summary(folder: Path, newest_format: int) -> dict[str, Any]:
         summary = json.loads((folder / "summary.json").read_text("utf-8"))
         stored = int(summary["format"])
     except (OSError, ValueError, KeyError, TypeError) as error:
+        if (folder / "sweep.json").exists():
+            raise InputError(f"{folder}: is a sweep that has not finished. Its command resumes it.") from None
         raise InputError(f"{folder}: has no readable summary.json ({error}). Give a result folder.") from None
     if stored > newest_format:
         raise InputError(f"{folder}: has format {stored}, from a later release. Upgrade beamhaul.")

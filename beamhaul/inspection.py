@@ -169,7 +169,7 @@ def _scenario(contents: Contents) -> Iterator[str]:
         yield from ("# noise_bandwidth_hz = 30e3", "# noise_figure_db = 9")
     if contents.matlab and f"{prefix}index_base" not in contents.entries:
         for name in [name for name in ("serving", "schedule") if prefix + name in contents.entries][:1]:
-            yield from _note(f"DECIDE whether {name} counts from 0 or from 1.")
+            yield from _note(f"DECIDE whether {name} counts from 1. If it counts from 0, write 0.")
             yield "# index_base = 1"
     yield from ("", "[network]")
     if f"{prefix}power_w" not in contents.entries:
@@ -184,7 +184,7 @@ def _axes(variable: Variable | None) -> Iterator[str]:
     which = "its axes" if variable is None else f"the axes of {variable.name}"
     yield from _note(f"DECIDE what {which} are, in order: {CHOICES}.")
     if variable is None:
-        yield '# axes = "? ?"'
+        yield '# axes = "a name for each axis of the array that you choose"'
         return
     yield f'# axes = "{blank_axes(variable)}"'
     for name, axes in LAYOUTS.items():

@@ -10,6 +10,7 @@ from backhaul.node import Input, Node, Reply
 from backhaul.scheduler import Hosts, Scheduler
 from backhaul.transport import whereabouts
 from backhaul.watch import Watch
+from beamhaul.errors import InputError
 from beamhaul.observer import Observer
 from beamhaul.plan import Plan
 from beamhaul.result import Result
@@ -20,6 +21,13 @@ Progress = Callable[[str], None]
 
 def silent(text: str) -> None:
     """Show no progress."""
+
+
+def as_progress(given: Progress | None) -> Progress:
+    """A user's `progress` argument."""
+    if given and not callable(given):
+        raise InputError("progress: should be a function of one line of text, such as print.")
+    return given or silent
 
 
 class Engine(Hosts, Protocol):

@@ -11,6 +11,8 @@ import numpy as np
 from backhaul.ledger import totals
 from backhaul.network import Network
 from backhaul.scheduler import Scheduler
+from basestation.settings import AlgorithmSettings
+from basestation.uncoordinated import mrt
 from beamhaul.algorithms import ALGORITHMS
 from beamhaul.observer import Observer
 from beamhaul.plan import Plan
@@ -21,6 +23,7 @@ from scenarios.arrays import Real, ratio
 _WORST_FIRST = ("infeasible", "solver_failed", "degraded", "time_limit", "max_iterations", "converged")
 _BUDGET_SLACK = 1e-6
 _TARGET_SLACK = 0.01
+_WATER_FILLING = AlgorithmSettings(name="mrt", water_filling=True)
 
 
 def summarise(
@@ -33,6 +36,7 @@ def summarise(
 ) -> dict[str, Any]:
     """All of the summary that does not depend on the engine."""
     problem, settings, streams = plan.problem, plan.scenario.algorithm, observer.streams
+    goal = ALGORITHMS[settings.name].goal
     incidents = _incidents(observer, scheduler, network)
     if observer.proven_infeasible:
         status = "infeasible"
@@ -60,7 +64,7 @@ def summarise(
     if upper_bound is not None and plan.scenario.backhaul.precoder_bits:
         warnings.append("The gap includes what backhaul.precoder_bits cost, after the search had ended.")
     worst_target_ratio = None
-    if ALGORITHMS[settings.name].goal == "power":
+    if goal == "power":
         reached = ratio(np.minimum(sinr, streams.target), streams.target)
         worst_target_ratio = float(reached[streams.target > 0].min(initial=1.0))
         if worst_target_ratio < 1 - _TARGET_SLACK and status != "infeasible":
@@ -83,6 +87,7 @@ def summarise(
         "budgets_exceeded": np.flatnonzero(power_w > problem.power_w * (1 + _BUDGET_SLACK)).tolist(),
         "worst_target_ratio": worst_target_ratio,
         "start_rate": history[0].weighted_sum_rate,
+        "water_filling_rate": streams.rate(mrt(plan.streams, _WATER_FILLING)) if goal == "rate" else None,
         "upper_bound": upper_bound,
         "gap": upper_bound / rate - 1 if upper_bound is not None and rate > 0 else None,
         "delivered_rate": held[-1].delivered_rate,

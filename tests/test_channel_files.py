@@ -368,3 +368,14 @@ def test_reading_leaves_an_hdf5_file_free_to_be_written(tmp_path):
     with h5py.File(path, "r+") as file:
         file["h"][...] = 2 * H
     assert_reads(path, 2 * H, axes=AXES)
+
+
+def test_what_may_be_half_a_channel_or_lack_an_inner_axis_gets_a_warning(tmp_path):
+    def warnings(form, channel):
+        told = []
+        load(write(tmp_path, form, channel=channel, power_w=1.0, serving=np.arange(6) // 2), told)
+        return " ".join(told)
+
+    assert warnings("v5", H) == ""
+    assert "is real" in warnings("npz", H.real)
+    assert "= (6, 3, 2, 1)" in warnings("v5", H[:, :, 0])

@@ -173,3 +173,37 @@ def test_in_compare_infeasible_targets_show_no_power(capsys, tmp_path):
     (row,) = read_csv(tmp_path / "out" / "results.csv")
     assert (row["status"], row["total_power_w"], row["weighted_sum_rate"]) == ("infeasible", "", "")
     assert (tmp_path / "out" / "report.html").exists()
+
+
+def test_a_run_says_what_water_filling_gives_without_a_backhaul(capsys, tmp_path):
+    alone = beamhaul.run(settings={"algorithm": {"name": "mrt", "water_filling": True}}, engine="local")
+    _, printed, _ = command(
+        capsys, "run", "--engine=local", "--set=algorithm.name=wmmse", "--out", tmp_path / "r"
+    )
+    assert f"Without backhaul   {alone.weighted_sum_rate:.6g}" in printed
+    assert f"they give {alone.weighted_sum_rate:.4g}" in (tmp_path / "r" / "report.html").read_text("utf-8")
+
+
+def test_overwriting_takes_our_figures_and_spares_a_users(capsys, tmp_path):
+    run = ("run", "--engine=local", "--set=algorithm.name=mrt", "--overwrite", "--out", tmp_path / "r")
+    for step in (run, ("report", tmp_path / "r", "--pdf"), run, ("report", tmp_path / "r", "--pdf")):
+        assert command(capsys, *step)[0] == 0
+    (tmp_path / "r" / "figures" / "mine.pdf").write_bytes(b"%PDF-1.4")
+    code, _, error = command(capsys, *run)
+    assert code == 2 and "mine.pdf" in error
+
+
+def test_with_ageing_the_gain_over_mrt_is_that_of_the_delivered_rate(capsys, tmp_path):
+    out = tmp_path / "c"
+    command(
+        capsys,
+        "compare",
+        "--engine=local",
+        "--algorithms=mrt,wmmse",
+        "--set=channel.speed_kmh=5",
+        "--out",
+        out,
+    )
+    mrt, wmmse = json.loads((out / "summary.json").read_text())["results"]
+    assert wmmse["delivered_rate"] < 0.99 * wmmse["weighted_sum_rate"]
+    assert wmmse["gain_over_mrt"] == pytest.approx(wmmse["delivered_rate"] / mrt["delivered_rate"] - 1)

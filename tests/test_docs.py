@@ -64,4 +64,5 @@ def test_the_readme_shows_what_the_default_run_gives():
     assert float(re.search(r"rate  ([\d.]+) bit", readme)[1]) == pytest.approx(
         result.weighted_sum_rate, rel=1e-4
     )
+    assert f"Without backhaul   {result.summary['water_filling_rate']:.6g} " in readme
     assert f"{result.wire_bytes / 1e3:.1f} kB in {len(result.messages)} transmissions" in readme

@@ -9,6 +9,7 @@ import numpy as np
 import pytest
 
 import beamhaul
+from beamhaul.report import write_report
 from beamhaul.tables import read_csv, write_csv
 from tests.problems import rayleigh, sinr_by_definition
 from tests.runs import SMALL, assert_same_run
@@ -113,3 +114,15 @@ def test_text_stays_text_and_numbers_numbers(tmp_path):
         "'@a,-1.5",
     ]
     assert [row["text"] for row in read_csv(tmp_path / "t.csv")] == texts
+
+
+@pytest.mark.parametrize(
+    ("name", "words"),
+    [
+        ("run-format-1", "Cut short by the deadline"),
+        ("comparison-format-1", "reached the highest weighted sum rate"),
+        ("reproduction-format-1", "Methods 1 and 2 give the same rate"),
+    ],
+)
+def test_the_stored_folders_give_their_reports(tmp_path, name, words):
+    assert words in write_report(shutil.copytree(STORED / name, tmp_path / name)).read_text("utf-8")

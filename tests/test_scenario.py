@@ -6,6 +6,7 @@ import pickle
 import numpy as np
 import pytest
 
+import beamhaul
 from beamhaul import InputError, Scenario
 from beamhaul.scenario.presets import presets
 
@@ -138,3 +139,28 @@ def test_python_values_are_taken_and_checked():
     assert Scenario(seed=np.int64(2), network={"power_w": np.arange(3.0)}).network.power_w == [0, 1, 2]
     with pytest.raises(InputError, match=r"^network\.cells"):
         Scenario(network={"cells": 0})
+
+
+def test_a_table_among_the_settings_changes_only_the_keys_that_it_names():
+    nested = Scenario.load("interference-limited", {"Network": {"antennas": 4}})
+    assert (nested.network.antennas, nested.network.power_dbw) == (4, 60)
+    assert nested.with_settings({"network": {"power_w": 1}}).network.antennas == 4
+
+
+@pytest.mark.parametrize(
+    ("values", "remedy"),
+    [
+        ({"network": {"speed_kmh": 3}}, r"channel\.speed_kmh"),
+        ({"backhaul": {"seed": 3}}, "above every"),
+        ({"faults": {"kind": "crash", "node": "bs0"}}, r"\[\[faults\]\]"),
+    ],
+)
+def test_a_misplaced_key_is_shown_its_place(values, remedy):
+    with pytest.raises(beamhaul.InputError, match=remedy):
+        Scenario(**values)
+
+
+@pytest.mark.parametrize("arguments", [{"settings": ["seed=1"]}, {"progress": True}])
+def test_arguments_of_the_wrong_type_are_bad_input(arguments):
+    with pytest.raises(beamhaul.InputError, match=next(iter(arguments))):
+        beamhaul.run(engine="local", **arguments)

@@ -2,7 +2,7 @@
 
 import re
 import textwrap
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -14,7 +14,7 @@ from beamhaul.scenario.text import parse_assignment, parse_value
 from beamhaul.sweeps import api as sweeps
 from beamhaul.sweeps.grid import cell
 from beamhaul.sweeps.tally import COUNTED
-from beamhaul.units import show_bytes, show_time
+from beamhaul.units import show_bytes, show_mean, show_time
 
 #: A quoted string, or any one character. A quote inside a bare word, as in it's.mat, opens nothing.
 _TOKEN = re.compile(r"""(?<!\w)"(?:\\.|[^"\\])*"|(?<!\w)'[^']*'|.""", re.DOTALL)
@@ -129,20 +129,10 @@ def _show_sweep(summary: dict[str, Any]) -> None:
         ]
         if point["missed_targets"]:
             statuses.append(f"{point['missed_targets']} miss their targets")
-        means = [_interval(show, **point[name]) for name, (_, show) in columns.items()]
+        means = [show_mean(show, **point[name]) for name, (_, show) in columns.items()]
         return [*(str(cell(value)) for value in point["settings"].values()), ", ".join(statuses), *means]
 
     titles = [*summary["varied"], "drops", *(title for title, _ in columns.values())]
     terminal.show_table(titles, map(line, points), text_columns=len(summary["varied"]) + 1)
-    terminal.console().print(
-        f"Means with 95 % confidence intervals. Rows: {summary['rows']}, reused: {summary['reused']}."
-    )
-
-
-def _interval(show: Callable[[float], str], mean: float | None, ci95: float | None) -> str:
-    if mean is None:
-        return ""
-    if ci95 is None:
-        return show(mean)
-    # A figure that is the same in every drop has an interval of rounding errors.
-    return f"{show(mean)} ± {show(ci95) if ci95 > 1e-9 * abs(mean) else 0}"
+    what = "Means with 95 % confidence intervals." if summary["drops"] > 1 else "One drop."
+    terminal.console().print(f"{what} Rows: {summary['rows']}, reused: {summary['reused']}.")

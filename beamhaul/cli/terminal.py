@@ -121,9 +121,15 @@ def _headlines(result: Result) -> Iterator[tuple[str, str]]:
             "Total power",
             f"{summary['total_power_w']:.6g} W, against budgets of {result.problem.power_w.sum():.6g} W",
         )
-        if summary["budgets_exceeded"]:
-            yield "Over budget", ", ".join(f"bs{index}" for index in summary["budgets_exceeded"])
+        if over := summary["budgets_exceeded"]:
+            excess_w = result.power_w - result.problem.power_w
+            yield "Over budget", ", ".join(f"bs{index} by {excess_w[index]:.3g} W" for index in over)
     yield "Weighted sum rate", f"{rate:.6g} bit/s/Hz, against {start:.6g} uncoordinated{gain}"
+    if summary["water_filling_rate"] is not None and summary["protocol"] != "none":
+        yield (
+            "Without backhaul",
+            f"{summary['water_filling_rate']:.6g} bit/s/Hz, if each station water-fills its power",
+        )
     if summary["gap"] is not None:
         yield "Upper bound", f"{result.upper_bound:.6g} bit/s/Hz (gap {summary['gap']:.2%})"
     if result.scenario.channel.speed_kmh:

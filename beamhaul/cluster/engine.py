@@ -150,7 +150,7 @@ class RayEngine:
             # The program is deterministic, so it would fail the same way again.
             raise RunError(f"{name} failed: {error.cause!r}") from error
         except ray.exceptions.RayError as error:
-            raise ConnectionError(" ".join(str(error).split())[:400]) from error
+            raise ConnectionError(" ".join(str(error).partition("Some common causes")[0].split())) from error
         raise ConnectionError(f"it lost its connection to the switch at {self._switch.endpoint}")
 
     def _recover(self, name: str, death: ConnectionError) -> None:

@@ -33,7 +33,9 @@ def section(backhaul: dict[str, Any], ledger: Ledger) -> Section:
     if not backhaul["messages"]:
         return Section("The backhaul")
     kinds = backhaul["by_kind"]
-    keys = {kind: Key(kind, COLOURS[index % len(COLOURS)]) for index, kind in enumerate(kinds)}
+    # Trouble comes last, so that a protocol's own messages keep their colours from one report to the next.
+    ranked = sorted(kinds, key=lambda kind: kind in ("ack", "probe", "alive"))
+    keys = {kind: Key(kind, COLOURS[ranked.index(kind) % len(COLOURS)]) for kind in kinds}
     rows = [
         (
             kind,
@@ -44,7 +46,7 @@ def section(backhaul: dict[str, Any], ledger: Ledger) -> Section:
         )
         for kind, each in kinds.items()
     ]
-    caption = "Each attempt over each link counts. The times of different kinds may overlap."
+    caption = "Each attempt over each link counts. Times are of what arrived, and may overlap."
     table = Table(("Message", "Count", "Payload", "On the wire", "Under way"), rows, caption=caption)
     headers = percent(1 - backhaul["payload_bytes"] / backhaul["wire_bytes"])
     by_kind = bars(

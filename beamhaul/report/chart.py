@@ -14,6 +14,8 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
+from beamhaul.folders import PDF_MARK
+
 #: Okabe and Ito's palette for colour-blind readers, without its yellow, which is faint on white.
 COLOURS = ("#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9", "#222222")
 GREY = "#6b7280"
@@ -130,7 +132,7 @@ class Chart:
                 for text, label in zip(legend.get_texts(), labels, strict=True):
                     text.set_text(label)
             file = io.BytesIO()
-            metadata = {"CreationDate": None} if suffix == "pdf" else None
+            metadata = {"CreationDate": None, "Creator": PDF_MARK} if suffix == "pdf" else None
             figure.savefig(file, format=suffix, dpi=200, metadata=metadata)
         return file.getvalue()
 

@@ -138,7 +138,8 @@ def _power_findings(savers: Sequence[_Entry]) -> Iterator[str]:
 def _cards(rivals: Sequence[_Entry], savers: Sequence[_Entry], measure: str) -> Iterator[Card]:
     if rivals:
         best = _near(rivals, measure, SAME)[0]
-        yield Card("Highest rate", number(best.row[measure]), "bit/s/Hz", best.key.label)
+        title = "Highest delivered rate" if measure == "delivered_rate" else "Highest rate"
+        yield Card(title, number(best.row[measure]), "bit/s/Hz", best.key.label)
         yield Card(
             "Uncoordinated start", number(best.summary["start_rate"]), "bit/s/Hz", "mrt at equal power"
         )
@@ -174,6 +175,8 @@ def _table(folder: Path, rows: Sequence[dict[str, Any]], aged: bool) -> Table:
         "A name leads to that run's own report. Time is simulated, until the last station has its final "
         "precoders. Solving is measured wall time."
     )
+    caption += " Over mrt compares delivered rates." * aged
+    caption += " The gap is the bound over the rate, less 1." * ("gap_to_bound" in names)
     return Table(
         ["Algorithm", "Status", *(_COLUMNS[name][0] for name in names)], [*map(cells, rows)], 2, caption
     )

@@ -140,12 +140,12 @@ def _scale(axes: Axes, axis: Axis, quantity: Quantity, values: Real) -> None:
         axis.set_ticks([0, *(10.0**decade for decade in decades[::stride])])
         apply(lim=(-0.25 * 10.0**first, positive.max() * 2))
     else:
-        low, high = axis.get_view_interval()
+        high = axis.get_view_interval()[1]
         flat = np.ptp(values) <= 1e-5 * np.abs(values).max()
         # A flat curve is shown as flat, not as its rounding errors magnified.
         if (quantity.scale in ("from zero", "auto") or flat) and values.min() >= 0:
             high = max(high, 1.05 * values.max()) if values.any() else 1.0
-            apply(lim=(min(low, -0.03 * high) if values.any() else -0.03, high))
+            apply(lim=(-0.03 * high if values.any() else -0.03, high))
         whole = bool((values == np.round(values)).all()) and not flat
         axis.set_major_locator(MaxNLocator(7, steps=[1, 2, 5, 10], integer=whole))
         return

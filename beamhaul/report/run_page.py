@@ -121,6 +121,9 @@ def _lead(summary: dict[str, Any], power: bool, updated: bool, budget_w: float) 
         yield f"The budgets add up to {watts(budget_w)}."
     else:
         yield f"The uncoordinated start, matched filters at equal power, gives {number(start)} bit/s/Hz."
+        if summary["protocol"] != "none":
+            alone = number(summary["water_filling_rate"])
+            yield f"With water-filling, which needs no backhaul either, they give {alone} bit/s/Hz."
     if over := summary["budgets_exceeded"]:
         yield f"Over budget: {listed([f'bs{index}' for index in over])}."
     if summary["upper_bound"] is not None:

@@ -160,8 +160,8 @@ def _spread(folder: Path, summary: dict[str, Any], points: Sequence[Point], meas
         values = [float(row[measure]) for row in own if row["status"] in COUNTED]
         series.append(distribution(Key.nth(index, label(point)), values))
     noun, quantity, _ = _FIGURES[measure]
-    caption = f"The distribution behind each mean, from {'all' if drops == summary['drops'] else 'the first'}"
-    caption += f" {drops:,} drops."
+    among = "" if drops == summary["drops"] else f", among the first {drops:,}"
+    caption = f"The distribution of the drops behind each mean{among}."
     share = Quantity("Drops at or below", "%")
     return curves(
         f"{points[0]['goal']}-spread", f"Spread of {noun} over drops", caption, quantity, share, series

@@ -6,12 +6,14 @@ from pathlib import Path
 from typing import Any
 
 from backhaul.settings import BackhaulSettings
+from basestation.settings import AlgorithmSettings
+from beamhaul.algorithms import with_defaults
 from beamhaul.report import reading, sweep_charts
 from beamhaul.report.page import Cell, Page, Section, Table
 from beamhaul.report.sweep_charts import Point, label
 from beamhaul.report.words import RATE_NOTE, cost, counted, listed, number, setup, versions, watts
 from beamhaul.sweeps.tally import COUNTED
-from beamhaul.units import show_bytes, show_time
+from beamhaul.units import show_bytes, show_mean, show_time
 
 _COLUMNS: dict[str, tuple[str, Callable[[float], str]]] = {
     "weighted_sum_rate": ("Rate (bit/s/Hz)", number),
@@ -65,7 +67,15 @@ def _fixed_setup(scenario: dict[str, Any], varied: Sequence[str]) -> str:
     """The base scenario's value of a varied key was never run, so a table with one is passed over."""
     tables = {**scenario, "backhaul": BackhaulSettings(**scenario["backhaul"]).resolved().model_dump()}
     changing = {key.partition(".")[0] for key in varied}
-    return setup({name: table for name, table in tables.items() if name not in changing})
+    algorithm = scenario["algorithm"]
+    if {"algorithm", "algorithm.name", "algorithm.protocol"}.isdisjoint(varied):
+        method = f"{algorithm['name']} ({with_defaults(AlgorithmSettings(**algorithm)).protocol})"
+    else:
+        unstated = "protocol" not in algorithm and {"algorithm", "algorithm.protocol"}.isdisjoint(varied)
+        method = "each algorithm's default protocol" * unstated
+    return " · ".join(
+        filter(None, (method, setup({name: table for name, table in tables.items() if name not in changing})))
+    )
 
 
 def _findings(points: Sequence[Point], measure: str, noun: str, unit: str) -> Iterator[str]:
@@ -77,7 +87,7 @@ def _findings(points: Sequence[Point], measure: str, noun: str, unit: str) -> It
 
     def value(point: Point) -> str:
         paid = cost(point["wire_bytes"]["mean"], point["latency_s"]["mean"])
-        return f"{_interval(show, **point[measure])}{unit}, {paid}"
+        return f"{show_mean(show, **point[measure])}{unit}, {paid}"
 
     def span(name: str, show: Callable[[float], str], unit: str = "") -> str:
         low, high = (show(pick(point[name]["mean"] for point in points)) for pick in (min, max))
@@ -110,13 +120,6 @@ def _doubts(points: Sequence[Point]) -> Iterator[str]:
         yield f"The means of power include {counted(missed, 'run')} in which SINR targets were missed."
 
 
-def _interval(show: Callable[[float], str], mean: float | None, ci95: float | None) -> str:
-    if mean is None:
-        return ""
-    # An interval finer than the mean's own digits would only be noise.
-    return f"{show(mean)} ± {show(float(f'{ci95:.2g}'))}" if ci95 and ci95 > 5e-4 * mean else show(mean)
-
-
 def _table(points: Sequence[Point], varied: Sequence[str], aged: bool) -> Table:
     shown = {"delivered_rate": aged, "total_power_w": any(point["goal"] == "power" for point in points)}
     names = [name for name in _COLUMNS if shown.get(name, True)]
@@ -132,7 +135,7 @@ def _table(points: Sequence[Point], varied: Sequence[str], aged: bool) -> Table:
         return [
             *(sweep_charts.typed(point["settings"][key]) for key in varied),
             Cell("\n".join(statuses), tone="bad" if doubtful else ""),
-            *(_interval(_COLUMNS[name][1], **point[name]) for name in names),
+            *(show_mean(_COLUMNS[name][1], **point[name]) for name in names),
         ]
 
     caption = "Time is simulated, until the last station has its final precoders. results.csv has every drop."

@@ -59,9 +59,13 @@ def versions(by_package: dict[str, str | None]) -> str:
 
 
 def setup(scenario: dict[str, Any]) -> str:
-    """The channel and the backhaul of a scenario.toml, as far as it states them."""
+    """The power, the channel and the backhaul of a scenario.toml, as far as it states them."""
     channel, backhaul = scenario.get("channel", {}), scenario.get("backhaul", {})
-    parts = []
+    parts = [
+        f"{power:g} {unit} a station"
+        for unit in ("dBW", "dBm", "W")
+        if isinstance(power := scenario.get("network", {}).get(f"power_{unit.lower()}"), int | float)
+    ]
     if "file" in channel:
         parts.append(f"channels from {channel['file']}")
     elif "model" in channel:
@@ -74,4 +78,7 @@ def setup(scenario: dict[str, Any]) -> str:
         loss = f", {percent(backhaul['loss'])} loss" if backhaul.get("loss") else ""
         links = f"{backhaul['latency_ms']:g} ms, {backhaul['rate_mbps']:g} Mb/s{loss}"
         parts.append(f"{backhaul['topology']} backhaul ({links})")
+    for key, noun in (("csi_bits", "CSI"), ("precoder_bits", "precoders"), ("term_bits", "terms")):
+        if backhaul.get(key):
+            parts.append(f"{backhaul[key]}-bit {noun}")
     return " · ".join(parts)

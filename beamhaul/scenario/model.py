@@ -12,7 +12,7 @@ from backhaul.settings import BackhaulSettings, Fault
 from basestation.settings import AlgorithmSettings
 from beamhaul.algorithms import with_defaults
 from beamhaul.scenario import text
-from beamhaul.scenario.overrides import key_path, overridden
+from beamhaul.scenario.overrides import flattened, key_path, overridden
 from beamhaul.scenario.presets import presets
 from beamhaul.scenario.schema import KeyInputError, explain, tidy
 from scenarios import drop as drops
@@ -48,7 +48,7 @@ class Scenario(Settings):
         cls, source: str | os.PathLike[str] = "paper", settings: Mapping[str, Any] | None = None
     ) -> "Scenario":
         """A preset by name, a TOML file or a problem file, with `settings` changed by dotted key."""
-        settings = settings or {}
+        settings = flattened(settings or {})
         path = Path(source).expanduser()
         if isinstance(source, str) and source.lower() in (known := presets()):
             return cls._from_text(known[source.lower()], source, Path(), settings)

@@ -8,19 +8,33 @@ from typing import Any
 
 from backhaul.settings import PRESETS
 from beamhaul.scenario.schema import KeyInputError
+from scenarios.errors import InputError
 from scenarios.settings import ALTERNATIVES
 
 
 def key_path(key: str) -> tuple[str | int, ...]:
     """faults[0].at_ms or faults.0.at_ms as its parts, in lower case."""
-    parts = re.split(r"[.\[]", key.strip().lower().replace("]", ""))
+    parts = re.split(r"[.\[]", str(key).strip().lower().replace("]", ""))
     return tuple(int(part) if part.isdecimal() else part for part in parts)
+
+
+def flattened(settings: Mapping[str, Any]) -> dict[str, Any]:
+    """A table among the settings changes the keys that it names, and leaves the table's others alone."""
+    if not isinstance(settings, Mapping):
+        raise InputError('settings: should be a dict, such as {"network.power_dbw": 40}.')
+    flat = {}
+    for key, value in settings.items():
+        if isinstance(value, Mapping) and len(key_path(key)) == 1 and key_path(key) != ("faults",):
+            flat.update({f"{key}.{inner}": each for inner, each in value.items()})
+        else:
+            flat[key] = value
+    return flat
 
 
 def overridden(values: Mapping[str, Any], settings: Mapping[str, Any]) -> dict[str, Any]:
     """A copy of a scenario's tidy `values` with `settings` applied. The result is not yet checked."""
     changed = copy.deepcopy(dict(values))
-    paths = {key_path(key): value for key, value in settings.items()}
+    paths = {key_path(key): value for key, value in flattened(settings).items()}
     # All displacing comes first, so that two settings that contradict each other are still refused.
     for path in paths:
         if len(path) == 2 and isinstance(table := changed.get(str(path[0])), dict):

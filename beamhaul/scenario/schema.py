@@ -63,29 +63,31 @@ def accepts(table: type[BaseModel], key: str) -> Accepts:
     )
 
 
-def tidy(table: type[BaseModel], values: Mapping[Any, Any], path: KeyPath = ()) -> dict[str, Any]:
+def tidy(
+    table: type[BaseModel], values: Mapping[Any, Any], path: KeyPath = (), root: type[BaseModel] | None = None
+) -> dict[str, Any]:
     """`values` with keys and choices in lower case. Refuses unknown keys, and true or false as a number."""
     tidied: dict[str, Any] = {}
     for written, value in values.items():
         key = str(written).strip().lower()
         if key not in table.model_fields:
-            raise KeyInputError((*path, str(written)), _unknown(table, key))
+            raise KeyInputError((*path, str(written)), _unknown(root or table, table, key))
         if key in tidied:
             raise KeyInputError((*path, key), "is given twice, in different letter case. Keep one.")
-        tidied[key] = _tidy_value(accepts(table, key), key, value, (*path, key))
+        tidied[key] = _tidy_value(accepts(table, key), key, value, (*path, key), root or table)
     return tidied
 
 
-def _tidy_value(accepted: Accepts, key: str, value: Any, path: KeyPath) -> Any:
+def _tidy_value(accepted: Accepts, key: str, value: Any, path: KeyPath, root: type[BaseModel]) -> Any:
     if isinstance(value, np.ndarray | np.generic):
         value = value.tolist()
     if isinstance(value, os.PathLike):
         value = os.fspath(value)
     if isinstance(value, list | tuple):
         key = "between" if key == "topology" else key
-        return [_tidy_value(accepted, key, item, (*path, index)) for index, item in enumerate(value)]
+        return [_tidy_value(accepted, key, item, (*path, index), root) for index, item in enumerate(value)]
     if isinstance(value, Mapping) and accepted.table is not None:
-        return tidy(accepted.table, value, path)
+        return tidy(accepted.table, value, path, root)
     if isinstance(value, bool) and bool not in accepted.types:
         raise KeyInputError(path, f"cannot be {str(value).lower()}. Give it a value, or leave it out.")
     if isinstance(value, str):
@@ -102,15 +104,16 @@ def _tidy_value(accepted: Accepts, key: str, value: Any, path: KeyPath) -> Any:
     return value
 
 
-def _unknown(table: type[BaseModel], key: str) -> str:
-    nested = {
+def _unknown(root: type[BaseModel], table: type[BaseModel], key: str) -> str:
+    nested = {name: name for name in root.model_fields} | {
         f"{name}.{inner}": inner
-        for name in table.model_fields
-        if (below := accepts(table, name).table) is not None
+        for name in root.model_fields
+        if (below := accepts(root, name).table) is not None
         for inner in below.model_fields
     }
     if homes := [full for full, inner in nested.items() if inner == key]:
-        return f"is not a key here. Did you mean {homes[0]}?"
+        above = "" if "." in homes[0] else ", which stands above every [table]"
+        return f"is not a key here. Did you mean {homes[0]}{above}?"
     close = difflib.get_close_matches(key, list(table.model_fields), n=1)
     return (
         f"is not a key. {f'Did you mean {close[0]}? ' if close else ''}Keys: {', '.join(table.model_fields)}."
@@ -137,6 +140,8 @@ def explain(root: type[BaseModel], error: ValidationError) -> KeyInputError:
         return KeyInputError(
             path, f'"{value}" has a comma. Write a decimal point, and no separator of thousands.'
         )
+    if detail["type"] == "list_type" and isinstance(value, Mapping):
+        return KeyInputError(path, f"is one table, but should be a list of them. Write [[{dotted(path)}]].")
     rule = (
         "should be a table of keys"
         if detail["type"] == "model_type"

@@ -13,7 +13,7 @@ from beamhaul.cluster.session import ray_session
 from beamhaul.errors import RunError
 from beamhaul.folders import to_json
 from beamhaul.report import add_report
-from beamhaul.simulation import Progress, silent
+from beamhaul.simulation import Progress, as_progress
 from beamhaul.summary import versions
 from beamhaul.sweeps.dispatch import Dispatcher, examine_hosts, version_differences
 from beamhaul.sweeps.folder import FORMAT, JOURNAL, claimed, replacing, write_whole
@@ -53,7 +53,7 @@ def sweep(
     Raises InputError for bad input, before any work, and RunError for a sweep that broke down. A drop that
     fails is a row with its status.
     """
-    progress = progress or silent
+    progress = as_progress(progress)
     out = Path(out).expanduser()
     if workers is not None:
         workers = positive_count("--workers", workers)

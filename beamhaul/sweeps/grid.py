@@ -18,7 +18,7 @@ from beamhaul.api import Source, as_scenario
 from beamhaul.errors import InputError
 from beamhaul.plan import prepare
 from beamhaul.scenario.model import Scenario
-from beamhaul.scenario.overrides import key_path
+from beamhaul.scenario.overrides import flattened, key_path
 from beamhaul.scenario.schema import dotted
 from beamhaul.simulation import Progress
 from scenarios.drop import drops_available
@@ -64,6 +64,7 @@ def build_grid(
     source: Source, settings: Mapping[str, Any], vary: Mapping[str, Iterable[Any]], drops: int | None
 ) -> Grid:
     """Every point's scenario, and the number of drops."""
+    settings = flattened(settings)
     fixed = {dotted(key_path(key)) for key in settings}
     values = _tidy_vary(vary, fixed)
     if (count := math.prod(map(len, values.values()))) > MAX_POINTS:
@@ -74,7 +75,7 @@ def build_grid(
     except InputError:
         # A setting may be meant for the varied algorithms alone, such as the protocol "peer".
         base = as_scenario(source, {**settings, **combinations[0]})
-    if "algorithm.name" in values:
+    if {"algorithm", "algorithm.name"} & values.keys():
         base = _without_spelt_defaults(base, fixed)
 
     points: dict[str, Point] = {}

@@ -65,6 +65,17 @@ def read_arrays(channel: ChannelSettings, drop: int, warn: Warn) -> dict[str, An
                     10 ** (channel.gain_db / 10)
                 )
     _warn_of_layout(channel, layout, warn)
+    is_result = f"{prefix}precoders" in contents.entries
+    if channel.axes is None and len(layout.variable.inner) < 4 and not is_result:
+        warn(
+            f"{layout.variable} is read as ({PROBLEM_AXES}) = {layout.shape}, since MATLAB drops trailing "
+            "axes of length 1. If its axes are others, name them in channel.axes."
+        )
+    if all(contents.entries[name].kind != "complex" for name in (first, *others)):
+        warn(
+            f"{layout.variable} is real, and is read as amplitudes. If it is one part of a complex channel, "
+            "or holds powers or dB, save complex amplitudes instead."
+        )
     return arrays | {"channel": amplitudes}
 
 
