@@ -95,10 +95,10 @@ class Node:
     @contextmanager
     def computing(self) -> Iterator[None]:
         """Wrap one iteration's update: it counts towards `solve_s` and is charged as compute time."""
-        before_s = self.watch.elapsed_s
+        before_s = self.watch.busy_s
         with self.watch.running():
             yield
-        spent_s = self.watch.elapsed_s - before_s
+        spent_s = self.watch.busy_s - before_s
         self._busy_ns += round(spent_s * 1e9) if self._compute_ns is None else self._compute_ns
         self.observe(
             "computed", seconds=spent_s, counts=dict(self.watch.counts), warnings=self.watch.warnings

@@ -15,10 +15,14 @@ class Watch:
         self.warnings: list[str] = []
         self._total_s = 0.0
         self._since_s: float | None = None
+        #: Processor time in the blocks that have ended. This is `solve_s`: wall time would charge nodes
+        #: that work side by side for their wait for a core.
+        self.busy_s = 0.0
+        self._busy_since_s = 0.0
 
     @property
     def elapsed_s(self) -> float:
-        """Wall time spent computing so far. This is `solve_s`, and what `time_limit_s` limits."""
+        """Wall time spent computing so far. This is what `time_limit_s` limits."""
         return self._total_s + (0.0 if self._since_s is None else time.perf_counter() - self._since_s)
 
     def warn(self, text: str) -> None:
@@ -45,4 +49,7 @@ class Watch:
 
     def _switch(self, on: bool) -> None:
         self._total_s = self.elapsed_s
+        before_s, self._busy_since_s = self._busy_since_s, time.thread_time()
+        if self._since_s is not None:
+            self.busy_s += self._busy_since_s - before_s
         self._since_s = time.perf_counter() if on else None

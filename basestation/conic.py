@@ -6,6 +6,7 @@ A program's variable is `as_vector(beams)`. Importing this module imports neithe
 import gc
 import importlib
 import importlib.util
+import signal
 import warnings
 from collections.abc import Callable, Sequence
 from contextlib import suppress
@@ -26,6 +27,7 @@ Sparse = Any  # scipy.sparse.csr_array
 
 # One thread, so that an answer does not depend on the machine's number of cores.
 _OPTIONS: dict[Solver, dict[str, Any]] = {"ecos": {}, "clarabel": {"max_threads": 1}}
+_ECOS_INTERRUPTED = -4
 
 
 def load_cvxpy(watch: Watch) -> Any:
@@ -65,7 +67,13 @@ def solve_quietly(program: Any, solver: Solver, **options: Any) -> bool:
     with warnings.catch_warnings(), np.errstate(all="ignore"):
         warnings.simplefilter("ignore")
         try:
-            program.solve(solver=solver.upper(), **{**_OPTIONS[solver], **options})
+            options = {**_OPTIONS[solver], **options}
+            data, chain, inverse = program.get_problem_data(solver.upper(), solver_opts=options)
+            answer = chain.solve_via_data(program, data, warm_start=True, solver_opts=options)
+            # ECOS catches Ctrl-C, and `program.solve` would report that as one more failure.
+            if solver == "ecos" and answer["info"]["exitFlag"] == _ECOS_INTERRUPTED:
+                signal.raise_signal(signal.SIGINT)
+            program.unpack_results(answer, chain, inverse)
         except cvxpy.SolverError:
             return False
     return all(v.value is not None and np.isfinite(v.value).all() for v in program.variables())
@@ -140,5 +148,5 @@ def stream_terms(streams: Streams) -> Terms:
     # By the stream that hears (M, N, L), then the beam heard (K), then the part.
     rows = rows.transpose(2, 1, 3, 0, 4, 5).reshape(cells, subcarriers, layers, sharing, 2)
     own = np.broadcast_to(np.eye(sharing, dtype=np.bool_).reshape(cells, 1, layers, sharing), rows.shape[:4])
-    signal, cross = rows[own], rows[~own].ravel()
-    return Terms(amplitudes[signal[:, 0]], amplitudes[signal[:, 1]], amplitudes[cross], 2 * (sharing - 1))
+    wanted, cross = rows[own], rows[~own].ravel()
+    return Terms(amplitudes[wanted[:, 0]], amplitudes[wanted[:, 1]], amplitudes[cross], 2 * (sharing - 1))

@@ -1,9 +1,6 @@
 """summary.json: what a finished run amounts to."""
 
-import platform
 from collections.abc import Sequence
-from functools import cache
-from importlib import metadata
 from typing import Any
 
 import numpy as np
@@ -16,6 +13,7 @@ from basestation.uncoordinated import mrt
 from beamhaul.algorithms import ALGORITHMS
 from beamhaul.observer import Observer
 from beamhaul.plan import Plan
+from beamhaul.provenance import versions
 from beamhaul.result import FORMAT, Iteration
 from scenarios.arrays import Real, ratio
 
@@ -56,6 +54,19 @@ def summarise(
     warnings = list(observer.warnings)
     if "solver_failed" in observer.statuses and status != "solver_failed":
         warnings.append("A solver failed as well, so the run ended early.")
+
+    if status == "infeasible" and plan.scenario.backhaul.csi_bits:
+        warnings.append(
+            "The targets are infeasible on the quantised channels, and may not be on the true ones."
+        )
+    iterated = goal == "rate" and settings.protocol != "none" and status == "converged"
+    if iterated and problem.schedule.shape[2] > problem.channel.shape[3]:
+        sparse_rate = streams.rate(plan.streams.sparse_start())
+        if sparse_rate > 1.01 * rate:
+            warnings.append(
+                f"One user a station on each subcarrier would give {sparse_rate:.4g} bit/s/Hz. "
+                "With more layers than antennas the first gains can be small: try algorithm.tolerance = 0."
+            )
 
     upper_bound = observer.upper_bound
     if upper_bound is not None and (plan.scenario.backhaul.csi_bits or observer.coordinator_lost_a_station):
@@ -114,17 +125,3 @@ def _incidents(observer: Observer, scheduler: Scheduler, network: Network) -> li
     ]
     events += [(since_ns, f"{name} crashed") for name, (since_ns, _) in scheduler.crashed().items()]
     return [f"{time_ns / 1e6:.1f} ms: {text}" for time_ns, text in sorted(events)]
-
-
-@cache
-def versions() -> dict[str, str | None]:
-    """Of Python and of the packages that can change a number. None for one that is not installed."""
-
-    def version(package: str) -> str | None:
-        try:
-            return metadata.version(package)
-        except metadata.PackageNotFoundError:
-            return None
-
-    packages = ("beamhaul", "numpy", "scipy", "cvxpy", "ecos", "clarabel", "numba", "ray", "pyzmq", "msgpack")
-    return {"python": platform.python_version(), **{package: version(package) for package in packages}}

@@ -68,7 +68,7 @@ def _timed(streams: Streams, solver: str, repeats: int) -> tuple[float, float]:
         task = _task(streams, solver)
         with task.watch.running():
             *_, last = drive(spca.iterates, task, "rate")
-        times_s.append(task.watch.elapsed_s)
+        times_s.append(task.watch.busy_s)
     return min(times_s), streams.rate(last.beams)
 
 

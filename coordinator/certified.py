@@ -11,13 +11,11 @@ import numpy as np
 from basestation.settings import AlgorithmSettings
 from coordinator import bb, spca_fast
 from coordinator.driver import Iterate, Task
-from coordinator.proof.certificate import Certificate, for_polishing
+from coordinator.proof.certificate import TRACE, Certificate, for_polishing
 from scenarios.streams import Streams
 
 #: With more active streams on a subcarrier the search is not even tried.
 MAX_STREAMS = 32
-#: The amplitude of matched filter that is added before polishing, since a stream at zero would stay there.
-TRACE = 1e-3
 
 
 def check(streams: Streams, settings: AlgorithmSettings) -> None:
@@ -33,7 +31,7 @@ def iterates(task: Task) -> Iterator[Iterate]:
     advice = ' "bb" can close it.' if streams.active.sum() <= bb.MAX_STREAMS else ""
     too_crowded = (
         f"{crowd} streams share a subcarrier, and the search for a tighter bound grows exponentially with "
-        "them. The precoders may be much nearer the optimum than the gap says."
+        "them. The gap says little about how far the precoders are from the optimum."
     )
     if proof.settled or crowd > MAX_STREAMS:
         yield proof.report(too_crowded)

@@ -1,5 +1,7 @@
 """Who is served on which subcarrier."""
 
+import math
+
 import numpy as np
 
 from scenarios.arrays import Index
@@ -23,5 +25,10 @@ def deal(serving: Index, cells: int, subcarriers: int, layers: int, rng: np.rand
             continue
         # Consecutive cards of a cyclic deck differ, so nobody meets themselves on a subcarrier.
         hands = np.resize(users, (subcarriers, filled))
+        if 1 < filled < len(users):
+            # The deck would keep pairing the same users, so it is shuffled whenever it comes out even.
+            turn = np.arange(subcarriers) // (len(users) // math.gcd(len(users), filled))
+            decks = rng.permuted(np.tile(users, (turn[-1] + 1, 1)), axis=1)
+            hands = decks[turn[:, None], np.resize(np.arange(len(users)), hands.shape)]
         schedule[cell, :, :filled] = hands[rng.permutation(subcarriers)]
     return schedule

@@ -85,6 +85,14 @@ class Streams:
         result: Complex = unit(self.own.conj()) * np.sqrt(share)[..., None]
         return result
 
+    def sparse_start(self) -> Complex:
+        """(B, N, L, T) the same, with only each station's most promising stream on each subcarrier."""
+        promise = self.weight[self.held] * np.log1p(squared(self.own).sum(-1) / self.weight.shape[1])
+        chosen = np.arange(promise.shape[2]) == promise.argmax(axis=2, keepdims=True)
+        weight = self.weight.copy()
+        weight[self.held] *= chosen
+        return replace(self, weight=weight).start()
+
     def caused(self, beams: Complex) -> tuple[Complex, Real]:
         """What beams (B, N, L, T) do: signal (B, N, L), and each station's interference (B, N, K)."""
         amplitude = self.gain @ beams.swapaxes(2, 3)

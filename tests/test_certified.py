@@ -255,3 +255,14 @@ def test_bb_refuses_a_large_problem_and_counts_only_active_streams():
     with pytest.raises(InputError, match=r'at most 8 streams.*192.*"global"'):
         beamhaul.solve(paper_drop(), "bb")
     bb.check(normalise(rayleigh(0, 3, 1, 4, weights=[1, 1, 0])), AlgorithmSettings())
+
+
+@pytest.mark.parametrize("users", [40, 80])
+def test_an_overloaded_cell_beats_serving_its_best_user_alone(users):
+    channel = np.random.default_rng(1).standard_normal((users, 1, 1, 4)).view(complex)
+    problem = Problem(channel, 1e4)
+    alone = np.log2(1 + 1e4 * (abs(channel) ** 2).sum(-1).max())
+    assert beamhaul.solve(problem, "global").weighted_sum_rate >= alone * (1 - 1e-6)
+    stalled = beamhaul.solve(problem, "spca")
+    assert stalled.status == "converged" and stalled.weighted_sum_rate < alone / 2
+    assert f"would give {alone:.4g}" in stalled.summary["warnings"][0]

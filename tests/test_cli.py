@@ -9,7 +9,7 @@ import pytest
 import beamhaul
 from beamhaul.tables import read_csv
 from tests.problems import rayleigh
-from tests.runs import command
+from tests.runs import command, start
 
 TINY = ["--engine=local", "--set=network.subcarriers=4", "--set=network.power_dbw=50"]
 
@@ -207,3 +207,10 @@ def test_with_ageing_the_gain_over_mrt_is_that_of_the_delivered_rate(capsys, tmp
     mrt, wmmse = json.loads((out / "summary.json").read_text())["results"]
     assert wmmse["delivered_rate"] < 0.99 * wmmse["weighted_sum_rate"]
     assert wmmse["gain_over_mrt"] == pytest.approx(wmmse["delivered_rate"] / mrt["delivered_rate"] - 1)
+
+
+def test_a_run_outlives_the_reader_of_its_progress(tmp_path):
+    with start("run", "--engine=local", "--set=algorithm.name=mrt", "--json", cwd=tmp_path) as process:
+        process.stderr.close()
+        assert json.loads(process.stdout.read())["status"] == "converged"
+    assert process.returncode == 0

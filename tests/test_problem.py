@@ -98,3 +98,11 @@ def test_every_user_is_as_likely_on_every_subcarrier():
     np.testing.assert_allclose([(deals == user).mean(axis=0) for user in range(3)], 1 / 3, atol=0.035)
     # Of two subcarriers, one user has both in one deal of six, wherever they lie.
     np.testing.assert_allclose((deals[:, :1] == deals[:, 1:]).mean(axis=0), 1 / 6, atol=0.03)
+
+
+@pytest.mark.parametrize(("users", "layers"), [(8, 2), (6, 4), (5, 3)])
+def test_users_that_share_subcarriers_change_partners(users, layers):
+    (hands,) = deal(np.zeros(users, dtype=int), 1, 512, layers, np.random.default_rng(0))
+    pairs = {(one, other) for hand in hands.tolist() for one in hand for other in hand if one < other}
+    assert len(pairs) == users * (users - 1) // 2
+    assert all(len(set(hand)) == layers for hand in hands) and np.ptp(np.bincount(hands.ravel())) <= 1

@@ -216,3 +216,10 @@ def test_default_targets_are_those_that_spca_reaches():
     np.testing.assert_array_equal(least.problem.sinr_target, spca.sinr)
     assert least.power_w.sum() <= spca.power_w.sum() * (1 + 1e-6)
     assert (least.messages, least.wire_bytes, least.latency_s) == ([], 0, 0)
+
+
+def test_infeasibility_found_on_quantised_channels_says_so():
+    impossible = using("power-min", "one-shot") | {"algorithm.sinr_target_db": 40, "network.antennas": 1}
+    exact, rough = small(impossible), small(impossible, csi_bits=8)
+    assert exact.status == rough.status == "infeasible"
+    assert not exact.summary["warnings"] and "quantised channels" in rough.summary["warnings"][0]

@@ -6,6 +6,7 @@ import cvxpy as cp
 import numpy as np
 import pytest
 
+import beamhaul
 from basestation.leakage import principal_axes
 from basestation.settings import AlgorithmSettings
 from coordinator import am, icbf, sin, wmmse
@@ -254,3 +255,10 @@ def test_principal_axes_diagonalise_the_leakage(dimensions):
     rebuilt = np.einsum("nd,nda,ndb->nab", axes.leakage, axes.vectors, axes.vectors.conj())
     np.testing.assert_allclose(rebuilt, matrix, atol=1e-12)
     assert not axes.leakage[1, 1:].any()
+
+
+def test_sin_solves_a_drop_at_a_low_snr():
+    problem = paper_drop(1, antennas=4, power_dbw=-10)
+    sin_result, yardstick = (beamhaul.solve(problem, name) for name in ("sin", "wmmse"))
+    assert sin_result.status == "converged"
+    assert sin_result.weighted_sum_rate == pytest.approx(yardstick.weighted_sum_rate, rel=0.02)

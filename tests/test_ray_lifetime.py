@@ -5,6 +5,7 @@ import json
 import os
 import signal
 import socket
+from concurrent.futures import ThreadPoolExecutor, wait
 from pathlib import Path
 
 import psutil
@@ -48,7 +49,9 @@ def test_ray_is_told_to_stay_on_this_machine(monkeypatch):
 
 
 def test_the_default_run_from_another_folder(tmp_path):
-    process = start("run", "--json", cwd=tmp_path)
+    (tmp_path / "scenarios.py").write_text("raise SystemExit('not ours')")
+    # As for the installed command, the current folder is not on the path.
+    process = start("run", "--json", cwd=tmp_path, env=os.environ | {"PYTHONSAFEPATH": "1"})
     printed, _ = process.communicate(timeout=300)
     assert process.returncode == 0
     summary = json.loads(printed)
@@ -63,6 +66,7 @@ def test_the_default_run_from_another_folder(tmp_path):
     [
         (signal.SIGINT, "ray::Coordinator.serve", 130),
         (signal.SIGINT, "gcs_server", 130),
+        (signal.SIGTERM, "ray::Coordinator.serve", 143),
         (signal.SIGKILL, "ray::Coordinator.serve", -signal.SIGKILL),
     ],
 )
@@ -82,6 +86,18 @@ def test_a_signal_leaves_no_process_and_no_folder(tmp_path, number, moment, code
     assert "Traceback" not in errors
     wait_for(lambda: all(map(is_gone, family)), 30)
     assert not list(tmp_path.iterdir())
+
+
+def test_a_thread_does_not_borrow_the_ray_of_another():
+    def head():
+        with ray_session():
+            return descendants(os.getpid(), "gcs_server")[0].pid
+
+    with ThreadPoolExecutor(1) as pool:
+        with ray_session():
+            first, later = descendants(os.getpid(), "gcs_server")[0].pid, pool.submit(head)
+            assert head() == first and not wait([later], timeout=0.5).done
+        assert later.result() != first
 
 
 def test_a_dead_address_is_named(capsys, tmp_path):

@@ -1,6 +1,7 @@
 """The link model and the scheduler with toy programs, against event logs worked out by hand."""
 
 import math
+import time
 
 import numpy as np
 import pytest
@@ -14,6 +15,7 @@ from backhaul.node import Node
 from backhaul.scheduler import Scheduler
 from backhaul.settings import BackhaulSettings, Fault
 from backhaul.topology import Topology
+from backhaul.watch import Watch
 
 MS = 10**6
 # One byte takes a microsecond, and so a message of `thousand` one millisecond.
@@ -225,3 +227,10 @@ def test_no_message_outlasts_the_patience(topology):
     network, _ = simulate(programs, **keys)
     allowed_ns = patience_ns(network.topology, BackhaulSettings(**PLAIN | keys), dict.fromkeys(names, 1000))
     assert max(row.arrived_s or 0 for row in network.ledger if row.kind == "data") * 1e9 < allowed_ns
+
+
+def test_waiting_for_a_core_counts_towards_the_time_limit_and_is_not_charged():
+    watch = Watch()
+    with watch.running():
+        time.sleep(0.05)
+    assert watch.busy_s < watch.elapsed_s - 0.04

@@ -1,6 +1,7 @@
 """SPCA and spca-fast against closed forms, the paper's own program, and each other's solvers."""
 
 import importlib.util
+import signal
 
 import cvxpy as cp
 import numpy as np
@@ -11,6 +12,7 @@ from coordinator import spca, spca_fast, wmmse
 from scenarios.errors import InputError
 from scenarios.streams import Streams, normalise, spent
 from tests.problems import paper_drop, rayleigh, water_filling_rate
+from tests.runs import small
 from tests.spca_runs import climb, rate_by_definition
 
 MODULES = pytest.mark.parametrize("module", [spca, spca_fast])
@@ -183,3 +185,21 @@ def test_what_cannot_be_solved_is_refused(shape, settings, message):
     with pytest.raises(InputError, match=message):
         spca.check(shaped(*shape), AlgorithmSettings(**settings))
     spca.check(shaped(57, 1024, 1, 4), AlgorithmSettings())
+
+
+def test_ctrl_c_inside_ecos_is_not_taken_for_a_failure(monkeypatch):
+    ecos = pytest.importorskip("ecos")
+    solve = ecos.solve
+
+    def interrupted(*arguments, **options):
+        answer = solve(*arguments, **options)
+        answer["info"]["exitFlag"] = -4
+        return answer
+
+    monkeypatch.setattr(ecos, "solve", interrupted)
+    before = signal.signal(signal.SIGINT, signal.default_int_handler)
+    try:
+        with pytest.raises(KeyboardInterrupt):
+            small({"algorithm.solver": "ecos"})
+    finally:
+        signal.signal(signal.SIGINT, before)

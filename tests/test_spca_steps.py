@@ -100,16 +100,17 @@ def test_four_bits_everywhere_keep_most_of_the_rate(stepper_for):
 
 def spoil(monkeypatch, solvers, fault):
     """Make some conic solvers raise, or claim as optimal beams that are all zero."""
-    solve = cp.Problem.solve
+    unpack = cp.Problem.unpack_results
 
-    def spoiled(program, solver, **options):
+    def spoiled(program, answer, chain, inverse):
+        solver = chain.solver.name()
         if solver in solvers and fault == "raises":
             raise cp.SolverError
-        solve(program, solver=solver, **options)
+        unpack(program, answer, chain, inverse)
         for variable in program.variables() if solver in solvers else ():
             variable.value = np.zeros(variable.shape)
 
-    monkeypatch.setattr(cp.Problem, "solve", spoiled)
+    monkeypatch.setattr(cp.Problem, "unpack_results", spoiled)
 
 
 @pytest.mark.parametrize("fault", ["raises", "lies"])

@@ -15,7 +15,7 @@ from beamhaul.report import write_report
 from beamhaul.scenario.text import parse_value
 from beamhaul.sweeps.grid import build_grid, cell
 from beamhaul.sweeps.journal import Journal
-from beamhaul.sweeps.rows import Row
+from beamhaul.sweeps.rows import Batch, Row, compute_batch
 from beamhaul.sweeps.tally import Mean, Tally, Warnings
 from tests.runs import command
 
@@ -254,3 +254,8 @@ def test_a_sweep_that_never_began_leaves_no_folder(tmp_path, monkeypatch):
     with pytest.raises(beamhaul.RunError, match="Nothing answers"):
         beamhaul.sweep(out=tmp_path / "out")
     assert not list(tmp_path.iterdir())
+
+
+def test_a_worker_with_other_code_computes_nothing():
+    with pytest.raises(beamhaul.RunError, match="other code"):
+        compute_batch(Batch([(0, 0)], {0: beamhaul.Scenario()}, {}, source="0" * 12))

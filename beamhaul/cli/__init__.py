@@ -8,7 +8,7 @@ import typer
 
 from beamhaul.cli import commands, studies, terminal
 from beamhaul.errors import InputError, RunError
-from beamhaul.summary import versions
+from beamhaul.provenance import versions
 
 app = typer.Typer(
     add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False, rich_markup_mode=None

@@ -1,5 +1,6 @@
 """What the command line shows: progress on standard error, results on standard output."""
 
+import os
 import sys
 import time
 from collections.abc import Iterable, Iterator, Sequence
@@ -28,9 +29,16 @@ _ENDINGS = {
 }
 
 
+class _Asides(Console):
+    def on_broken_pipe(self) -> None:
+        """A night's work must not end because nobody reads its progress any more."""
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stderr.fileno())
+
+
 def console(stderr: bool = False) -> Console:
     """A console on which users' text is never read as markup."""
-    return Console(stderr=stderr, markup=False, emoji=False, highlight=False, soft_wrap=True)
+    kind = _Asides if stderr else Console
+    return kind(stderr=stderr, markup=False, emoji=False, highlight=False, soft_wrap=True)
 
 
 @contextmanager
@@ -139,7 +147,7 @@ def _headlines(result: Result) -> Iterator[tuple[str, str]]:
     yield "Backhaul", f"{cost}; final precoders in place at {show_time(result.latency_s)}"
     counts = "".join(f"; {key}: {summary[key]}" for key in ("fallbacks", "restarts") if summary[key])
     timing = summary["timing"]
-    yield "Wall time", f"{show_time(timing['solve_s'])} solving, {show_time(timing['wall_s'])} in all{counts}"
+    yield "Real time", f"{show_time(timing['solve_s'])} solving, {show_time(timing['wall_s'])} in all{counts}"
 
 
 def show_comparison(rows: Sequence[dict[str, Any]]) -> None:

@@ -98,7 +98,8 @@ class RayEngine:
         import ray
 
         for actor in self._actors.values():
-            if actor.handle is not None:
+            # A call to a Ray that its owner has shut down would start another.
+            if actor.handle is not None and ray.is_initialized():
                 ray.kill(actor.handle)
 
     def _launch(self, name: str) -> None:

@@ -6,6 +6,7 @@ must be gone before their HOME is, or they would call out.
 """
 
 import shutil
+import signal
 import sys
 import time
 from contextlib import suppress
@@ -31,5 +32,7 @@ def reap(home: str) -> None:
 
 
 if __name__ == "__main__":
+    # A batch system ends a job by signalling all its processes.
+    signal.signal(signal.SIGTERM, signal.SIG_IGN)
     sys.stdin.read()
     reap(sys.argv[1])

@@ -13,20 +13,21 @@ import threading
 from collections.abc import Iterator, Mapping
 from contextlib import AbstractContextManager, contextmanager
 from dataclasses import dataclass
-from importlib.resources import files
 from pathlib import Path
 from typing import Any
 
 from beamhaul.cluster import reaper
 from beamhaul.errors import InputError, RunError
+from beamhaul.provenance import PACKAGES, folder_of
 
-_PACKAGES = ("beamhaul", "coordinator", "basestation", "backhaul", "scenarios")
 _QUIET = {
     "RAY_USAGE_STATS_ENABLED": "0",
     "RAY_USAGE_STATS_REPORT_URL": "disabled:",
     "RAY_ENABLE_UV_RUN_RUNTIME_ENV": "0",
 }
 _INIT = {"logging_level": logging.ERROR, "log_to_driver": False}
+#: A process has one Ray, so a thread waits for that of another rather than take it for the caller's own.
+_OWNING = threading.RLock()
 
 
 @dataclass(frozen=True)
@@ -41,12 +42,19 @@ class Session:
 @contextmanager
 def ray_session(address: str | None = None) -> Iterator[Session]:
     """Use the caller's Ray if it has started one, else join `address`, else start one and stop it again."""
-    running = sys.modules.get("ray")
-    if running is not None and running.is_initialized():
-        yield _describe(joined=address is not None)
-        return
-    with _sigterm_restored(), _embedded() if address is None else _joined(address):
-        yield _describe(joined=address is not None)
+    with _OWNING:
+        running = sys.modules.get("ray")
+        if running is None or not running.is_initialized():
+            # Ray takes SIGTERM for itself, and prints a stack dump.
+            before = signal.getsignal(signal.SIGTERM)
+            with (
+                _handled(signal.SIGTERM, before),
+                _embedded() if address is None else _joined(address),
+                _handled(signal.SIGTERM, _exit_in_order if before == signal.SIG_DFL else before),
+            ):
+                yield _describe(joined=address is not None)
+            return
+    yield _describe(joined=address is not None)
 
 
 def embedded_environment(home: Path) -> dict[str, str]:
@@ -91,6 +99,7 @@ def _embedded() -> Iterator[None]:
                     include_dashboard=False,
                     object_store_memory=2**28,
                     _temp_dir=str(home),
+                    job_config=_job(imports_from=folder_of("beamhaul").parent),
                     **_INIT,
                 )
             except Exception as error:
@@ -109,9 +118,9 @@ def _joined(address: str) -> Iterator[None]:
     with _environment(_QUIET):
         ray = _import_ray(networked=True)
         address = _reachable(address)
-        code = {"py_modules": [str(files(package)) for package in _PACKAGES], "excludes": ["__pycache__"]}
+        code = {"py_modules": [str(folder_of(package)) for package in PACKAGES], "excludes": ["__pycache__"]}
         try:
-            ray.init(address=address, runtime_env=code, **_INIT)
+            ray.init(address=address, runtime_env=code, job_config=_job(imports_from=None), **_INIT)
         except Exception as error:
             ray.shutdown()
             raise RunError(
@@ -125,6 +134,21 @@ def _joined(address: str) -> Iterator[None]:
         with _uninterrupted():
             ray.shutdown()
             _forget_token()
+
+
+def _job(imports_from: Path | None) -> Any:
+    """Ray would put the current folder first on its workers' path, where another clone, or a user's own
+    scenarios.py, would stand in for the code that this process runs."""
+    from ray.job_config import JobConfig
+
+    installed = imports_from is None or imports_from.name in ("site-packages", "dist-packages")
+
+    class Job(JobConfig):  # type: ignore[misc]
+        def _serialize(self) -> Any:
+            self._py_driver_sys_path = [] if installed else [str(imports_from)]
+            return super()._serialize()
+
+    return Job()
 
 
 def _reachable(address: str) -> str:
@@ -156,6 +180,7 @@ def _import_ray(networked: bool) -> Any:
     import ray
     from ray._private import ray_constants
 
+    _forget_token()
     # Ray reads this once, on import, which may have been the caller's or for an earlier session.
     if not networked or not ray_constants.IS_WINDOWS_OR_OSX:
         ray_constants.ENABLE_RAY_CLUSTER = networked
@@ -163,7 +188,7 @@ def _import_ray(networked: bool) -> Any:
 
 
 def _forget_token() -> None:
-    """The next Ray in this process has another token, and may be the caller's own, on a network."""
+    """Each Ray in a process has its own token. The next may be the caller's own, on a network."""
     from ray._private import ray_constants
     from ray._raylet import AuthenticationTokenLoader  # type: ignore[attr-defined]
 
@@ -207,8 +232,8 @@ def _handled(number: signal.Signals, handler: Any) -> Iterator[None]:
         signal.signal(number, before)
 
 
-def _sigterm_restored() -> AbstractContextManager[None]:
-    return _handled(signal.SIGTERM, signal.getsignal(signal.SIGTERM))
+def _exit_in_order(number: int, frame: object) -> None:
+    sys.exit(128 + number)
 
 
 def _uninterrupted() -> AbstractContextManager[None]:

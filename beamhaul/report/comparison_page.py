@@ -173,7 +173,7 @@ def _table(folder: Path, rows: Sequence[dict[str, Any]], aged: bool) -> Table:
 
     caption = (
         "A name leads to that run's own report. Time is simulated, until the last station has its final "
-        "precoders. Solving is measured wall time."
+        "precoders. Solving is measured processor time."
     )
     caption += " Over mrt compares delivered rates." * aged
     caption += " The gap is the bound over the rate, less 1." * ("gap_to_bound" in names)

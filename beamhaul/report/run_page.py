@@ -162,7 +162,7 @@ def _facts(summary: dict[str, Any]) -> Iterator[tuple[str, str]]:
     hosts = listed(sorted({node["host"] for node in nodes}))
     yield "Status", summary["status"]
     yield "Engine", f"{summary['engine']}, {counted(len(nodes), 'node')} on {hosts}"
-    yield "Wall time", f"{show_time(timing['solve_s'])} solving, {show_time(timing['wall_s'])} in all"
+    yield "Real time", f"{show_time(timing['solve_s'])} solving, {show_time(timing['wall_s'])} in all"
     counts = {key: summary[key] for key in ("fallbacks", "restarts")} | summary["counts"]
     if any(counts.values()):
         yield "Counts", ", ".join(f"{key.replace('_', ' ')}: {n:,}" for key, n in counts.items() if n)

@@ -6,12 +6,12 @@ from typing import Any
 
 from beamhaul.engines import runner
 from beamhaul.folders import staged, to_json
+from beamhaul.provenance import versions
 from beamhaul.report import add_report, save_pictures
 from beamhaul.reproduction import convergence, floor, power, rate, sizes
 from beamhaul.reproduction.findings import Claim, Figure, Mark
 from beamhaul.reproduction.lab import FULL, QUICK, Lab
 from beamhaul.simulation import Progress
-from beamhaul.summary import versions
 from beamhaul.tables import write_csv
 
 FORMAT = 1

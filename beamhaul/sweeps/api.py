@@ -12,9 +12,9 @@ from beamhaul.api import Source
 from beamhaul.cluster.session import ray_session
 from beamhaul.errors import RunError
 from beamhaul.folders import to_json
+from beamhaul.provenance import versions
 from beamhaul.report import add_report
 from beamhaul.simulation import Progress, as_progress
-from beamhaul.summary import versions
 from beamhaul.sweeps.dispatch import Dispatcher, examine_hosts, version_differences
 from beamhaul.sweeps.folder import FORMAT, JOURNAL, claimed, replacing, write_whole
 from beamhaul.sweeps.grid import Grid, build_grid, cell, positive_count, try_points
@@ -70,7 +70,7 @@ def sweep(
             reused, hosts = journal.finished, []
             if reused < grid.rows:
                 if reused and (others := version_differences(first_versions)):
-                    warnings.tell([f"Last digits can differ between rows: the sweep began with {others}."])
+                    warnings.tell([f"Old and new rows may not be comparable: the sweep began with {others}."])
                 hosts = _compute(grid, journal, digests, workers, address, warnings, progress)
             progress("writing the table")
             summary = {

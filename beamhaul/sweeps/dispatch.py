@@ -6,7 +6,7 @@ from typing import Any
 
 from beamhaul.cluster.session import Session
 from beamhaul.errors import InputError, RunError
-from beamhaul.summary import versions
+from beamhaul.provenance import source_digest, versions
 from beamhaul.sweeps.grid import Grid
 from beamhaul.sweeps.rows import Batch, Row, compute_batch, examine_host
 
@@ -86,16 +86,16 @@ class Dispatcher:
                 yield rows
         finally:
             # A cluster, or the caller's own Ray, outlives the sweep.
-            for reference in self._flying:
+            # If it has been shut down, a call to Ray would start another.
+            for reference in self._flying if ray.is_initialized() else ():
                 ray.cancel(reference, force=True)
 
     def _launch(self, workers: int) -> None:
         while len(self._flying) < workers and (places := self._next_places()):
             scenarios = {point: self._grid.points[point].scenario for point, _ in places}
             files = {each.channel.file for each in scenarios.values()}
-            batch = Batch(
-                places, scenarios, {path: each for path, each in self._digests.items() if path in files}
-            )
+            digests = {path: each for path, each in self._digests.items() if path in files}
+            batch = Batch(places, scenarios, digests, source_digest())
             self._flying[self._task.remote(batch)] = batch
 
     def _next_places(self) -> list[tuple[int, int]]:

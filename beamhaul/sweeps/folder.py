@@ -9,8 +9,8 @@ from typing import Any
 
 from beamhaul.errors import InputError
 from beamhaul.folders import check_destination, read_summary, to_json
+from beamhaul.provenance import versions
 from beamhaul.scenario.model import Scenario
-from beamhaul.summary import versions
 from beamhaul.sweeps.grid import Grid, cell
 
 FORMAT = 1

@@ -12,9 +12,9 @@ from threadpoolctl import threadpool_limits
 
 from beamhaul.errors import InputError, RunError
 from beamhaul.plan import prepare
+from beamhaul.provenance import folder_of, source_digest, versions
 from beamhaul.scenario.model import Scenario
 from beamhaul.simulation import simulate_locally
-from beamhaul.summary import versions
 
 FIGURES = ("iterations", "weighted_sum_rate", "delivered_rate", "total_power_w", "wire_bytes", "latency_s")
 _TARGETS_MET = 0.99
@@ -39,6 +39,7 @@ class Batch(NamedTuple):
     places: list[tuple[int, int]]  #: point and drop
     scenarios: dict[int, Scenario]  #: by point
     digests: Mapping[str, str]  #: of the channel files, by path
+    source: str  #: the digest of the driver's code
 
 
 def compute_row(scenario: Scenario, point: int, drop: int) -> Row:
@@ -66,6 +67,10 @@ def compute_batch(batch: Batch) -> tuple[str, list[tuple[Row, float]]]:
     """The host's address, and each row with the seconds that it took."""
     import ray
 
+    if source_digest() != batch.source:
+        raise RunError(
+            f"a worker has other code, in {folder_of('beamhaul').parent}, than the sweep began with"
+        )
     _keep_to_one_thread()
     timed = []
     for point, drop in batch.places:

@@ -1,14 +1,16 @@
 """The best beams and the best bound so far, and what `global` and `bb` report about them."""
 
 import math
+from collections.abc import Iterator
 from dataclasses import replace
 
 import numpy as np
 
-from basestation import uplink
+from basestation import uplink, wmmse
 from basestation.settings import AlgorithmSettings
 from basestation.stopping import Status
 from coordinator.driver import Iterate, Task
+from coordinator.rate_pricing import priced_iterates
 from coordinator.spca_fast import Stepper
 from scenarios.arrays import Complex, Real, ratio, squared
 from scenarios.streams import Streams, by_station, by_subcarrier, weighted_rate
@@ -18,6 +20,10 @@ MARGIN = 1e-10
 #: No search aims at a smaller gap than this, relative to the rate.
 FINEST_GAP = 1e-7
 POLISH_STEPS = 30
+#: With more streams on a subcarrier one step of `spca-fast` can outlast a time limit, so WMMSE polishes.
+MOST_FOR_SPCA = 64
+#: The amplitude of matched filter that is added before polishing, since a stream at zero would stay there.
+TRACE = 1e-3
 
 
 class Certificate:
@@ -39,8 +45,13 @@ class Certificate:
         price = water_prices(self.streams)
         self.bound = float(price.sum() + profit_without_interference(self.streams, price).sum())
         if self.bound > 0:
-            self._stepper = Stepper(self._task)
-            self.polish(self.beams)
+            crowded = self.streams.active.sum(axis=(0, 2)).max() > MOST_FOR_SPCA
+            self._stepper = None if crowded else Stepper(self._task)
+            start = self.beams
+            # With many more layers than antennas, the start lies on a plateau that polishing does not leave.
+            if self.streams.active.sum(axis=2).max() > self.streams.gain.shape[3]:
+                self.polish(self.streams.sparse_start() + TRACE * start)
+            self.polish(start)
 
     @property
     def allowed(self) -> float:
@@ -68,20 +79,24 @@ class Certificate:
             self.bound = bound
 
     def polish(self, beams: Complex) -> None:
-        """Scale beams into the budgets, climb from there with `spca-fast`, and keep them if they are best."""
-        streams = self._task.streams
-        beams, nobody = streams.into_budget(beams), np.zeros(streams.cells, dtype=np.bool_)
-        rate = self._offer(beams)
-        for left in reversed(range(POLISH_STEPS)):
-            if self._task.out_of_time:
+        """Scale beams into the budgets, climb from there, and keep them if they are best."""
+        beams = self._task.streams.into_budget(beams)
+        rate, climb = self._offer(beams), self._climb(beams)
+        for left in reversed(range(POLISH_STEPS * (1 if self._stepper else 10))):
+            if self._task.out_of_time or (following := next(climb, None)) is None:
                 break
-            following = self._stepper.step(beams, *streams.received(beams), nobody)
-            if following is None:
-                break
-            beams, before = following, rate
-            rate = self._offer(beams)
+            before, rate = rate, self._offer(following)
             if rate - before <= self.allowed / 100 or rate + (rate - before) * left < self.rate:
                 break
+
+    def _climb(self, beams: Complex) -> Iterator[Complex]:
+        streams = self._task.streams
+        if self._stepper is None:
+            yield from (iterate.beams for iterate in priced_iterates(streams, wmmse.update, beams))
+            return
+        nobody = np.zeros(streams.cells, dtype=np.bool_)
+        while (following := self._stepper.step(beams, *streams.received(beams), nobody)) is not None:
+            yield (beams := following)
 
     def _offer(self, beams: Complex) -> float:
         """Keep beams within the budgets if they are the best so far. Returns their rate."""
