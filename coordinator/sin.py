@@ -185,9 +185,12 @@ def _maximise(program: _Program, basis: Complex) -> Real:
     options = clarabel.DefaultSettings()
     # One thread, so that an answer does not depend on the machine's number of cores.
     options.verbose, options.max_threads = False, 1
-    # With its default, Clarabel stalls on some ordinary drops at a low SNR.
-    options.min_switch_step_length = 1e-3
     no_quadratic = sparse.csc_array((objective.size, objective.size))
-    solution = clarabel.DefaultSolver(no_quadratic, objective, matrix, bound, cones, options).solve()
+    # Clarabel stalls on some ordinary drops at a low SNR. Shorter steps cure that, but are slower.
+    for fraction in (options.max_step_fraction, 0.9):
+        options.max_step_fraction = fraction
+        solution = clarabel.DefaultSolver(no_quadratic, objective, matrix, bound, cones, options).solve()
+        if solution.status in (clarabel.SolverStatus.Solved, clarabel.SolverStatus.AlmostSolved):
+            break
     entries = np.array(solution.x[: cost.size])
     return entries if np.isfinite(entries).all() else np.zeros(cost.size)
