@@ -97,11 +97,7 @@ class Scheduler:
         start_ns = max(now_ns, state.free_ns)
         state.free_ns = _finished_ns(state, start_ns, reply.busy_ns)
         if reply.busy_ns:
-            for from_ns, until_ns in working_spans(state.crashes, start_ns, reply.busy_ns):
-                if from_ns == now_ns:
-                    self._compute_until(int(until_ns))
-                elif from_ns < math.inf:
-                    self._clock.at(int(from_ns), self._compute_until, int(until_ns))
+            self._pause_time_outs(state, start_ns, reply.busy_ns)
         actions: list[Note | Send] = [*reply.notes, *reply.sends]
         for action in actions:
             due_ns = _finished_ns(state, start_ns, action.after_ns)
@@ -114,10 +110,17 @@ class Scheduler:
         if reply.timer_ns is None:
             state.timer, state.timer_due_ns = None, math.inf
         elif reply.timer_ns != KEEP_TIMER:
-            # Nobody can know how long a solver will take, so time-outs stand still while any node computes.
             idle_ns = max(now_ns, self._computing_until_ns) - self._computed_ns
             idle_due_ns = idle_ns + reply.timer_ns if reply.timer_ns else -math.inf
             self._set_timer(state, state.free_ns + reply.timer_ns, idle_due_ns)
+
+    def _pause_time_outs(self, state: _State, start_ns: float, busy_ns: int) -> None:
+        """Nobody can know how long a solver will take, so time-outs stand still while any node computes."""
+        for from_ns, until_ns in working_spans(state.crashes, start_ns, busy_ns):
+            if from_ns == self._clock.now_ns:
+                self._compute_until(int(until_ns))
+            elif from_ns < math.inf:
+                self._clock.at(int(from_ns), self._compute_until, int(until_ns))
 
     def _compute_until(self, until_ns: int) -> None:
         self._computed_ns += max(0, until_ns - max(self._clock.now_ns, self._computing_until_ns))

@@ -10,7 +10,7 @@ from beamhaul.errors import InputError, RunError
 from beamhaul.folders import staged, to_json
 from beamhaul.plan import prepare
 from beamhaul.report import add_report
-from beamhaul.result import Result, write_files
+from beamhaul.result import UNANSWERED, Result, write_files
 from beamhaul.scenario.model import Scenario
 from beamhaul.simulation import Progress
 from beamhaul.tables import write_csv
@@ -104,8 +104,7 @@ def _row(result: Result) -> dict[str, Any]:
     summary = result.summary
     row = {key: summary[key] for key in COLUMNS if key in summary}
     if result.status == "infeasible":
-        # The stations hold their start, whose figures would pass for an answer.
-        row.update(weighted_sum_rate=None, delivered_rate=None, total_power_w=None)
+        row |= dict.fromkeys(UNANSWERED)
     # The start of every algorithm is mrt with equal power, which is in place before the channel has aged.
     if ALGORITHMS[summary["algorithm"]].goal == "rate" and summary["start_rate"] > 0:
         row["gain_over_mrt"] = result.delivered_rate / summary["start_rate"] - 1

@@ -17,6 +17,11 @@ from scenarios.errors import InputError
 from scenarios.problem import ARRAYS, Problem
 
 FORMAT = 1
+#: The share of its SINR target from which a stream counts as having met it.
+TARGETS_MET = 0.99
+#: Of an infeasible run these describe the uncoordinated start. Tables leave them empty, or they would pass
+#: for an answer.
+UNANSWERED = ("weighted_sum_rate", "delivered_rate", "total_power_w")
 
 
 class Iteration(NamedTuple):

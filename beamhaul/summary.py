@@ -1,6 +1,6 @@
 """summary.json: what a finished run amounts to."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from typing import Any
 
 import numpy as np
@@ -14,13 +14,12 @@ from beamhaul.algorithms import ALGORITHMS
 from beamhaul.observer import Observer
 from beamhaul.plan import Plan
 from beamhaul.provenance import versions
-from beamhaul.result import FORMAT, Iteration
+from beamhaul.result import FORMAT, TARGETS_MET, Iteration
 from scenarios.arrays import Real, ratio
 
 #: Where peers disagree on why they stopped, the first of these stands.
 _WORST_FIRST = ("infeasible", "solver_failed", "degraded", "time_limit", "max_iterations", "converged")
 _BUDGET_SLACK = 1e-6
-_TARGET_SLACK = 0.01
 _WATER_FILLING = AlgorithmSettings(name="mrt", water_filling=True)
 
 
@@ -36,14 +35,6 @@ def summarise(
     problem, settings, streams = plan.problem, plan.scenario.algorithm, observer.streams
     goal = ALGORITHMS[settings.name].goal
     incidents = _incidents(observer, scheduler, network)
-    if observer.proven_infeasible:
-        status = "infeasible"
-    elif scheduler.cut_short():
-        status = "deadline"
-    elif incidents:
-        status = "degraded"
-    else:
-        status = min(observer.statuses, key=_WORST_FIRST.index)
 
     rates = np.log1p(sinr[streams.scheduled]) / np.log(2)
     user_rates = np.bincount(problem.schedule[streams.scheduled], rates, minlength=len(problem.weights))
@@ -51,42 +42,17 @@ def summarise(
     held = [row for row in history if row.delivered_rate is not None]
     peak = max(held, key=lambda row: row.delivered_rate or 0.0)
     rate = held[-1].weighted_sum_rate
-    warnings = list(observer.warnings)
-    if "solver_failed" in observer.statuses and status != "solver_failed":
-        warnings.append("A solver failed as well, so the run ended early.")
-
-    if status == "infeasible" and plan.scenario.backhaul.csi_bits:
-        warnings.append(
-            "The targets are infeasible on the quantised channels, and may not be on the true ones."
-        )
-    iterated = goal == "rate" and settings.protocol != "none" and status == "converged"
-    if iterated and problem.schedule.shape[2] > problem.channel.shape[3]:
-        sparse_rate = streams.rate(plan.streams.sparse_start())
-        if sparse_rate > 1.01 * rate:
-            warnings.append(
-                f"One user a station on each subcarrier would give {sparse_rate:.4g} bit/s/Hz. "
-                "With more layers than antennas the first gains can be small: try algorithm.tolerance = 0."
-            )
-
-    upper_bound = observer.upper_bound
-    if upper_bound is not None and (plan.scenario.backhaul.csi_bits or observer.coordinator_lost_a_station):
-        upper_bound = None
-        warnings.append("No upper bound is given: the coordinator did not know the true channel.")
-    if upper_bound is not None and plan.scenario.backhaul.precoder_bits:
-        warnings.append("The gap includes what backhaul.precoder_bits cost, after the search had ended.")
+    knew_the_channel = not (plan.scenario.backhaul.csi_bits or observer.coordinator_lost_a_station)
+    upper_bound = observer.upper_bound if knew_the_channel else None
     worst_target_ratio = None
     if goal == "power":
         reached = ratio(np.minimum(sinr, streams.target), streams.target)
         worst_target_ratio = float(reached[streams.target > 0].min(initial=1.0))
-        if worst_target_ratio < 1 - _TARGET_SLACK and status != "infeasible":
-            warnings.append(
-                f"Targets are missed: one stream has {worst_target_ratio:.1%} of its SINR target."
-            )
     counts = dict(observer.counts)
 
-    return {
+    summary = {
         "format": FORMAT,
-        "status": status,
+        "status": _status(observer, scheduler, incidents),
         "algorithm": settings.name,
         "protocol": settings.protocol,
         "iterations": history[-1].iteration,
@@ -112,9 +78,42 @@ def summarise(
         "fallbacks": counts.pop("fallbacks", 0),
         "counts": counts,
         "incidents": incidents,
-        "warnings": warnings,
-        "versions": dict(versions()),
     }
+    warnings = [*observer.warnings, *_warnings(plan, observer, summary)]
+    return summary | {"warnings": warnings, "versions": dict(versions())}
+
+
+def _status(observer: Observer, scheduler: Scheduler, incidents: Sequence[str]) -> str:
+    if observer.proven_infeasible:
+        return "infeasible"
+    if scheduler.cut_short():
+        return "deadline"
+    return "degraded" if incidents else min(observer.statuses, key=_WORST_FIRST.index)
+
+
+def _warnings(plan: Plan, observer: Observer, summary: dict[str, Any]) -> Iterator[str]:
+    """What the status and the figures alone would leave a reader to misjudge."""
+    status, backhaul, problem = summary["status"], plan.scenario.backhaul, plan.problem
+    if "solver_failed" in observer.statuses and status != "solver_failed":
+        yield "A solver failed as well, so the run ended early."
+    if status == "infeasible" and backhaul.csi_bits:
+        yield "The targets are infeasible on the quantised channels, and may not be on the true ones."
+    iterated = ALGORITHMS[summary["algorithm"]].goal == "rate" and summary["protocol"] != "none"
+    if iterated and status == "converged" and problem.schedule.shape[2] > problem.channel.shape[3]:
+        sparse_rate = observer.streams.rate(plan.streams.sparse_start())
+        if sparse_rate > 1.01 * summary["weighted_sum_rate"]:
+            yield (
+                f"One user a station on each subcarrier would give {sparse_rate:.4g} bit/s/Hz. "
+                "With more layers than antennas the first gains can be small: try algorithm.tolerance = 0."
+            )
+    if observer.upper_bound is not None:
+        if summary["upper_bound"] is None:
+            yield "No upper bound is given: the coordinator did not know the true channel."
+        elif backhaul.precoder_bits:
+            yield "The gap includes what backhaul.precoder_bits cost, after the search had ended."
+    worst = summary["worst_target_ratio"]
+    if worst is not None and worst < TARGETS_MET and status != "infeasible":
+        yield f"Targets are missed: one stream has {worst:.1%} of its SINR target."
 
 
 def _incidents(observer: Observer, scheduler: Scheduler, network: Network) -> list[str]:

@@ -26,8 +26,7 @@ def check(streams: Streams, settings: AlgorithmSettings) -> None:
 def iterates(task: Task) -> Iterator[Iterate]:
     """One iterate a round."""
     proof = Certificate(task, relative=task.settings.gap)
-    streams = proof.streams
-    crowd = int(streams.active.sum(axis=(0, 2)).max())
+    streams, crowd = proof.streams, proof.crowd
     advice = ' "bb" can close it.' if streams.active.sum() <= bb.MAX_STREAMS else ""
     too_crowded = (
         f"{crowd} streams share a subcarrier, and the search for a tighter bound grows exponentially with "

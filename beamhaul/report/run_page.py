@@ -10,11 +10,11 @@ from numpy.typing import NDArray
 from beamhaul.report import backhaul_charts, reading, run_charts
 from beamhaul.report.page import Card, Page, Section
 from beamhaul.report.words import RATE_NOTE, cost, counted, listed, number, percent, setup, versions, watts
+from beamhaul.result import TARGETS_MET
 from beamhaul.units import show_bytes, show_time
 
 #: Rates that differ by a smaller share are called the same.
 SAME = 1e-6
-_TARGET_SLACK = 0.01
 _ENDINGS = {
     "converged": "It converged after {count}.",
     "max_iterations": "It stopped at its limit of {count}, without having converged.",
@@ -33,7 +33,7 @@ _OPENINGS = {
 
 def meets_targets(summary: dict[str, Any]) -> bool:
     """Whether a run that minimises power gives every stream its SINR target, within 1 %."""
-    return bool(summary["status"] != "infeasible" and summary["worst_target_ratio"] >= 1 - _TARGET_SLACK)
+    return bool(summary["status"] != "infeasible" and summary["worst_target_ratio"] >= TARGETS_MET)
 
 
 def network(arrays: dict[str, NDArray[Any]]) -> str:

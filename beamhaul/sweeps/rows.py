@@ -13,11 +13,11 @@ from threadpoolctl import threadpool_limits
 from beamhaul.errors import InputError, RunError
 from beamhaul.plan import prepare
 from beamhaul.provenance import folder_of, source_digest, versions
+from beamhaul.result import TARGETS_MET, UNANSWERED
 from beamhaul.scenario.model import Scenario
 from beamhaul.simulation import simulate_locally
 
 FIGURES = ("iterations", "weighted_sum_rate", "delivered_rate", "total_power_w", "wire_bytes", "latency_s")
-_TARGETS_MET = 0.99
 
 
 class Row(NamedTuple):
@@ -55,10 +55,9 @@ def compute_row(scenario: Scenario, point: int, drop: int) -> Row:
     if not all(math.isfinite(found[name]) for name in FIGURES):
         return Row(point, drop, "failed", cause="a figure is not a finite number")
     if summary["status"] == "infeasible":
-        # These would be the figures of the uncoordinated start, and pass for an answer.
-        found |= dict.fromkeys(("weighted_sum_rate", "delivered_rate", "total_power_w"))
+        found |= dict.fromkeys(UNANSWERED)
     worst = summary["worst_target_ratio"]
-    missed = worst is not None and worst < _TARGETS_MET
+    missed = worst is not None and worst < TARGETS_MET
     figures = [found[name] for name in FIGURES]
     return Row(point, drop, summary["status"], figures, None, summary["warnings"], missed)
 

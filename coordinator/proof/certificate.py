@@ -40,13 +40,13 @@ class Certificate:
         self._bits = (float(weight.max()) or 1.0) / math.log(2)
         self._iteration = 0
         self.streams = replace(task.streams, weight=weight / (weight.max() or 1.0))
+        self.crowd = int(self.streams.active.sum(axis=(0, 2)).max())  #: the most streams on a subcarrier
         self.beams = task.streams.start()
         self.rate = self._rate_of(self.beams)
         price = water_prices(self.streams)
         self.bound = float(price.sum() + profit_without_interference(self.streams, price).sum())
         if self.bound > 0:
-            crowded = self.streams.active.sum(axis=(0, 2)).max() > MOST_FOR_SPCA
-            self._stepper = None if crowded else Stepper(self._task)
+            self._stepper = None if self.crowd > MOST_FOR_SPCA else Stepper(self._task)
             start = self.beams
             # With many more layers than antennas, the start lies on a plateau that polishing does not leave.
             if self.streams.active.sum(axis=2).max() > self.streams.gain.shape[3]:
