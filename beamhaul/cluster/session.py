@@ -37,6 +37,7 @@ class Session:
     networked: bool  #: whether nodes may run on other machines, and so need CURVE
     host: str  #: the address at which they reach this process
     node_ids: tuple[str, ...]  #: Ray's hosts, this one first
+    borrowed: bool  #: whether it is the caller's own, and so outlives the session
 
 
 @contextmanager
@@ -52,9 +53,9 @@ def ray_session(address: str | None = None) -> Iterator[Session]:
                 _embedded() if address is None else _joined(address),
                 _handled(signal.SIGTERM, _exit_in_order if before == signal.SIG_DFL else before),
             ):
-                yield _describe(joined=address is not None)
+                yield _describe(joined=address is not None, borrowed=False)
             return
-    yield _describe(joined=address is not None)
+    yield _describe(joined=address is not None, borrowed=True)
 
 
 def embedded_environment(home: Path) -> dict[str, str]:
@@ -198,13 +199,14 @@ def _forget_token() -> None:
     )
 
 
-def _describe(joined: bool) -> Session:
+def _describe(joined: bool, borrowed: bool) -> Session:
     import ray
 
     here = ray.get_runtime_context().get_node_id()
     others = sorted(node["NodeID"] for node in ray.nodes() if node["Alive"] and node["NodeID"] != here)
     networked = joined or bool(others)
-    return Session(networked, ray.util.get_node_ip_address() if networked else "127.0.0.1", (here, *others))
+    host = ray.util.get_node_ip_address() if networked else "127.0.0.1"
+    return Session(networked, host, (here, *others), borrowed)
 
 
 @contextmanager

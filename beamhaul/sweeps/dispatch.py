@@ -58,6 +58,7 @@ class Dispatcher:
         import ray
 
         self.hosts: set[str] = set()  #: those that have computed a row
+        self._borrowed = session.borrowed
         self._grid = grid
         self._places = places
         self._digests = digests
@@ -85,10 +86,11 @@ class Dispatcher:
                 self._launch(workers or cores)
                 yield rows
         finally:
-            # A cluster, or the caller's own Ray, outlives the sweep.
-            # If it has been shut down, a call to Ray would start another.
-            for reference in self._flying if ray.is_initialized() else ():
-                ray.cancel(reference, force=True)
+            # Tasks end with our own session. Cancelling one just as it finishes can crash the driver.
+            # If the caller's Ray has been shut down, a call to it would start another.
+            if self._borrowed and ray.is_initialized():
+                for reference in self._flying:
+                    ray.cancel(reference, force=True)
 
     def _launch(self, workers: int) -> None:
         while len(self._flying) < workers and (places := self._next_places()):
