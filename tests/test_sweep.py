@@ -3,12 +3,15 @@
 import errno
 import os
 import signal
+import time
 from contextlib import contextmanager
 from dataclasses import replace
 from io import FileIO
 
 import numpy as np
+import psutil
 import pytest
+import ray
 from threadpoolctl import threadpool_info
 
 import beamhaul
@@ -193,6 +196,35 @@ def test_a_drop_that_always_kills_its_worker_fails_alone_and_is_tried_on_resumin
     summary = beamhaul.sweep(settings=SMALL, drops=7, out=tmp_path)
     assert (summary["reused"], summary["points"][0]["drops"]) == (6, 7)
     assert not (tmp_path / "failures.csv").exists()
+
+
+@pytest.mark.parametrize(("left_s", "cancels"), [(0.3, 0), (600, 1)])
+def test_ctrl_c_on_the_callers_ray_cancels_only_a_long_task(tmp_path, monkeypatch, left_s, cancels):
+    began, stopped = tmp_path / "began", tmp_path / "stopped"
+    cancelled, cancel = [], ray.cancel
+
+    def lingering(batch):
+        answer = compute_batch(batch)
+        began.symlink_to(str(os.getpid()))
+        while not stopped.exists():
+            time.sleep(0.01)
+        time.sleep(left_s)
+        return answer
+
+    def interrupt(text):
+        if began.is_symlink():
+            stopped.touch()
+            raise KeyboardInterrupt
+
+    monkeypatch.setattr("beamhaul.sweeps.dispatch.compute_batch", lingering)
+    monkeypatch.setattr("ray.cancel", lambda task, force: cancelled.append(cancel(task, force=force)))
+    # The short task must end within the grace however busy the machine is.
+    monkeypatch.setattr("beamhaul.sweeps.dispatch.GRACE_S", 0.1 if cancels else 60)
+    with pytest.raises(KeyboardInterrupt):
+        beamhaul.sweep(settings=SMALL, drops=1, out=tmp_path / "out", progress=interrupt)
+    assert len(cancelled) == cancels
+    if cancels:
+        wait_for(lambda: not psutil.pid_exists(int(os.readlink(began))), 30)
 
 
 def test_killing_a_worker_and_the_sweep_and_ctrl_c_change_nothing(tmp_path):

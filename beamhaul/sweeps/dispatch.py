@@ -11,6 +11,7 @@ from beamhaul.sweeps.grid import Grid
 from beamhaul.sweeps.rows import Batch, Row, compute_batch, examine_host
 
 BATCH_S = 0.3
+GRACE_S = 2.0  # for a stopped sweep's tasks to end by themselves
 RETRIES = 3  # of a task whose worker died
 _POLL_S = 1.0
 
@@ -86,11 +87,17 @@ class Dispatcher:
                 self._launch(workers or cores)
                 yield rows
         finally:
-            # Tasks end with our own session. Cancelling one just as it finishes can crash the driver.
-            # If the caller's Ray has been shut down, a call to it would start another.
-            if self._borrowed and ray.is_initialized():
-                for reference in self._flying:
-                    ray.cancel(reference, force=True)
+            # Tasks end with our own session. If the caller's Ray was shut down, a call would start another.
+            if self._flying and self._borrowed and ray.is_initialized():
+                self._abandon()
+
+    def _abandon(self) -> None:
+        """Free the cores. Ray can abort the driver if a task is cancelled just as it ends, so wait first."""
+        import ray
+
+        _, running = ray.wait(list(self._flying), num_returns=len(self._flying), timeout=GRACE_S)
+        for reference in running:
+            ray.cancel(reference, force=True)
 
     def _launch(self, workers: int) -> None:
         while len(self._flying) < workers and (places := self._next_places()):
