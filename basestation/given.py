@@ -5,6 +5,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from backhaul.messages import MAX_AXES
+from backhaul.quantise import quantise
+
 #: PyTorch gives NumPy no tensor that records gradients, lies on a GPU, or is a lazy conjugate or negative.
 _RELEASES = ("detach", "cpu", "resolve_conj", "resolve_neg")
 
@@ -20,6 +23,28 @@ def as_array_or_object(value: Any) -> NDArray[Any]:
         return as_array(value)
     except (ValueError, TypeError, RuntimeError):
         return np.asarray(None)
+
+
+def sendable(value: Any, term_bits: int | None) -> Any:
+    """A value in a scheme's own message, as it travels. Real and complex numbers are quantised.
+
+    Raises TypeError for what no message can carry, and ValueError for what cannot be quantised.
+    """
+    if value is None or isinstance(value, str | bytes):
+        return value
+    try:
+        array = as_array(value)
+    except ValueError:  # its rows differ in length
+        array = np.asarray(None)
+    if array.dtype.kind not in "biufc" or array.ndim > MAX_AXES:
+        raise TypeError(f"a message cannot carry {type(value).__name__}. Send numbers, arrays, or text")
+    if isinstance(value, int):
+        return value
+    if array.dtype.kind not in "fc":
+        return array.astype(np.int64) if array.dtype.kind == "u" else array
+    if term_bits and not np.isfinite(array).all():
+        raise ValueError("backhaul.term_bits cannot quantise NaN or infinity")
+    return quantise(array, term_bits, per_vector=False)
 
 
 def _released(value: Any) -> Any:

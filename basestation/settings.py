@@ -4,8 +4,8 @@ from typing import Any, Literal
 
 from pydantic import Field, NonNegativeFloat, NonNegativeInt
 
+from scenarios.normalised.streams import Goal
 from scenarios.settings import Decibels, Settings
-from scenarios.streams import Goal
 
 ProtocolName = Literal["iterative", "one-shot", "peer", "none", "guided", "ideal"]
 

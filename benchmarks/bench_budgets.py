@@ -14,7 +14,7 @@ from benchmarks import bench_slots
 from benchmarks.harness import Figure
 from coordinator.driver import Task, drive
 from scenarios.drop import build_problem
-from scenarios.normalising import normalise
+from scenarios.normalised.normalising import normalise
 from scenarios.problem import Problem
 from scenarios.seeds import Seed
 from scenarios.settings import ChannelSettings, NetworkSettings

@@ -12,7 +12,7 @@ from beamhaul.algorithms import certified
 from beamhaul.algorithms.choice import with_defaults
 from benchmarks.harness import Figure
 from coordinator.driver import Task, drive
-from scenarios.normalising import normalise
+from scenarios.normalised.normalising import normalise
 
 DROPS = 30
 LARGE_DROPS = 5

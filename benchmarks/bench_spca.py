@@ -17,10 +17,10 @@ from beamhaul.algorithms import spca, spca_fast, wmmse
 from benchmarks.harness import Figure, best_time_s
 from coordinator.driver import Iterates, Task, drive
 from scenarios.drop import build_problem
-from scenarios.normalising import normalise
+from scenarios.normalised.normalising import normalise
+from scenarios.normalised.streams import Streams
 from scenarios.seeds import Seed
 from scenarios.settings import ChannelSettings, NetworkSettings
-from scenarios.streams import Streams
 
 ITERATIONS = 20
 SIZES = ((3, 64), (6, 256))

@@ -8,10 +8,10 @@ from beamhaul.algorithms import ALGORITHMS
 from benchmarks.harness import Figure, best_time_s
 from coordinator.driver import Task, drive
 from scenarios.drop import build_problem
-from scenarios.normalising import normalise
+from scenarios.normalised.normalising import normalise
+from scenarios.normalised.streams import Streams
 from scenarios.seeds import Seed
 from scenarios.settings import ChannelSettings, NetworkSettings
-from scenarios.streams import Streams
 
 
 def measure() -> Iterator[Figure]:

@@ -11,7 +11,7 @@ from beamhaul.algorithms import ALGORITHMS
 from benchmarks.harness import Figure
 from coordinator.driver import Task, drive
 from scenarios.drop import build_problem
-from scenarios.normalising import normalise
+from scenarios.normalised.normalising import normalise
 from scenarios.problem import Problem
 from scenarios.seeds import Seed
 from scenarios.settings import ChannelSettings, NetworkSettings

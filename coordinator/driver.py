@@ -11,7 +11,7 @@ from backhaul.watch import Watch
 from basestation.settings import AlgorithmSettings
 from basestation.stopping import Best, Status
 from scenarios.arrays import Complex, Mask, Real
-from scenarios.streams import Goal, Streams, weighted_rate
+from scenarios.normalised.streams import Goal, Streams, weighted_rate
 
 
 @dataclass(frozen=True)

@@ -1,4 +1,4 @@
-"""The coordinator's side of each protocol. basestation/programs.py has the other side."""
+"""The coordinator's side of each protocol. basestation/snapshot/programs.py has the other side."""
 
 from collections.abc import Callable, Mapping
 from dataclasses import replace
@@ -10,12 +10,12 @@ import numpy as np
 from backhaul.messages import Typed
 from backhaul.node import Node, Program, Waiting
 from backhaul.quantise import as_received
-from basestation.messages import Csi, Precoders, Probe, Report, Stop
-from basestation.station import Agreement, station_name
+from basestation.agreement import Agreement, station_name
+from basestation.snapshot.messages import Csi, Precoders, Probe, Report, Stop
 from basestation.stopping import Best, Status
 from coordinator.driver import Iterates, Stepper, Task, drive
 from scenarios.arrays import Complex, Mask, Real
-from scenarios.streams import Streams, by_subcarrier, weighted_rate
+from scenarios.normalised.streams import Streams, by_subcarrier, weighted_rate
 
 #: How often a coordinator that has lost every station calls them, before it ends.
 LAST_CALLS = 5

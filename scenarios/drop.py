@@ -4,10 +4,8 @@ from typing import Any
 
 import numpy as np
 
-from scenarios import checks, limits, problem_checks, snr
 from scenarios.arrays import Real, link_gains
 from scenarios.channels import models
-from scenarios.checks import Warn
 from scenarios.defaults import MODELS_OF_KEY, POWER_DBW, check_thermal_noise, resolve
 from scenarios.errors import InputError
 from scenarios.files.handover import missed_handovers
@@ -15,11 +13,12 @@ from scenarios.files.locating import locate
 from scenarios.files.reader import read_arrays
 from scenarios.files.slot_checks import check_slots
 from scenarios.files.slots import SlotReader
-from scenarios.problem import Problem
-from scenarios.schedule import fewest_layers
+from scenarios.problem import Problem, arguments, checks, limits, snr
+from scenarios.problem.checks import Warn
+from scenarios.problem.schedule import fewest_layers
+from scenarios.problem.silence import cause_of_silence
 from scenarios.seeds import Seed
 from scenarios.settings import ChannelSettings, Halves, NetworkSettings, UniformWeights, subcarrier_width_hz
-from scenarios.silence import cause_of_silence
 
 __all__ = ["adjust", "build_problem", "drops_available", "resolve"]
 
@@ -144,8 +143,8 @@ def _complete(
     if trace_gains is not None and "serving" not in arrays:
         schedule = arrays.get("schedule")
         if schedule is not None:
-            schedule = problem_checks.as_schedule(schedule, arrays["channel"].shape, sharing, each)
-        arrays["serving"] = problem_checks.as_serving(None, schedule, trace_gains)
+            schedule = arguments.as_schedule(schedule, arrays["channel"].shape, sharing, each)
+        arrays["serving"] = arguments.as_serving(None, schedule, trace_gains)
     problem = Problem(
         **arrays, users_per_subcarrier=sharing, streams_per_user=each, seed=seed.seed, drop=seed.drop
     )

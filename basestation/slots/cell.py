@@ -103,7 +103,7 @@ class Cell:
 
     def _expected_sinr(self, beams: Complex, interference_w: Real) -> Real:
         """(subcarrier, K) with what passes through the error of the estimate, in the mean."""
-        from basestation.slots.reception import received
+        from basestation.kernels.reception import received
 
         signal, inside, _ = received(self.own, np.zeros(len(self.users), np.int64), beams)
         if self._layout.error_variance is not None:

@@ -6,13 +6,13 @@ from functools import cached_property
 
 import numpy as np
 
+from basestation.agreement import Agreement
 from basestation.slots.settings import TimeSettings
-from basestation.station import Agreement
 from scenarios.arrays import Complex, Index, Mask, Real, squared
-from scenarios.groups import Groups, per_antenna
+from scenarios.normalised.streams import Streams
 from scenarios.problem import Problem
-from scenarios.schedule import by_user
-from scenarios.streams import Streams
+from scenarios.problem.groups import Groups, per_antenna
+from scenarios.problem.schedule import by_user
 
 
 @dataclass(frozen=True, eq=False)

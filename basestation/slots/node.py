@@ -13,7 +13,10 @@ def load_kernels(progress: Callable[[str], None]) -> None:
     from scenarios.compiling import announced
 
     with announced(progress):
-        from basestation.slots import kernel, reception  # noqa: F401
+        from basestation.kernels import (
+            kernel,  # noqa: F401
+            reception,  # noqa: F401
+        )
 
 
 class Update(NamedTuple):

@@ -8,11 +8,11 @@ from typing import Any
 import numpy as np
 
 from backhaul.quantise import as_received
+from basestation.agreement import COORDINATOR, station_name
 from basestation.slots.layout import Layout
 from basestation.slots.messages import Csi, Interference, Plan, Precoders, spread
 from basestation.slots.node import Update
 from basestation.slots.station import SlotStation, lifetime_slots
-from basestation.station import COORDINATOR, station_name
 from scenarios.arrays import Complex, squared
 
 #: A plan counts for 1/e after this share of the fairness window, or thrice that on a still channel.

@@ -6,13 +6,13 @@ from typing import Any, NamedTuple, TypeAlias
 import numpy as np
 
 from backhaul.messages import Body, Message
-from basestation.messages import sendable
+from basestation.agreement import station_name
+from basestation.given import sendable
+from basestation.kernels.selection import Selector
 from basestation.slots.cell import Cell
 from basestation.slots.coherence import Coherence
 from basestation.slots.layout import Layout
 from basestation.slots.node import SlotNode
-from basestation.slots.selection import Selector
-from basestation.station import station_name
 from scenarios.arrays import Complex, Index, Real, ratio
 
 #: Called once per slot. Returns precoders (subcarrier, own user, antenna) in √W, zero for users not served.
@@ -152,7 +152,7 @@ class SlotStation(SlotNode):
             price: (subcarrier, user) per watt leaked to other cells' users. Default: `guessed_price`.
             interference_w: (subcarrier, own user) what its own users will meet. Default: as reported.
         """
-        from basestation.slots.reception import leakage
+        from basestation.kernels.reception import leakage
 
         layout, users = self.layout, self.users
         paid = np.array(self.guessed_price if price is None else price, order="C")

@@ -11,7 +11,7 @@ import numpy as np
 
 from coordinator.driver import Stepper, Task
 from scenarios.arrays import Complex, Mask, Real
-from scenarios.matrix_streams import MatrixStreams
+from scenarios.normalised.matrix_streams import MatrixStreams
 
 
 def alternating(form: Callable[[Task], Stepper], task: Task) -> Stepper:

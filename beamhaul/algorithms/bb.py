@@ -12,7 +12,7 @@ from beamhaul.algorithms.certificate import Certificate
 from beamhaul.algorithms.contract import Algorithm, Feature
 from coordinator.driver import Iterate, Task
 from scenarios.errors import InputError
-from scenarios.streams import Streams
+from scenarios.normalised.streams import Streams
 
 MAX_STREAMS = 8
 

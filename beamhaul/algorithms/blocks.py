@@ -6,9 +6,9 @@ It does not know the receivers of other cells' users, so it spares all their ant
 import numpy as np
 
 from scenarios.arrays import Complex, Index, squared, unit
-from scenarios.leakage import ROUNDING
-from scenarios.matrix_streams import MatrixStreams, modes
-from scenarios.streams import by_subcarrier
+from scenarios.normalised.leakage import ROUNDING
+from scenarios.normalised.matrix_streams import MatrixStreams, modes
+from scenarios.normalised.streams import by_subcarrier
 
 #: A null that leaves less than this share of a stream's signal power has removed it.
 VANISHED = 1e-12

@@ -7,9 +7,9 @@ from enum import StrEnum
 from backhaul.node import Program
 from basestation.settings import AlgorithmSettings, ProtocolName
 from basestation.slots.station import Scheme
-from basestation.station import Alone, Station
+from basestation.snapshot.station import Alone, Station
 from coordinator.driver import Iterates, Stepper, Task
-from scenarios.streams import Goal, Streams
+from scenarios.normalised.streams import Goal, Streams
 
 
 class Feature(StrEnum):

@@ -23,9 +23,9 @@ from beamhaul.algorithms.pricing import Terms, priced_iterates
 from coordinator.driver import Iterate, Task
 from scenarios.arrays import Complex, Real, ratio, squared, unit
 from scenarios.errors import InputError
-from scenarios.leakage import axes_by_stream, own_gain
-from scenarios.streams import Streams, by_subcarrier
-from scenarios.uplink import Span
+from scenarios.normalised.leakage import axes_by_stream, own_gain
+from scenarios.normalised.streams import Streams, by_subcarrier
+from scenarios.normalised.uplink import Span
 
 #: Each stream has a matrix of its own. This many complex numbers are 512 MiB, and a few copies are live.
 MAX_ENTRIES = 2**25

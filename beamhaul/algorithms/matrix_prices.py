@@ -8,15 +8,15 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from basestation.station import Station
+from basestation.snapshot.station import Station
 from beamhaul.algorithms.price_exchange import Pricing
 from beamhaul.algorithms.pricing import Terms, Update, prices, relative_weights
 from coordinator.driver import Iterate
 from scenarios.arrays import Complex, Mask, Real, squared, unit
-from scenarios.matrix_streams import MatrixStreams
-from scenarios.receivers import triangle
-from scenarios.streams import Streams, weighted_rate
-from scenarios.uplink import Span
+from scenarios.normalised.matrix_streams import MatrixStreams
+from scenarios.normalised.receivers import triangle
+from scenarios.normalised.streams import Streams, weighted_rate
+from scenarios.normalised.uplink import Span
 
 
 def matrix_iterates(streams: MatrixStreams, update: Update) -> Iterator[Iterate]:

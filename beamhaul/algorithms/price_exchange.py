@@ -8,12 +8,12 @@ from itertools import count
 import numpy as np
 
 from backhaul.node import Program, Waiting
-from basestation.station import Station
+from basestation.snapshot.station import Station
 from basestation.stopping import Best, verdict
 from beamhaul.algorithms.pricing import Terms, Update, prices
 from scenarios.arrays import Complex, Mask, Real, ratio, squared
-from scenarios.streams import Streams, by_station, weighted_rate
-from scenarios.uplink import Span
+from scenarios.normalised.streams import Streams, by_station, weighted_rate
+from scenarios.normalised.uplink import Span
 
 
 def priced_peer(station: Station, update: Update, kind: "type[Pricing] | None" = None) -> Program:

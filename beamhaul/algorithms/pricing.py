@@ -10,8 +10,8 @@ import numpy as np
 
 from coordinator.driver import Iterate
 from scenarios.arrays import Complex, Real, ratio, squared
-from scenarios.streams import Streams
-from scenarios.uplink import Span
+from scenarios.normalised.streams import Streams
+from scenarios.normalised.uplink import Span
 
 
 class Terms(NamedTuple):

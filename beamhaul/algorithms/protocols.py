@@ -6,15 +6,15 @@ from typing import NamedTuple
 
 from backhaul.messages import Typed
 from backhaul.node import Program
-from basestation import programs as station
-from basestation.messages import Csi, Interference, Precoders, Probe, Report, Stop
 from basestation.settings import ProtocolName
 from basestation.slots import messages as update
 from basestation.slots import programs as slot_station
 from basestation.slots.layout import Layout
 from basestation.slots.node import SlotNode
 from basestation.slots.station import SlotStation
-from basestation.station import Station
+from basestation.snapshot import programs as station
+from basestation.snapshot.messages import Csi, Interference, Precoders, Probe, Report, Stop
+from basestation.snapshot.station import Station
 from beamhaul.algorithms.contract import Algorithm
 from beamhaul.algorithms.slots.alone import uncoordinated_slot
 from coordinator import programs as coordinator

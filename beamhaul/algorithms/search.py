@@ -24,8 +24,8 @@ from coordinator.solvers.convex import sizes
 from coordinator.solvers.restarts.packed import without_idle_layers
 from coordinator.solvers.restarts.proposal import Effort, propose
 from scenarios.arrays import Complex
-from scenarios.matrix_streams import MatrixStreams
-from scenarios.streams import Streams
+from scenarios.normalised.matrix_streams import MatrixStreams
+from scenarios.normalised.streams import Streams
 
 STARTS = 32
 STEPS = 25

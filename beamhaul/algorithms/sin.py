@@ -24,9 +24,9 @@ from coordinator.driver import Iterate, Task
 from coordinator.solvers.conic import Sparse
 from scenarios.arrays import Complex, Index, Real, ratio, squared, unit
 from scenarios.errors import InputError
-from scenarios.leakage import axes_by_stream, own_columns
-from scenarios.streams import Streams, by_station, by_subcarrier
-from scenarios.uplink import Span
+from scenarios.normalised.leakage import axes_by_stream, own_columns
+from scenarios.normalised.streams import Streams, by_station, by_subcarrier
+from scenarios.normalised.uplink import Span
 
 MAX_COEFFICIENTS = 2_000_000
 

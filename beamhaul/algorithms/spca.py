@@ -24,7 +24,7 @@ from coordinator.solvers.convex.ascent import Ascent
 from coordinator.solvers.convex.sizes import check
 from coordinator.solvers.convex.subproblem import Weighting, weigh
 from scenarios.arrays import Complex, Mask, Real
-from scenarios.streams import Streams
+from scenarios.normalised.streams import Streams
 
 LEAST_EXPONENT = 1.01
 #: A large exponent makes the bound loose and the steps short, so exponents span no more than this. The

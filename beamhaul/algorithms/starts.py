@@ -8,13 +8,13 @@ import numpy as np
 from basestation.settings import AlgorithmSettings
 from beamhaul.algorithms import uncoordinated
 from scenarios.arrays import Complex, squared, unit
-from scenarios.checks import Warn
 from scenarios.errors import InputError
 from scenarios.files.precoders import offers_precoders, read_precoders
-from scenarios.groups import exceeds
+from scenarios.normalised.streams import Streams, spent
+from scenarios.problem.checks import Warn
+from scenarios.problem.groups import exceeds
 from scenarios.seeds import Seed
 from scenarios.settings import ChannelSettings
-from scenarios.streams import Streams, spent
 
 _LOCAL = {"zf": uncoordinated.zf, "slnr": uncoordinated.slnr}
 

@@ -23,10 +23,10 @@ from basestation.settings import AlgorithmSettings
 from beamhaul.algorithms import blocks
 from beamhaul.algorithms.contract import Algorithm, Feature
 from scenarios.arrays import Complex, Mask, Real, ratio, squared, unit
-from scenarios.leakage import ROUNDING, own_columns, principal_axes
-from scenarios.matrix_streams import MatrixStreams
-from scenarios.streams import Streams, by_subcarrier
-from scenarios.uplink import Span
+from scenarios.normalised.leakage import ROUNDING, own_columns, principal_axes
+from scenarios.normalised.matrix_streams import MatrixStreams
+from scenarios.normalised.streams import Streams, by_subcarrier
+from scenarios.normalised.uplink import Span
 
 
 def mrt(cell: Streams, settings: AlgorithmSettings) -> Complex:

@@ -21,7 +21,7 @@ import numpy as np
 from backhaul.node import Program
 from backhaul.watch import Watch
 from basestation.loading import loading_kernels
-from basestation.station import Station
+from basestation.snapshot.station import Station
 from beamhaul.algorithms.contract import Algorithm, Feature
 from beamhaul.algorithms.matrix_prices import MatrixPricing, matrix_iterates
 from beamhaul.algorithms.price_exchange import priced_peer
@@ -29,11 +29,11 @@ from beamhaul.algorithms.pricing import Terms, priced_iterates
 from beamhaul.algorithms.slots.prices import priced_slot
 from coordinator.driver import Iterate, Task
 from scenarios.arrays import Complex, Real, squared
-from scenarios.groups import Groups
-from scenarios.leakage import principal_axes, refined_gain
-from scenarios.matrix_streams import MatrixStreams
-from scenarios.streams import Streams, by_subcarrier
-from scenarios.uplink import Span
+from scenarios.normalised.leakage import principal_axes, refined_gain
+from scenarios.normalised.matrix_streams import MatrixStreams
+from scenarios.normalised.streams import Streams, by_subcarrier
+from scenarios.normalised.uplink import Span
+from scenarios.problem.groups import Groups
 
 _NEWTON_STEPS = 100
 _OVERSPEND = 1e-13
@@ -58,7 +58,7 @@ def update(cell: Streams, span: Span, terms: Terms) -> Complex:
 
 def _within_groups(cell: Streams, groups: Groups, price: Real, terms: Terms) -> Complex:
     """The same with a multiplier for each group of antennas. Only this needs a compiled kernel."""
-    from scenarios.least_error import least_error
+    from scenarios.normalised.least_error import least_error
 
     stations, subcarriers, layers, antennas = cell.own.shape
     power = squared(terms.signal)
@@ -118,7 +118,7 @@ def _load_kernel(streams: Streams, watch: Watch) -> None:
     """Off the clock, if groups of antennas need it."""
     if streams.groups is not None:
         with loading_kernels(watch):
-            import scenarios.least_error  # noqa: F401
+            import scenarios.normalised.least_error  # noqa: F401
 
 
 _SUPPORTS = (Feature.START, Feature.ANTENNA_BUDGETS, Feature.USER_ANTENNAS)

@@ -11,11 +11,11 @@ from pathlib import Path
 import numpy as np
 
 from beamhaul.cli.offer import comment, scenario
-from scenarios import limits
 from scenarios.errors import shorten
 from scenarios.files.candidates import candidates
 from scenarios.files.contents import Array, Contents, Entry, Part, stem
 from scenarios.files.formats import list_file
+from scenarios.problem import limits
 
 _MOST_VALUES = 32  # shown in full; a complex number takes the room of four
 _MOST_MEMBERS = 12  # of a cell array, shown one by one

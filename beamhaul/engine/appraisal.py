@@ -5,14 +5,14 @@ from typing import Any
 
 import numpy as np
 
-from basestation.station import COORDINATOR
+from basestation.agreement import COORDINATOR
 from beamhaul.algorithms.own import order
 from beamhaul.engine import baseline, probe
 from beamhaul.engine.observer import Observer
 from beamhaul.engine.plan import Plan
 from beamhaul.results import gains
 from scenarios.arrays import Complex
-from scenarios.streams import Streams
+from scenarios.normalised.streams import Streams
 
 _FITS_BOTH = (
     "Their shape fits both (bs, subcarrier, layer, antenna) and (user, subcarrier, stream, antenna), and "

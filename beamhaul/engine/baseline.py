@@ -10,7 +10,7 @@ import numpy as np
 from basestation.settings import AlgorithmSettings
 from beamhaul.algorithms import uncoordinated
 from scenarios.arrays import Complex
-from scenarios.streams import Streams
+from scenarios.normalised.streams import Streams
 
 METHODS = {
     "mrt": uncoordinated.mrt,

@@ -13,8 +13,8 @@ from beamhaul.engine.plan import Plan
 from beamhaul.results.result import TARGETS_MET
 from scenarios.arrays import Real, ratio
 from scenarios.errors import shorten
-from scenarios.groups import antenna_power, exceeds
 from scenarios.problem import Problem
+from scenarios.problem.groups import antenna_power, exceeds
 
 #: A gap to the lower bound is stated only if no rate target is missed by more than this share.
 _SHORTFALL = 1e-6

@@ -7,7 +7,7 @@ import numpy as np
 
 from backhaul.ledger import Ledger
 from backhaul.node import Note
-from basestation.station import COORDINATOR
+from basestation.agreement import COORDINATOR
 from beamhaul.engine.notes import Notes
 from beamhaul.engine.plan import Plan
 from beamhaul.engine.progress import Progress

@@ -7,8 +7,8 @@ from functools import partial
 
 from backhaul.links import patience_ns
 from backhaul.node import Node, Program
-from basestation import programs as station_programs
-from basestation.station import COORDINATOR
+from basestation.agreement import COORDINATOR
+from basestation.snapshot import programs as station_programs
 from beamhaul.algorithms.contract import Algorithm, Feature
 from beamhaul.algorithms.own.units import with_users
 from beamhaul.algorithms.starts import started
@@ -18,10 +18,10 @@ from beamhaul.engine.slots.plan import SlotPlan, prepare_slots
 from beamhaul.engine.targets import targets
 from coordinator import programs as coordinator_programs
 from scenarios.channels.process import as_estimated
-from scenarios.neighbourhood import Neighbourhoods
-from scenarios.normalising import normalise
+from scenarios.normalised.neighbourhood import Neighbourhoods
+from scenarios.normalised.normalising import normalise
+from scenarios.normalised.streams import Streams
 from scenarios.problem import Problem
-from scenarios.streams import Streams
 
 
 @dataclass(frozen=True)

@@ -16,7 +16,7 @@ from coordinator.driver import Task
 from coordinator.solvers.restarts.profit import climb
 from coordinator.solvers.restarts.proposal import Effort
 from scenarios.arrays import Complex
-from scenarios.streams import Streams
+from scenarios.normalised.streams import Streams
 
 #: The limits on subcarriers x streams on each, and on that times the streams on each times the antennas.
 MOST_STREAMS = 2048

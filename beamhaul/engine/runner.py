@@ -17,7 +17,7 @@ from beamhaul.engine.slots.plan import SlotPlan
 from beamhaul.errors import InputError
 from beamhaul.notices import tell_once
 from beamhaul.results.result import Result
-from scenarios.limits import MAX_CELLS
+from scenarios.problem.limits import MAX_CELLS
 
 
 def check_engine(engine: str, address: str | None) -> str:

@@ -9,7 +9,7 @@ from backhaul.network import Network
 from backhaul.node import Node, Program
 from backhaul.settings import BackhaulSettings, Fault
 from backhaul.topology import Topology, TopologyError
-from basestation.station import COORDINATOR, Agreement, station_name
+from basestation.agreement import COORDINATOR, Agreement, station_name
 from beamhaul.algorithms.choice import find, unsupported, with_defaults
 from beamhaul.algorithms.contract import Algorithm, Feature
 from beamhaul.algorithms.options import check_options, takes

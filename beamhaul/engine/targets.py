@@ -9,7 +9,7 @@ from coordinator.driver import Task, drive
 from coordinator.solvers.convex import sizes
 from scenarios.arrays import Real
 from scenarios.errors import InputError
-from scenarios.normalising import normalise
+from scenarios.normalised.normalising import normalise
 from scenarios.problem import Problem
 
 

@@ -19,7 +19,7 @@ from beamhaul.results.tables import read_rows, write_csv
 from scenarios.arrays import Complex, Real
 from scenarios.errors import InputError
 from scenarios.problem import ARRAYS, Problem
-from scenarios.schedule import by_user, stream_rows
+from scenarios.problem.schedule import by_user, stream_rows
 
 FORMAT = 1
 #: The `kind` of a run over time. A snapshot has none.

@@ -21,10 +21,9 @@ from beamhaul.engine.plan import prepare, prepare_snapshot
 from beamhaul.errors import InputError
 from beamhaul.results.result import GIVEN
 from beamhaul.views import Result
-from scenarios import checks
 from scenarios.arrays import Complex, Mask
-from scenarios.problem import Problem
-from scenarios.schedule import schedule_of
+from scenarios.problem import Problem, checks
+from scenarios.problem.schedule import schedule_of
 
 
 def evaluate(problem: Problem | Source, precoders: ArrayLike) -> Result:

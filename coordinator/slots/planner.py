@@ -3,14 +3,14 @@
 import numpy as np
 
 from backhaul.node import Node
+from basestation.kernels.selection import Choice, Selector
 from basestation.slots.layout import Layout
 from basestation.slots.link_adaptation import LEAST_SINR
-from basestation.slots.selection import Choice, Selector
 from coordinator.driver import Iterates, Task, drive
 from scenarios.arrays import Complex, Mask, Real, squared
+from scenarios.normalised.streams import Streams
 from scenarios.problem import Problem
-from scenarios.schedule import by_user
-from scenarios.streams import Streams
+from scenarios.problem.schedule import by_user
 
 
 class Planner:
@@ -90,7 +90,7 @@ class Planner:
 
     def outcome(self, beams: Complex) -> Real:
         """(3, subcarrier, user) in watts: signal, the own cell's interference, and the rest with noise."""
-        from basestation.slots.reception import received
+        from basestation.kernels.reception import received
 
         power = received(self.channel, self._layout.serving, beams)
         power[2] += self.noise_w

@@ -7,16 +7,16 @@ import numpy as np
 
 from backhaul.messages import Body
 from backhaul.quantise import as_received
+from basestation.agreement import station_name
 from basestation.slots.cell import RATE_FLOOR, Cell
 from basestation.slots.coherence import Coherence
 from basestation.slots.layout import Layout
 from basestation.slots.messages import Csi, Plan, Precoders, as_bits, served_by
 from basestation.slots.node import SlotNode
-from basestation.station import station_name
 from coordinator.driver import Iterates, Stepper, Task
 from coordinator.slots.planner import Planner, physical
 from scenarios.arrays import Complex, Real, ratio
-from scenarios.schedule import by_layer
+from scenarios.problem.schedule import by_layer
 
 #: A plan allows for this share of a channel changing before it is used, at most. More would silence cells.
 _MOST_DRIFT = 0.01

@@ -19,8 +19,8 @@ import numpy as np
 from backhaul.watch import Watch
 from basestation.settings import AlgorithmSettings
 from scenarios.arrays import Complex, Index, Real
-from scenarios.groups import Groups
-from scenarios.streams import Streams
+from scenarios.normalised.streams import Streams
+from scenarios.problem.groups import Groups
 
 Solver = Literal["ecos", "clarabel"]
 Answer = TypeVar("Answer")

@@ -9,9 +9,9 @@ import numpy as np
 
 from scenarios.arrays import Complex, Real, squared
 from scenarios.channels.scattering import Propagation, Scattering, mean_gain
+from scenarios.normalised.streams import Streams, by_station, by_subcarrier, weighted_rate
 from scenarios.problem import Problem
 from scenarios.seeds import Seed
-from scenarios.streams import Streams, by_station, by_subcarrier, weighted_rate
 
 _PATHS = 32
 _BATCH_ENTRIES = 2**22

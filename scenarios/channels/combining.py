@@ -10,9 +10,9 @@ import numpy as np
 from scenarios.arrays import Complex
 from scenarios.channels.process import ChannelProcess
 from scenarios.channels.scattering import mean_gain
-from scenarios.leakage import principal_axes
+from scenarios.normalised.leakage import principal_axes
 from scenarios.problem import Problem
-from scenarios.schedule import stream_rows
+from scenarios.problem.schedule import stream_rows
 
 
 def by_stream(problem: Problem, each: int) -> Problem:

@@ -3,12 +3,11 @@
 from collections.abc import Callable
 from functools import lru_cache
 
-from scenarios import limits
 from scenarios.arrays import Complex, Real
 from scenarios.channels import models
 from scenarios.channels.scattering import doppler_hz
 from scenarios.files.slots import SlotReader
-from scenarios.problem import Problem
+from scenarios.problem import Problem, limits
 from scenarios.seeds import Seed
 from scenarios.settings import ChannelSettings, NetworkSettings
 

@@ -2,11 +2,11 @@
 
 import numpy as np
 
-from scenarios import checks
 from scenarios.errors import InputError
 from scenarios.files.contents import Array, Contents, Shape
 from scenarios.files.layout import Layout
 from scenarios.files.skipping import skip_advice
+from scenarios.problem import checks
 
 Form = tuple[str, ...]
 

@@ -5,14 +5,14 @@ import math
 
 import numpy as np
 
-from scenarios import checks, limits
-from scenarios.checks import Warn
 from scenarios.errors import InputError, shorten
 from scenarios.files.alignment import drop_axis, forms_of, read_drop, without_skipped
 from scenarios.files.candidates import is_data_set
 from scenarios.files.contents import Array, Contents, Entry, stem
 from scenarios.files.layout import Layout
 from scenarios.files.variables import COMPANIONS, RESULTS
+from scenarios.problem import checks, limits
+from scenarios.problem.checks import Warn
 
 # How alike two names are when one is taken for a slip, with the right one absent and with it present.
 _ALIKE, _VERY_ALIKE = 0.7, 0.9

@@ -12,8 +12,8 @@ from typing import Any, Literal
 import numpy as np
 from numpy.typing import NDArray
 
-from scenarios import limits
 from scenarios.errors import InputError
+from scenarios.problem import limits
 
 Array = NDArray[Any]
 Shape = tuple[int, ...]

@@ -7,8 +7,8 @@ from typing import Any
 import h5py
 import numpy as np
 
-from scenarios import limits
 from scenarios.files.contents import Array, Contents, Entry, Part, Shape, combine, kind_of, subscripts
+from scenarios.problem import limits
 
 _COMPLEX_FIELDS = (("real", "imag"), ("re", "im"), ("r", "i"))
 _MATLAB_NUMBERS = {"double", "single"} | {

@@ -7,12 +7,12 @@ from functools import cached_property
 
 import numpy as np
 
-from scenarios import limits
 from scenarios.arrays import Complex, Index
 from scenarios.errors import InputError
 from scenarios.files.axes import RECEIVE, Axes
 from scenarios.files.contents import Contents, Shape
 from scenarios.files.variables import Variable
+from scenarios.problem import limits
 from scenarios.settings import Skipped
 
 #: The axes of one slot's channel, and what each counts.

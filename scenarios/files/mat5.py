@@ -16,8 +16,8 @@ from typing import Any, BinaryIO, Literal, NamedTuple
 
 import numpy as np
 
-from scenarios import limits
 from scenarios.files.contents import Array, Contents, Entry, Kind, Part, Shape, combine, cut, subscripts
+from scenarios.problem import limits
 
 _HEADER_BYTES = 128
 _PIECE_BYTES = 2**18

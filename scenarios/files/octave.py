@@ -10,8 +10,8 @@ from collections.abc import Iterable
 
 import numpy as np
 
-from scenarios import limits
 from scenarios.files.contents import Array, Entry, Parsed, Shape, kind_of, subscripts
+from scenarios.problem import limits
 
 #: What tells the format, since the line "Created by Octave" is optional.
 VARIABLE = re.compile(r"^[#%] name: (.*?)\r?\n[#%] type: (?:global )?(.*?)\r?$", re.MULTILINE)

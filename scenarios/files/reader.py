@@ -5,11 +5,11 @@ from typing import Any
 import numpy as np
 
 from scenarios.arrays import link_gains
-from scenarios.checks import Warn
 from scenarios.files import impulses, suspicions
 from scenarios.files.companions import check_names, read_companions
 from scenarios.files.slots import SlotReader
 from scenarios.files.survey import Survey, survey
+from scenarios.problem.checks import Warn
 from scenarios.settings import Halves
 
 

@@ -4,14 +4,13 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from scenarios import snr
 from scenarios.arrays import Mask, Real
 from scenarios.files.layout import Layout
 from scenarios.files.skipping import skip_advice
 from scenarios.files.slots import SlotReader
 from scenarios.files.survey import slot_gains
-from scenarios.problem import Problem
-from scenarios.problem_checks import check_snr
+from scenarios.problem import Problem, snr
+from scenarios.problem.arguments import check_snr
 
 #: Among n slots of Rayleigh fading, the weakest is hardly ever more than n times this below the strongest.
 _DEEPEST_FADE_DB = 30.0

@@ -12,8 +12,8 @@ from basestation.settings import AlgorithmSettings
 from beamhaul.algorithms import spca, spca_fast, wmmse
 from coordinator.driver import Task
 from coordinator.solvers.convex import crowded_newton
-from scenarios.groups import Groups
-from scenarios.normalising import normalise
+from scenarios.normalised.normalising import normalise
+from scenarios.problem.groups import Groups
 from tests.support.power_references import plain_program_w, shortfall
 from tests.support.problems import rayleigh
 from tests.support.spca_runs import awkward, climb

@@ -14,9 +14,9 @@ from beamhaul.algorithms import bb, certificate, certified
 from coordinator.driver import Task, drive
 from coordinator.solvers.proof import boxes
 from scenarios.errors import InputError
-from scenarios.normalising import normalise
+from scenarios.normalised.normalising import normalise
+from scenarios.normalised.streams import spent
 from scenarios.problem import Problem
-from scenarios.streams import spent
 from tests.support.problems import paper_drop, rayleigh, water_filling_rate
 
 BOTH = pytest.mark.parametrize("name", ["global", "bb"])

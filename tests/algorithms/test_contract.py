@@ -10,8 +10,8 @@ import pytest
 
 import beamhaul
 from backhaul.messages import encode
-from basestation.messages import Precoders, Probe, Report, Stop
 from basestation.settings import AlgorithmSettings
+from basestation.snapshot.messages import Precoders, Probe, Report, Stop
 from basestation.stopping import Best
 from beamhaul.algorithms import ALGORITHMS
 from beamhaul.engine.local import simulate_locally

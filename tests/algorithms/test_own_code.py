@@ -17,7 +17,7 @@ from beamhaul.algorithms.choice import find
 from beamhaul.algorithms.own.names import name_of, split_choice
 from beamhaul.cli import main
 from beamhaul.results.tables import read_csv
-from scenarios.normalising import normalise
+from scenarios.normalised.normalising import normalise
 from tests.support.own_code import MATCHED, matched, run, uneven_problem
 
 SMALL = {"network.subcarriers": 2}

@@ -8,7 +8,7 @@ from basestation.settings import AlgorithmSettings
 from beamhaul.algorithms.power import power_min
 from beamhaul.algorithms.power import socp as power_socp
 from coordinator.driver import Task
-from scenarios.normalising import normalise
+from scenarios.normalised.normalising import normalise
 from tests.support.power_references import fixed_point_power_w, plain_program_w, reached, shortfall, two_links
 from tests.support.problems import rayleigh
 

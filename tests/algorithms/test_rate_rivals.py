@@ -11,9 +11,9 @@ from basestation.settings import AlgorithmSettings
 from beamhaul.algorithms import icbf, sin, wmmse
 from coordinator.driver import Task, drive
 from scenarios.errors import InputError
-from scenarios.leakage import principal_axes
-from scenarios.normalising import normalise
-from scenarios.streams import spent
+from scenarios.normalised.leakage import principal_axes
+from scenarios.normalised.normalising import normalise
+from scenarios.normalised.streams import spent
 from tests.support.problems import paper_drop, rayleigh
 
 pytestmark = pytest.mark.filterwarnings("error::RuntimeWarning")

@@ -9,8 +9,8 @@ from basestation.settings import AlgorithmSettings
 from beamhaul.algorithms import certified
 from coordinator.driver import Task, drive
 from coordinator.solvers.restarts import compiled, profit
-from scenarios.normalising import normalise
-from scenarios.streams import by_subcarrier
+from scenarios.normalised.normalising import normalise
+from scenarios.normalised.streams import by_subcarrier
 from tests.support.problems import paper_drop, rayleigh, sinr_by_definition
 from tests.support.spca_runs import awkward
 

@@ -10,8 +10,8 @@ import pytest
 from basestation.settings import AlgorithmSettings
 from beamhaul.algorithms import spca, spca_fast, wmmse
 from scenarios.errors import InputError
-from scenarios.normalising import normalise
-from scenarios.streams import Streams, spent
+from scenarios.normalised.normalising import normalise
+from scenarios.normalised.streams import Streams, spent
 from tests.support.problems import paper_drop, rayleigh, water_filling_rate
 from tests.support.runs import small
 from tests.support.spca_runs import climb, rate_by_definition

@@ -11,8 +11,8 @@ from basestation.settings import AlgorithmSettings
 from beamhaul.algorithms import spca, spca_fast
 from coordinator.driver import Task
 from coordinator.solvers import conic
-from scenarios.normalising import normalise
-from scenarios.streams import spent
+from scenarios.normalised.normalising import normalise
+from scenarios.normalised.streams import spent
 from tests.support.problems import paper_drop, rayleigh
 from tests.support.spca_runs import climb
 

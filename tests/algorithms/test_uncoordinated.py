@@ -6,8 +6,8 @@ import scipy.linalg
 
 from basestation.settings import AlgorithmSettings
 from beamhaul.algorithms.uncoordinated import mrt, slnr, zf
-from scenarios.normalising import normalise
-from scenarios.streams import spent
+from scenarios.normalised.normalising import normalise
+from scenarios.normalised.streams import spent
 from tests.support.problems import rayleigh, water_filling_rate
 
 pytestmark = pytest.mark.filterwarnings("error::RuntimeWarning")

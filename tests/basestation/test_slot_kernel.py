@@ -3,9 +3,9 @@
 import numpy as np
 import pytest
 
+from basestation.kernels.reception import leakage, received
+from basestation.kernels.selection import Selector
 from basestation.slots.coherence import Coherence
-from basestation.slots.reception import leakage, received
-from basestation.slots.selection import Selector
 from benchmarks import plain_slots
 
 

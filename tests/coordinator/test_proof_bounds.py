@@ -7,17 +7,17 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from basestation.slots import group_kernel
-from basestation.slots import kernel as slot_kernel
+from basestation.kernels import group_kernel
+from basestation.kernels import kernel as slot_kernel
 from coordinator.solvers.proof import boxes as pool
 from coordinator.solvers.proof import power_boxes, target_boxes
 from coordinator.solvers.proof.boxes import CUT, HIGH, LOW, Boxes, Frontier
 from coordinator.solvers.proof.priced import beams_from_uplink
 from coordinator.solvers.proof.targets import flatten
 from coordinator.solvers.proof.uplink_gain import uplink_gain
-from scenarios import least_error
-from scenarios.normalising import normalise
-from scenarios.streams import by_subcarrier, spent
+from scenarios.normalised import least_error
+from scenarios.normalised.normalising import normalise
+from scenarios.normalised.streams import by_subcarrier, spent
 from tests.support.problems import rayleigh
 
 
@@ -154,7 +154,7 @@ def test_halves_cover_their_box_and_boxes_let_go_still_count(monkeypatch):
     [
         (least_error, ["multipliers"]),
         (slot_kernel, ["matrices", "subcarrier"]),
-        (group_kernel, ["matrices", "../../scenarios/multipliers"]),
+        (group_kernel, ["matrices", "../../scenarios/normalised/multipliers"]),
         (power_boxes, ["boxes", "uplink_gain"]),
         (target_boxes, ["boxes", "uplink_gain", "target_model", "target_prices"]),
     ],

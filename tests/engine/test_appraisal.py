@@ -12,7 +12,7 @@ from beamhaul import Problem
 from beamhaul.cli.terminal import show_result
 from beamhaul.engine import baseline, probe
 from beamhaul.studies.sweeps import rows
-from scenarios.normalising import normalise
+from scenarios.normalised.normalising import normalise
 from tests.support.problems import rayleigh
 
 FIVE = ("mrt", "zf", "slnr", "cell-zf", "rzf")

@@ -14,8 +14,8 @@ import numpy as np
 import pytest
 from scipy.io import loadmat
 
-from scenarios import limits
 from scenarios.errors import InputError
+from scenarios.problem import limits
 from tests.support.file_writers import FORMATS, cell_array, gaussian, load, write
 
 H = gaussian(4, 2, 3, 2)

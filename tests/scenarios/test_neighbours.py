@@ -1,6 +1,6 @@
 import numpy as np
 
-from scenarios.neighbours import neighbour_mask
+from scenarios.problem.neighbours import neighbour_mask
 
 
 def pairs(mask):

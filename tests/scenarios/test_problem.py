@@ -7,7 +7,7 @@ import pytest
 
 from scenarios.errors import InputError
 from scenarios.problem import Problem
-from scenarios.schedule import deal
+from scenarios.problem.schedule import deal
 from tests.support.file_writers import gaussian
 
 H = gaussian(4, 2, 3, 2)

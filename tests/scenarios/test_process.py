@@ -12,7 +12,7 @@ from scenarios.channels.kernels import Normals
 from scenarios.channels.scattering import doppler_hz
 from scenarios.drop import resolve
 from scenarios.errors import InputError
-from scenarios.limits import check_fading_size
+from scenarios.problem.limits import check_fading_size
 from scenarios.seeds import Seed
 from scenarios.settings import ChannelSettings, NetworkSettings
 from tests.support.channels import in_time

@@ -7,9 +7,9 @@ import numpy as np
 import pytest
 
 from beamhaul.cli.inspection import describe
-from scenarios import limits
 from scenarios.errors import InputError
 from scenarios.files import contents
+from scenarios.problem import limits
 from tests.support.file_writers import FORMATS, MATLAB, cell_array, gaussian, load, write
 
 H = gaussian(6, 2, 3, 4)

@@ -5,8 +5,8 @@ from fractions import Fraction
 import numpy as np
 import pytest
 
-from scenarios import uplink
-from scenarios.normalising import normalise
+from scenarios.normalised import uplink
+from scenarios.normalised.normalising import normalise
 from tests.support.problems import rayleigh
 
 STREAMS = normalise(rayleigh(cells=2, users_per_cell=4, antennas=3), "power")

@@ -13,7 +13,7 @@ from beamhaul.studies.reproduction import convergence, floor, power, rate, sizes
 from beamhaul.studies.reproduction.findings import held, iterations_to_stay, percent
 from beamhaul.studies.reproduction.lab import Effort, Lab
 from coordinator.solvers import conic
-from scenarios.normalising import normalise
+from scenarios.normalised.normalising import normalise
 from tests.support.runs import command, small
 
 

@@ -8,8 +8,8 @@ from backhaul.watch import Watch
 from basestation.settings import AlgorithmSettings
 from beamhaul.algorithms import spca
 from coordinator.driver import Task, drive
-from scenarios.normalising import normalise
-from scenarios.streams import weighted_rate
+from scenarios.normalised.normalising import normalise
+from scenarios.normalised.streams import weighted_rate
 from tests.support.problems import rayleigh, sinr_by_definition
 
 

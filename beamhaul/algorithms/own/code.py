@@ -14,7 +14,7 @@ from types import ModuleType
 from typing import Any
 
 from backhaul.watch import running_watch
-from basestation.station import station_name
+from basestation.agreement import station_name
 from beamhaul.errors import AlgorithmError, InputError
 from beamhaul.provenance import PACKAGES, folder_of
 from beamhaul.signals import Ended

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from beamhaul.errors import InputError
-from scenarios.streams import Goal
+from scenarios.normalised.streams import Goal
 
 #: Each form, and the arguments that it gets before its options.
 FORMS = {

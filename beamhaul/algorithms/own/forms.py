@@ -20,7 +20,7 @@ from beamhaul.algorithms.own.units import as_problem, users_of
 from beamhaul.errors import InputError
 from coordinator.driver import Iterate, Task
 from scenarios.arrays import Complex, Mask, Real
-from scenarios.streams import Goal, Streams
+from scenarios.normalised.streams import Goal, Streams
 
 
 def adapted(label: str, given: Any, survey: Survey, sha256: str) -> contract.Algorithm:

@@ -3,9 +3,9 @@
 import numpy as np
 
 from scenarios.arrays import Complex, Index, Real, ratio, squared
-from scenarios.matrix_streams import MatrixStreams
-from scenarios.schedule import by_layer, stream_numbers, stream_rows
-from scenarios.streams import Streams
+from scenarios.normalised.matrix_streams import MatrixStreams
+from scenarios.normalised.streams import Streams
+from scenarios.problem.schedule import by_layer, stream_numbers, stream_rows
 
 #: What a user can do about precoders that were read in another order than was meant.
 REMEDY = (

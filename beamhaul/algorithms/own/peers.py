@@ -9,14 +9,13 @@ from numpy.typing import ArrayLike
 
 from backhaul.messages import Body, pack
 from backhaul.node import Program
-from basestation import station as native
-from basestation.given import as_array
-from basestation.messages import sendable
+from basestation.given import as_array, sendable
+from basestation.snapshot import station as native
 from beamhaul.algorithms.own.code import Code, Misuse, at_line, described
 from beamhaul.algorithms.own.precoders import as_beams
 from beamhaul.algorithms.own.units import users_of
 from scenarios.arrays import Complex, Index, Real
-from scenarios.streams import Streams
+from scenarios.normalised.streams import Streams
 
 KIND = "exchange"
 _USAGE = "Write `replies = yield from station.exchange({peer: {name: array}})`."

@@ -14,8 +14,8 @@ from beamhaul.algorithms.own import order
 from beamhaul.algorithms.own.code import Code, Misuse, described
 from beamhaul.algorithms.own.units import users_of
 from scenarios.arrays import Complex, Index, Real, ratio, squared
-from scenarios.groups import antenna_power, exceeds
-from scenarios.streams import Streams
+from scenarios.normalised.streams import Streams
+from scenarios.problem.groups import antenna_power, exceeds
 
 #: The share by which a solver's answer may exceed a budget. More is taken for a mistake.
 _TOLERATED = 1e-3

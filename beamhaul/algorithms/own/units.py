@@ -8,10 +8,10 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from scenarios.arrays import Complex, Index, Real
-from scenarios.matrix_streams import MatrixStreams
-from scenarios.normalising import normalise
+from scenarios.normalised.matrix_streams import MatrixStreams
+from scenarios.normalised.normalising import normalise
+from scenarios.normalised.streams import Streams, by_subcarrier
 from scenarios.problem import Problem
-from scenarios.streams import Streams, by_subcarrier
 
 
 class Users(NamedTuple):

@@ -19,13 +19,13 @@ from backhaul.messages import Body
 from backhaul.node import Program
 from backhaul.quantise import as_received
 from basestation.settings import AlgorithmSettings
-from basestation.station import Station
+from basestation.snapshot.station import Station
 from beamhaul.algorithms.contract import Algorithm, Feature
 from beamhaul.algorithms.power.admm_cell import Cell, links_of
 from beamhaul.algorithms.power.demand import Demand, check_size, spanned
 from beamhaul.algorithms.power.rounds import Divergence, is_checkpoint, negotiate, rounding
 from scenarios.arrays import Complex, Real, ratio, squared
-from scenarios.streams import Streams, by_subcarrier
+from scenarios.normalised.streams import Streams, by_subcarrier
 
 MAX_COEFFICIENTS = 10_000_000
 

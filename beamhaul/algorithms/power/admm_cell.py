@@ -18,9 +18,9 @@ from beamhaul.algorithms.power.demand import SHORTFALL, Demand
 from beamhaul.algorithms.power.least_power import least_power
 from coordinator.solvers.conic import as_beams
 from coordinator.solvers.direct_cones import Cones
-from scenarios import uplink
 from scenarios.arrays import Complex, Index, Mask, Real, squared, unit
-from scenarios.streams import Streams
+from scenarios.normalised import uplink
+from scenarios.normalised.streams import Streams
 
 #: Under a budget, a subcarrier's cost counts as at least this share of all, so that the solver resolves it.
 _LEAST_SHARE = 1e-4

@@ -10,7 +10,7 @@ import numpy as np
 
 from coordinator.solvers.conic import Sparse
 from scenarios.arrays import Complex, Real
-from scenarios.streams import Streams
+from scenarios.normalised.streams import Streams
 
 
 class BeamBasis:

@@ -4,9 +4,9 @@ import numpy as np
 
 from basestation.settings import AlgorithmSettings
 from beamhaul.algorithms.power.demand import Demand, check_size, spanned
-from scenarios import uplink
 from scenarios.arrays import Complex, Real, ratio
-from scenarios.streams import Streams
+from scenarios.normalised import uplink
+from scenarios.normalised.streams import Streams
 
 #: Powers that diverge are held here, above any that is within reach, so that their products stay finite.
 CEILING = 1e100

@@ -6,8 +6,8 @@ import numpy as np
 
 from scenarios.arrays import Complex, Mask, Real, ratio, squared
 from scenarios.errors import InputError
-from scenarios.streams import Streams
-from scenarios.uplink import Span
+from scenarios.normalised.streams import Streams
+from scenarios.normalised.uplink import Span
 
 #: Targets are out of reach if they take this many times the power that they would without interference.
 REACH = 1e18

@@ -15,15 +15,15 @@ import numpy as np
 from backhaul.messages import Body
 from backhaul.node import Program
 from backhaul.quantise import as_received
-from basestation.station import Station
+from basestation.snapshot.station import Station
 from beamhaul.algorithms.power import fixed_point
 from beamhaul.algorithms.power.control import CEILING, Step
 from beamhaul.algorithms.power.demand import Demand
 from beamhaul.algorithms.power.rounds import Divergence, is_checkpoint, negotiate, rounding
 from coordinator.driver import Iterate, Task
 from scenarios.arrays import Complex, Real, ratio
-from scenarios.streams import by_station, by_subcarrier
-from scenarios.uplink import downlink_powers
+from scenarios.normalised.streams import by_station, by_subcarrier
+from scenarios.normalised.uplink import downlink_powers
 
 
 def peer(station: Station) -> Program:

@@ -11,8 +11,8 @@ from beamhaul.algorithms.power.demand import Demand
 from beamhaul.algorithms.power.least_power import excess, least_power
 from coordinator.driver import Iterate, Task
 from scenarios.arrays import Real, ratio
-from scenarios.streams import by_station, by_subcarrier
-from scenarios.uplink import downlink_powers
+from scenarios.normalised.streams import by_station, by_subcarrier
+from scenarios.normalised.uplink import downlink_powers
 
 #: Targets that no beams have met by this iteration are checked, since divergence can be as slow as it likes.
 _DOUBT_AT = 8

@@ -10,9 +10,9 @@ The power methods ask it for their verdict on feasibility and for the scale of t
 import numpy as np
 
 from beamhaul.algorithms.power.demand import MARGIN, REACH, Demand
-from scenarios import uplink
 from scenarios.arrays import Complex, Mask, Real, ratio
-from scenarios.streams import by_subcarrier
+from scenarios.normalised import uplink
+from scenarios.normalised.streams import by_subcarrier
 
 # The lowest cap that fits keeps the most digits.
 _CAP_STEPS = (1e4, 1e4, 1e5, REACH / 1e13)

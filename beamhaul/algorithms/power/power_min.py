@@ -19,7 +19,7 @@ from beamhaul.algorithms.power.program import ONE_PROGRAM, pose, solved
 from beamhaul.algorithms.power.socp import Socp, answers, check
 from coordinator.driver import Task
 from coordinator.solvers import conic
-from scenarios.streams import spent
+from scenarios.normalised.streams import spent
 
 _LIMIT_OPTION = {"ecos": "max_iters", "clarabel": "max_iter"}
 _MAX_INTERIOR_ITERATIONS = 100

@@ -16,10 +16,10 @@ from beamhaul.algorithms.power.beam_basis import BeamBasis
 from beamhaul.algorithms.power.demand import SHORTFALL, Demand
 from beamhaul.algorithms.power.least_power import least_power
 from coordinator.driver import Iterate, Task
-from scenarios import uplink
 from scenarios.arrays import Complex, Real, ratio, squared
-from scenarios.groups import Groups
-from scenarios.streams import by_subcarrier, spent
+from scenarios.normalised import uplink
+from scenarios.normalised.streams import by_subcarrier, spent
+from scenarios.problem.groups import Groups
 
 #: How far, relatively, recomputed power may be above the least that a solver claims.
 _SLACK = 2e-5

@@ -12,12 +12,12 @@ import numpy as np
 
 from backhaul.messages import Body
 from backhaul.node import Program
-from basestation.station import Station
+from basestation.snapshot.station import Station
 from basestation.stopping import Status, verdict
 from beamhaul.algorithms.power.demand import MARGIN, REACH, Demand
-from scenarios import uplink
 from scenarios.arrays import Complex, Real, ratio
-from scenarios.streams import by_station
+from scenarios.normalised import uplink
+from scenarios.normalised.streams import by_station
 
 # How much of a proof of infeasibility a station holds.
 _NONE, _PART, _WHOLE = range(3)

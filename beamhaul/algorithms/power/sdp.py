@@ -21,7 +21,7 @@ from coordinator.driver import Task
 from coordinator.solvers.direct_cones import Cones
 from scenarios.arrays import Complex, Real, ratio
 from scenarios.errors import InputError
-from scenarios.streams import Streams
+from scenarios.normalised.streams import Streams
 
 MAX_COEFFICIENTS = 10_000_000
 

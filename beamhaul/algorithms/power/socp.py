@@ -14,8 +14,8 @@ from beamhaul.algorithms.power.program import Answer, Program
 from coordinator.driver import Task
 from coordinator.solvers import conic
 from scenarios.arrays import Complex, Index, Real
-from scenarios.groups import Groups
-from scenarios.streams import Streams
+from scenarios.normalised.streams import Streams
+from scenarios.problem.groups import Groups
 
 MAX_COEFFICIENTS = 4_000_000
 

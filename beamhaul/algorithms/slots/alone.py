@@ -7,13 +7,13 @@ others serve, and takes the interference that its users report for noise.
 import numpy as np
 
 from basestation.slots.station import SlotStation, Step
-from basestation.station import Alone
+from basestation.snapshot.station import Alone
 from coordinator.driver import Iterates, Task, drive
 from scenarios.arrays import Complex, Index, squared
-from scenarios.normalising import normalise
+from scenarios.normalised.normalising import normalise
+from scenarios.normalised.streams import Streams
 from scenarios.problem import Problem
-from scenarios.schedule import by_user
-from scenarios.streams import Streams
+from scenarios.problem.schedule import by_user
 
 
 def uncoordinated_slot(station: SlotStation, form: Alone) -> Complex:

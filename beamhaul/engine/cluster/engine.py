@@ -12,7 +12,7 @@ import psutil
 from backhaul.node import Input, Reply
 from backhaul.transport import Switch
 from basestation.actor import Station
-from basestation.station import COORDINATOR
+from basestation.agreement import COORDINATOR
 from beamhaul.engine.cluster.session import Session
 from beamhaul.engine.progress import Progress
 from beamhaul.engine.setup import Setup

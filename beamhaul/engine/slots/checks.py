@@ -15,7 +15,7 @@ from scenarios.files.axes import tool_of
 from scenarios.files.impulses import IF_PATHS
 from scenarios.files.locating import locate
 from scenarios.files.slots import slots_available
-from scenarios.normalising import normalise
+from scenarios.normalised.normalising import normalise
 from scenarios.settings import SUBCARRIER_SPACING_KHZ, subcarrier_width_hz
 
 MAX_KEPT_BYTES = 2**32

@@ -9,8 +9,8 @@ import numpy as np
 from backhaul.links import patience_ns
 from backhaul.node import Node, Program
 from backhaul.settings import BackhaulSettings, nanoseconds
+from basestation.agreement import COORDINATOR
 from basestation.slots.layout import Layout
-from basestation.station import COORDINATOR
 from beamhaul.algorithms.contract import Algorithm
 from beamhaul.algorithms.own.units import streams_of
 from beamhaul.algorithms.protocols import SlotSides
@@ -29,9 +29,9 @@ from scenarios.arrays import Index
 from scenarios.channels.combining import CombinedProcess, by_stream
 from scenarios.channels.process import ChannelProcess, channel_process
 from scenarios.channels.scattering import mean_gain
-from scenarios.neighbours import neighbour_mask
 from scenarios.problem import Problem
-from scenarios.schedule import deal
+from scenarios.problem.neighbours import neighbour_mask
+from scenarios.problem.schedule import deal
 
 
 @dataclass(frozen=True)

@@ -9,17 +9,17 @@ import numpy as np
 from backhaul.ledger import Ledger
 from backhaul.messages import Body
 from backhaul.node import Note
+from basestation.agreement import COORDINATOR
 from basestation.slots.link_adaptation import LEAST_SINR, best_snr, threshold
-from basestation.station import COORDINATOR
 from beamhaul.engine.notes import Notes
 from beamhaul.engine.progress import Progress
 from beamhaul.engine.slots.plan import SlotPlan
 from beamhaul.results.slots import SLOT_ROW
 from scenarios.arrays import Complex, Index, Real, squared
 from scenarios.channels.combining import CombinedProcess
-from scenarios.matrix_streams import MatrixStreams
-from scenarios.normalising import normalise
-from scenarios.schedule import by_layer, by_user, schedule_of
+from scenarios.normalised.matrix_streams import MatrixStreams
+from scenarios.normalised.normalising import normalise
+from scenarios.problem.schedule import by_layer, by_user, schedule_of
 from scenarios.settings import subcarrier_width_hz
 
 
@@ -96,7 +96,7 @@ class Radio(Notes):
 
     def score(self, slot: int) -> dict[str, Any]:
         """Score a slot that ends now. Returns what users report of it, with users along the last axis."""
-        from basestation.slots.reception import received
+        from basestation.kernels.reception import received
 
         plan, layout = self._plan, self._plan.layout
         channel = plan.process.true(slot)

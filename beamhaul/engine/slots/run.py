@@ -19,7 +19,7 @@ from beamhaul.results.gains import starved_users
 from beamhaul.results.result import FORMAT, SLOTS, Result
 from beamhaul.results.slots import SLOT_COLUMNS
 from scenarios.arrays import Real
-from scenarios.schedule import by_layer
+from scenarios.problem.schedule import by_layer
 
 
 def run_slots(plan: SlotPlan, hosts: Hosts, progress: Progress) -> Result:

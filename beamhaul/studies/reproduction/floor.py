@@ -8,8 +8,8 @@ from beamhaul.results.result import Result
 from beamhaul.studies.reproduction.findings import RATE_LABEL, Claim, Figure, Findings, curve_marks, percent
 from beamhaul.studies.reproduction.lab import CONIC, WEIGHTED, Changes, Lab
 from scenarios.arrays import Real, squared
-from scenarios.groups import exceeds
-from scenarios.streams import Streams, spent
+from scenarios.normalised.streams import Streams, spent
+from scenarios.problem.groups import exceeds
 
 PAPER_EPSILON = 1e-4
 EPSILONS = (0.0, PAPER_EPSILON, 1e-2, 1e-1)

@@ -10,7 +10,7 @@ from coordinator.solvers.convex import sizes
 from coordinator.solvers.convex.conic_form import ConicForm
 from coordinator.solvers.convex.subproblem import Point, Subproblem, Weighting, approximate, assess
 from scenarios.arrays import Complex, Mask, Real
-from scenarios.streams import Streams, spent
+from scenarios.normalised.streams import Streams, spent
 
 if TYPE_CHECKING:
     from coordinator.solvers.convex.structured import Structured

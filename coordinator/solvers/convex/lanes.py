@@ -4,7 +4,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from scenarios.arrays import Complex, Index, Number, Real
-from scenarios.streams import Streams, by_station
+from scenarios.normalised.streams import Streams, by_station
 
 #: Enough subcarriers to fill the vector units, and few enough that a block's work stays in the cache.
 MOST_LANES = 64

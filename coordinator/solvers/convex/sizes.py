@@ -2,7 +2,7 @@
 
 from basestation.settings import AlgorithmSettings
 from scenarios.errors import InputError
-from scenarios.streams import Streams
+from scenarios.normalised.streams import Streams
 
 MOST_BYTES = 8 * 2**30
 

@@ -20,7 +20,7 @@ from coordinator.solvers.convex.newton import newton_step
 from coordinator.solvers.convex.response import respond
 from coordinator.solvers.convex.subproblem import Subproblem
 from scenarios.arrays import Complex, Real
-from scenarios.streams import Streams
+from scenarios.normalised.streams import Streams
 
 #: Relative duality gaps: the one aimed for, and the one that passes when rounding stops the steps short.
 AIM = 1e-8

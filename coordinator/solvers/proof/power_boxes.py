@@ -13,7 +13,7 @@ from scenarios.arrays import Complex, Index, Real
 from scenarios.compiling import helper, kernel
 
 # numba renews its cache only when this file changes, so a test keeps the next line up to date.
-# Digest of the files compiled into this one: c2e32ed0bdfb.
+# Digest of the files compiled into this one: d1ed00096812.
 
 #: A box is bounded at the corners of up to this many of its sides, which takes 2^CORNER_SIDES evaluations.
 CORNER_SIDES = 6

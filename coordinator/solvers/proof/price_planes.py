@@ -5,7 +5,7 @@ from scipy import sparse
 from scipy.optimize import linprog
 
 from scenarios.arrays import Complex, Real, squared
-from scenarios.streams import Streams
+from scenarios.normalised.streams import Streams
 
 #: Subcarriers are pooled into this many groups at most, which keeps the linear program small.
 GROUPS = 16

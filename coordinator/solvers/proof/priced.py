@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from scenarios import uplink
 from scenarios.arrays import Complex, Real, ratio, squared
-from scenarios.streams import Streams, by_station
+from scenarios.normalised import uplink
+from scenarios.normalised.streams import Streams, by_station
 
 #: Added to every bound that is reported, relative to it, for the rounding of sums and of the channels.
 MARGIN = 1e-10

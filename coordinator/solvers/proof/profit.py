@@ -10,8 +10,8 @@ from coordinator.solvers.proof.boxes import HIGH, Boxes, Frontier
 from coordinator.solvers.proof.power_boxes import CORNER_SIDES, bound_boxes
 from coordinator.solvers.proof.priced import beams_from_uplink, profit_without_interference
 from scenarios.arrays import Complex, Real
-from scenarios.streams import Streams, by_subcarrier
-from scenarios.uplink import Span
+from scenarios.normalised.streams import Streams, by_subcarrier
+from scenarios.normalised.uplink import Span
 
 #: Work is counted, not timed, so that a run repeats exactly. A unit is roughly a nanosecond.
 _WORK_A_SECOND = 1e9

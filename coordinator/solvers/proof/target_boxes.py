@@ -12,7 +12,7 @@ from scenarios.arrays import Complex, Index, Real
 from scenarios.compiling import helper, kernel
 
 # numba renews its cache only when this file changes, so a test keeps the next line up to date.
-# Digest of the files compiled into this one: 2a1554b87b1e.
+# Digest of the files compiled into this one: 4ae7df3ac537.
 
 #: A box's further rows: each stream's station's price; at those prices, the uplink powers that every feasible
 #: point in the box needs, and a guess at those of its best point; and the stride of the search for prices.

@@ -8,8 +8,8 @@ from coordinator.solvers.proof.priced import beams_from_uplink
 from coordinator.solvers.proof.target_boxes import GUESS, NEEDED, PRICE, ROWS, bound_boxes
 from coordinator.solvers.proof.uplink_gain import ROUNDING
 from scenarios.arrays import Complex, Index, Mask, Real, squared
-from scenarios.streams import Streams, by_subcarrier
-from scenarios.uplink import Span
+from scenarios.normalised.streams import Streams, by_subcarrier
+from scenarios.normalised.uplink import Span
 
 
 def flatten(streams: Streams, chosen: Mask) -> tuple[Complex, Real, Index, Real, Index]:

@@ -1,4 +1,4 @@
-"""G_j(q) of `scenarios.uplink`, one stream at a time, compiled, and with the range that rounding leaves."""
+"""G_j(q) of `uplink.py`, one stream at a time, compiled, and with the range that rounding leaves."""
 
 import math
 

@@ -12,7 +12,7 @@ import numpy as np
 from coordinator.solvers.restarts.profit import FRESH
 from scenarios.arrays import Complex, Real
 from scenarios.compiling import helper, kernel
-from scenarios.streams import Streams, by_subcarrier
+from scenarios.normalised.streams import Streams, by_subcarrier
 
 
 def climb(streams: Streams, price: Real, starts: Real, steps: int) -> tuple[Real, Real]:

@@ -6,8 +6,8 @@ from dataclasses import replace
 import numpy as np
 
 from coordinator.driver import Iterate, Iterates, Task
-from scenarios.matrix_streams import MatrixStreams
-from scenarios.streams import by_subcarrier
+from scenarios.normalised.matrix_streams import MatrixStreams
+from scenarios.normalised.streams import by_subcarrier
 
 
 def without_idle_layers(algorithm: Iterates, task: Task) -> Iterator[Iterate]:

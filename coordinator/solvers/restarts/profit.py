@@ -1,6 +1,6 @@
 """Climb each subcarrier's profit, its weighted rate less its priced power, from several starts at once.
 
-By uplink-downlink duality the profit is Σ w·ln(1 + q·G) - q over the uplink powers q of `scenarios.uplink`.
+By uplink-downlink duality the profit is Σ w·ln(1 + q·G) - q over the uplink powers q of `uplink.py`.
 A step moves every q_j towards max(w_j/c_j - 1/G_j, 0), where c_j is 1 plus the weighted rate that the other
 streams lose per unit of q_j. At a fixed point the profit is stationary.
 """
@@ -11,7 +11,7 @@ from dataclasses import replace
 import numpy as np
 
 from scenarios.arrays import Real, ratio, squared
-from scenarios.streams import Streams
+from scenarios.normalised.streams import Streams
 
 #: The part of the way that a step goes. All streams move at once, so whole steps would oscillate.
 FRESH = 0.7

@@ -12,8 +12,8 @@ import numpy as np
 from coordinator.solvers.proof.priced import beams_from_uplink
 from coordinator.solvers.restarts.profit import Climb
 from scenarios.arrays import Complex, Real, squared
-from scenarios.streams import Streams, by_subcarrier
-from scenarios.uplink import Span
+from scenarios.normalised.streams import Streams, by_subcarrier
+from scenarios.normalised.uplink import Span
 
 #: The amplitude of matched filter that is added before polishing, since a stream at zero would stay there.
 TRACE = 1e-3

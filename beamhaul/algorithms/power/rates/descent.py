@@ -1,6 +1,6 @@
 """The iteration of `power-rates`, for any B base stations and for S candidate solutions side by side.
 
-With a price on its base station's power, a stream has the uplink gain G(q) of `scenarios.uplink`. One more
+With a price on its base station's power, a stream has the uplink gain G(q) of `uplink.py`. One more
 unit of its uplink power q costs the network c, which equals its interference plus noise in the downlink. So a
 unit of SINR costs c/G, each user water-fills over those floors, and both powers follow:
 
@@ -17,9 +17,9 @@ from typing import NamedTuple, TypeAlias, TypeVar
 import numpy as np
 
 from beamhaul.algorithms.power.rates.water import Water
-from scenarios import uplink
 from scenarios.arrays import Complex, Index, Mask, Real, ratio
-from scenarios.streams import by_subcarrier
+from scenarios.normalised import uplink
+from scenarios.normalised.streams import by_subcarrier
 
 #: The share of the way to the new powers that one step goes.
 DAMPING = 0.5

@@ -7,7 +7,7 @@ import numpy as np
 
 from backhaul.node import Program, Waiting
 from basestation.settings import AlgorithmSettings
-from basestation.station import Station
+from basestation.snapshot.station import Station
 from beamhaul.algorithms.contract import Algorithm, Feature
 from beamhaul.algorithms.power.control import MAX_COEFFICIENTS
 from beamhaul.algorithms.power.demand import check_size, spanned
@@ -16,7 +16,7 @@ from beamhaul.algorithms.power.rates.search import CANDIDATES, Round, at_fault, 
 from beamhaul.algorithms.power.rates.water import Water
 from coordinator.driver import Iterate, Task
 from scenarios.arrays import Real
-from scenarios.streams import Streams, by_station
+from scenarios.normalised.streams import Streams, by_station
 
 
 def check(streams: Streams, settings: AlgorithmSettings) -> None:

@@ -22,7 +22,7 @@ from beamhaul.algorithms.power.rates.water import Water
 from coordinator.driver import Task
 from coordinator.solvers.proof.priced import MARGIN
 from scenarios.arrays import Index, Real
-from scenarios.streams import Streams, spent
+from scenarios.normalised.streams import Streams, spent
 
 #: With more streams on a subcarrier, the bound is the one that ignores interference.
 MOST_STREAMS = 6

@@ -17,7 +17,7 @@ from basestation.stopping import Status
 from beamhaul.algorithms.power.rates.descent import State, Talking, Terms, explore, settle
 from beamhaul.algorithms.power.rates.water import Water
 from scenarios.arrays import Complex, Index, Mask, Real, squared
-from scenarios.streams import by_station, by_subcarrier
+from scenarios.normalised.streams import by_station, by_subcarrier
 
 #: Candidates side by side. Up to 3 streams on a subcarrier, that is every way to switch them.
 CANDIDATES = 8

@@ -4,7 +4,7 @@ import numpy as np
 
 from beamhaul.algorithms.power.demand import Demand
 from scenarios.arrays import Mask, Real, ratio, squared
-from scenarios.streams import Streams
+from scenarios.normalised.streams import Streams
 
 #: No water level rises above this many times what the user would need without interference.
 HIGHEST_LEVEL = 1e16

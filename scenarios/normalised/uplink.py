@@ -6,7 +6,7 @@ a virtual uplink, where every user i sends with power q_i and the price is the n
     beam_j ∝ (price_b·I + Σ_i q_i g(i,b)ᴴ g(i,b))⁻¹ g(j,b)ᴴ
     G_j(q) = g(j,b) (price_b·I + Σ_{i≠j} q_i g(i,b)ᴴ g(i,b))⁻¹ g(j,b)ᴴ,    uplink SINR = q_j·G_j(q)
 
-Shapes are those of `scenarios.streams`. Uplink powers are (N, K).
+Shapes are those of `scenarios.normalised.streams`. Uplink powers are (N, K).
 """
 
 from dataclasses import replace
@@ -14,7 +14,7 @@ from dataclasses import replace
 import numpy as np
 
 from scenarios.arrays import Complex, Mask, Real, ratio, squared, unit
-from scenarios.streams import Streams, by_station, by_subcarrier
+from scenarios.normalised.streams import Streams, by_station, by_subcarrier
 
 #: Past this ratio of received power to price, forming the covariance would round the price away.
 _WELL_CONDITIONED = 1e8

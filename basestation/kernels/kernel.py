@@ -18,13 +18,13 @@ import math
 
 import numpy as np
 
-from basestation.slots.matrices import invert, squared
-from basestation.slots.subcarrier import Subcarrier, aim, search
+from basestation.kernels.matrices import invert, squared
+from basestation.kernels.subcarrier import Subcarrier, aim, search
 from scenarios.arrays import Complex, Index, Mask, Real
 from scenarios.compiling import helper, kernel
 
 # numba renews its cache only when this file changes, so a test keeps the next line up to date.
-# Digest of the files compiled into this one: 73ffec6e1474.
+# Digest of the files compiled into this one: 7a5d90e7cb08.
 
 #: λ is no smaller than this share of any user's term in C, which keeps the rank-one updates accurate.
 _CONDITION = 1e-7

@@ -6,11 +6,12 @@ import numpy as np
 
 from backhaul.node import Node, Program, Waiting
 from backhaul.quantise import as_received
-from basestation.messages import Csi, Interference, Precoders, Probe, Report, Stop
-from basestation.station import COORDINATOR, Agreement, Alone, Station, station_name
+from basestation.agreement import COORDINATOR, Agreement, station_name
+from basestation.snapshot.messages import Csi, Interference, Precoders, Probe, Report, Stop
+from basestation.snapshot.station import Alone, Station
 from scenarios.arrays import Complex
-from scenarios.neighbourhood import Surroundings
-from scenarios.streams import Streams, by_station, by_subcarrier
+from scenarios.normalised.neighbourhood import Surroundings
+from scenarios.normalised.streams import Streams, by_station, by_subcarrier
 
 _ORDERS: dict[str, type[Precoders | Probe | Stop]] = {each.kind: each for each in (Precoders, Probe, Stop)}
 

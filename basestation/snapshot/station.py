@@ -1,58 +1,22 @@
 """What a station's program works with: its own channels, its precoders and its end of the backhaul."""
 
 from collections.abc import Callable, Iterable, Mapping
-from dataclasses import dataclass
 from typing import Any
 
 from numpy.typing import NDArray
 
 from backhaul.messages import Body, Message
 from backhaul.node import Node, Waiting
-from backhaul.quantise import Numbers, quantise
+from backhaul.quantise import Numbers
+from basestation.agreement import Agreement, station_name
 from basestation.settings import AlgorithmSettings
 from basestation.stopping import Status
 from scenarios.arrays import Complex, Real
-from scenarios.neighbourhood import Surroundings
-from scenarios.streams import Goal, Streams
-
-COORDINATOR = "coordinator"
+from scenarios.normalised.neighbourhood import Surroundings
+from scenarios.normalised.streams import Streams
 
 #: From the channels of B base stations to their beams (B, N, L, T), with no message.
 Alone = Callable[[Streams, AlgorithmSettings], Complex]
-
-
-def station_name(index: int) -> str:
-    """The node name of a station."""
-    return f"bs{index}"
-
-
-@dataclass(frozen=True)
-class Agreement:
-    """What every node knows beforehand about how the run is conducted."""
-
-    settings: AlgorithmSettings
-    goal: Goal
-    patience_ns: int  #: longer than any message takes, with queues and all its retransmissions
-    csi_bits: int | None = None
-    precoder_bits: int | None = None
-    term_bits: int | None = None
-
-    @property
-    def budgeted(self) -> bool:
-        """Whether budgets bind."""
-        return self.settings.budgets_bind(self.goal)
-
-    def csi(self, channels: Complex) -> Numbers:
-        """Channel vectors for a message, at `csi_bits`."""
-        return quantise(channels, self.csi_bits, per_vector=True)
-
-    def precoders(self, beams: Complex) -> Numbers:
-        """Beams for a message, at `precoder_bits`."""
-        return quantise(beams, self.precoder_bits, per_vector=True)
-
-    def terms(self, values: NDArray[Any]) -> Numbers:
-        """Signal, interference or price terms for a message, at `term_bits`."""
-        return quantise(values, self.term_bits, per_vector=False)
 
 
 class Station:

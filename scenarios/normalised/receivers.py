@@ -7,7 +7,7 @@ that product would round the noise away beside a strong interferer.
 import numpy as np
 
 from scenarios.arrays import Complex, Mask, Real, ratio, squared, unit
-from scenarios.leakage import rotation
+from scenarios.normalised.leakage import rotation
 
 
 def root(amplitudes: Complex) -> Complex:

@@ -5,10 +5,10 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from scenarios import checks, limits, problem_checks
 from scenarios.arrays import Complex, Index, Real, link_gains
 from scenarios.errors import InputError
-from scenarios.schedule import deal, fewest_layers, stream_numbers
+from scenarios.problem import arguments, checks, limits
+from scenarios.problem.schedule import deal, fewest_layers, stream_numbers
 from scenarios.seeds import Seed
 
 #: The arrays of a problem file, which are also the arguments and attributes of `Problem`.
@@ -90,10 +90,10 @@ class Problem:
         seed: int = 0,
         drop: int = 0,
     ) -> None:
-        self.channel: Complex = problem_checks.as_channel(channel)
+        self.channel: Complex = arguments.as_channel(channel)
         users, cells, subcarriers, *_, antennas = self.channel.shape
         if streams_per_user is not None and not 1 <= streams_per_user <= self.user_antennas:
-            has = problem_checks.antennas_in_words(self.user_antennas)
+            has = arguments.antennas_in_words(self.user_antennas)
             raise InputError(
                 f"streams_per_user: is {streams_per_user}, but a user has {has}. "
                 "Give at least 1 stream, and at most one per antenna of a user."
@@ -104,14 +104,14 @@ class Problem:
         if not self.noise_w.all():
             raise InputError("noise_w: holds 0, which makes rates infinite. Give a positive noise power.")
         link_gain = link_gains(self.channel)
-        problem_checks.check_snr(link_gain, self.power_w, self.noise_w)
+        arguments.check_snr(link_gain, self.power_w, self.noise_w)
 
         given = None
         if schedule is not None:
-            given = problem_checks.as_schedule(
+            given = arguments.as_schedule(
                 schedule, self.channel.shape, users_per_subcarrier, streams_per_user
             )
-        self.serving: Index = problem_checks.as_serving(serving, given, link_gain)
+        self.serving: Index = arguments.as_serving(serving, given, link_gain)
         if given is None:
             layers = users_per_subcarrier
             if layers is None:
@@ -125,7 +125,7 @@ class Problem:
         self.schedule: Index = given
 
         self.sinr_target: Real | None = (
-            None if sinr_target is None else problem_checks.as_sinr_targets(sinr_target, given, users)
+            None if sinr_target is None else arguments.as_sinr_targets(sinr_target, given, users)
         )
         self.rate_target: Real | None = None
         if rate_target is not None:
@@ -138,10 +138,8 @@ class Problem:
             self.large_scale_gain = checks.non_negative(
                 "large_scale_gain", large_scale_gain, (users, cells, subcarriers), "user, bs, subcarrier"
             )
-        self.bs_position_m: Real | None = problem_checks.as_positions("bs_position_m", bs_position_m, cells)
-        self.user_position_m: Real | None = problem_checks.as_positions(
-            "user_position_m", user_position_m, users
-        )
+        self.bs_position_m: Real | None = arguments.as_positions("bs_position_m", bs_position_m, cells)
+        self.user_position_m: Real | None = arguments.as_positions("user_position_m", user_position_m, users)
 
     @property
     def user_antennas(self) -> int:

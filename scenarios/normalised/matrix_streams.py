@@ -1,7 +1,7 @@
 """`Streams` whose users have R antennas each, and may have several streams on a subcarrier.
 
 Beams and SINRs keep their shapes. A gain becomes a matrix (R, T), a signal a vector (R,), and interference
-the amplitudes (R, any) of `scenarios.receivers`. With its receivers `fixed` the problem is an ordinary one,
+the amplitudes (R, any) of `receivers.py`. With its receivers `fixed` the problem is an ordinary one,
 so no solver knows of the new axis.
 """
 
@@ -14,9 +14,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from scenarios.arrays import Complex, Index, Mask, Real, squared
-from scenarios.receivers import decoupled, root, successive_sinr, triangle
-from scenarios.schedule import stream_numbers
-from scenarios.streams import Streams, by_station, by_subcarrier
+from scenarios.normalised.receivers import decoupled, root, successive_sinr, triangle
+from scenarios.normalised.streams import Streams, by_station, by_subcarrier
+from scenarios.problem.schedule import stream_numbers
 
 #: A mode this much weaker in amplitude than a channel's strongest is rounding error.
 _NO_MODE = 1e-14

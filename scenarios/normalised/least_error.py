@@ -10,7 +10,7 @@ import numpy as np
 
 from scenarios.arrays import Complex, Real
 from scenarios.compiling import helper, kernel, summing
-from scenarios.multipliers import is_optimal, merit, newton_step, stepped
+from scenarios.normalised.multipliers import is_optimal, merit, newton_step, stepped
 
 # numba renews its cache only when this file changes, so a test keeps the next line up to date.
 # Digest of the files compiled into this one: 64551ab32a33.

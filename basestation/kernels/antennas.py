@@ -8,7 +8,7 @@ then forms their beams under every budget, and its multipliers give the mixture 
 import numpy as np
 
 from scenarios.arrays import Complex, Index, Mask, Real, ratio
-from scenarios.groups import Groups
+from scenarios.problem.groups import Groups
 
 #: The share of one slot's multipliers in the mixture, and that which stays even among the groups.
 _NEWEST, _EVEN = 0.2, 0.05
@@ -41,7 +41,7 @@ class Antennas:
 
         `given` is its gain, hears, weight, noise and leakage, and the others are as it left them.
         """
-        from basestation.slots.group_kernel import keep_to_groups
+        from basestation.kernels.group_kernel import keep_to_groups
 
         found, kept = (multiplier * self._power_w)[:, None] * self._mixture, np.zeros_like(beams)
         keep_to_groups(*given, price, schedule, beams, self._groups.cost / self._weight[:, None], found, kept)

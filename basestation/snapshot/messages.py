@@ -4,13 +4,9 @@ For users with R antennas, CSI is (user, R, antenna), a signal (stream, R), and 
 """
 
 from dataclasses import dataclass
-from typing import Any
 
-import numpy as np
-
-from backhaul.messages import MAX_AXES, Typed
-from backhaul.quantise import Numbers, quantise
-from basestation.given import as_array
+from backhaul.messages import Typed
+from backhaul.quantise import Numbers
 
 
 @dataclass
@@ -44,25 +40,3 @@ class Probe(Typed):
 @dataclass
 class Stop(Typed):
     keep: int  #: the round whose precoders to end on
-
-
-def sendable(value: Any, term_bits: int | None) -> Any:
-    """A value in a scheme's own message, as it travels. Real and complex numbers are quantised.
-
-    Raises TypeError for what no message can carry, and ValueError for what cannot be quantised.
-    """
-    if value is None or isinstance(value, str | bytes):
-        return value
-    try:
-        array = as_array(value)
-    except ValueError:  # its rows differ in length
-        array = np.asarray(None)
-    if array.dtype.kind not in "biufc" or array.ndim > MAX_AXES:
-        raise TypeError(f"a message cannot carry {type(value).__name__}. Send numbers, arrays, or text")
-    if isinstance(value, int):
-        return value
-    if array.dtype.kind not in "fc":
-        return array.astype(np.int64) if array.dtype.kind == "u" else array
-    if term_bits and not np.isfinite(array).all():
-        raise ValueError("backhaul.term_bits cannot quantise NaN or infinity")
-    return quantise(array, term_bits, per_vector=False)

@@ -10,10 +10,10 @@ import math
 
 import numpy as np
 
-from basestation.slots.matrices import invert, squared
+from basestation.kernels.matrices import invert, squared
 from scenarios.arrays import Complex, Index, Mask, Real
 from scenarios.compiling import helper, inner, kernel
-from scenarios.multipliers import is_optimal, merit, newton_step, stepped
+from scenarios.normalised.multipliers import is_optimal, merit, newton_step, stepped
 
 # numba renews its cache only when this file changes, so a test keeps the next line up to date.
 # Digest of the files compiled into this one: 87eee3eb675b.

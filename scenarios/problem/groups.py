@@ -2,7 +2,7 @@
 
 A budget per antenna is a group of one, and a base station's own budget is the group of all its antennas.
 Groups may overlap. A group's *load* is its power over its budget, so beams are within budget if no load
-exceeds 1. Shapes are those of `scenarios.streams`, with G groups per base station.
+exceeds 1. Shapes are those of `scenarios.normalised.streams`, with G groups per base station.
 
 Source: W. Yu and T. Lan, "Transmitter optimization for the multi-antenna downlink with per-antenna power
 constraints", IEEE Transactions on Signal Processing 55(6), 2646-2660, 2007.

@@ -6,7 +6,7 @@
 import math
 from typing import NamedTuple
 
-from basestation.slots.matrices import squared
+from basestation.kernels.matrices import squared
 from scenarios.arrays import Complex, Index, Mask, Real
 from scenarios.compiling import inner
 

@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from scenarios.groups import per_antenna
-from scenarios.matrix_streams import MatrixStreams
+from scenarios.normalised.matrix_streams import MatrixStreams
+from scenarios.normalised.streams import Goal, RateTargets, Streams, by_subcarrier
 from scenarios.problem import Problem
-from scenarios.streams import Goal, RateTargets, Streams, by_subcarrier
+from scenarios.problem.groups import per_antenna
 
 
 def normalise(problem: Problem, goal: Goal = "rate", enforce_budget: bool = False) -> Streams:

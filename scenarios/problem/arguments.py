@@ -3,10 +3,10 @@
 import numpy as np
 from numpy.typing import ArrayLike
 
-from scenarios import checks, limits
 from scenarios.arrays import Complex, Index, Real
 from scenarios.errors import InputError
-from scenarios.schedule import stream_numbers
+from scenarios.problem import checks, limits
+from scenarios.problem.schedule import stream_numbers
 
 
 def as_channel(value: ArrayLike) -> Complex:

@@ -15,7 +15,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from scenarios.arrays import Complex, Index, Mask, Number, Real, ratio, squared, unit
-from scenarios.groups import Groups
+from scenarios.problem.groups import Groups
 
 Goal = Literal["rate", "power"]
 #: The fields of `Streams` whose first axis is M.

@@ -9,9 +9,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from basestation.slots.antennas import Antennas
+from basestation.kernels.antennas import Antennas
 from scenarios.arrays import Complex, Index, Mask, Real, ratio, squared
-from scenarios.groups import Groups
+from scenarios.problem.groups import Groups
 
 #: A pass is repeated if power cost this many times more, or less, than it had assumed.
 _SURPRISE = 3.0
@@ -75,7 +75,7 @@ class Selector:
         """The arguments are those of `kernel.select`, and the `variance` (user, bs, subcarrier) of the error
         in each entry of `gain`. No beam can null what passes through that error.
         """
-        from basestation.slots.kernel import select
+        from basestation.kernels.kernel import select
 
         users, stations, subcarriers, antennas = gain.shape
         if not users:

@@ -9,8 +9,8 @@ from typing import NamedTuple
 import numpy as np
 
 from scenarios.arrays import Complex, Index, Real, squared
-from scenarios.streams import Streams
-from scenarios.uplink import Span
+from scenarios.normalised.streams import Streams
+from scenarios.normalised.uplink import Span
 
 #: A share of a channel's power this small is rounding error. Left in, it would pass for a free direction.
 ROUNDING = 1e-28

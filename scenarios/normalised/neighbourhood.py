@@ -10,9 +10,9 @@ import numpy as np
 
 from scenarios.arrays import Complex, Mask, Real
 from scenarios.channels.scattering import mean_gain
-from scenarios.neighbours import neighbour_mask
+from scenarios.normalised.streams import Streams, by_subcarrier
 from scenarios.problem import Problem
-from scenarios.streams import Streams, by_subcarrier
+from scenarios.problem.neighbours import neighbour_mask
 
 
 @dataclass(frozen=True, eq=False)

@@ -1,0 +1,1 @@
+"""A base station in a snapshot: its messages, and its side of each protocol."""
