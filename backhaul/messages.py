@@ -31,14 +31,14 @@ class Message(NamedTuple):
 
 @dataclass
 class Typed:
-    """A message with named fields. Its kind is the class's name, and a field that is None does not travel."""
+    """A message with named fields. A field that is None does not travel."""
 
-    kind: ClassVar[str]
+    kind: ClassVar[str]  #: its name in the log. Default: that of the class
     bits: ClassVar[str | None]  #: the key of [backhaul] that quantises its arrays
     round: int
 
-    def __init_subclass__(cls, bits: str | None = None) -> None:
-        cls.kind, cls.bits = cls.__name__.lower(), bits
+    def __init_subclass__(cls, kind: str | None = None, bits: str | None = None) -> None:
+        cls.kind, cls.bits = kind or cls.__name__.lower(), bits
 
     @property
     def body(self) -> Body:

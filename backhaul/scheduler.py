@@ -27,7 +27,7 @@ class Hosts(Protocol):
 
 
 @dataclass
-class _State:
+class _NodeState:
     name: str
     crashes: list[Outage]
     done: bool = False
@@ -47,7 +47,9 @@ class Scheduler:
         self._clock = network.clock
         self._hosts = hosts
         self._observe = observe
-        self._states = {name: _State(name, network.faults.crashes(name)) for name in network.topology.ends}
+        self._states = {
+            name: _NodeState(name, network.faults.crashes(name)) for name in network.topology.ends
+        }
         self._computing_until_ns = 0
         self._computed_ns = 0  #: for how long, up to then, any node has been computing
         self._lookahead_ns = network.topology.least_latency_ns
@@ -115,7 +117,7 @@ class Scheduler:
         if not state.done:
             self._step(state, Input(self._clock.now_ns, origin, message.payload))
 
-    def _step(self, state: _State, given: Input) -> None:
+    def _step(self, state: _NodeState, given: Input) -> None:
         now_ns = self._clock.now_ns
         if self._hosts.concurrent:
             self._begin(state, given)
@@ -142,7 +144,7 @@ class Scheduler:
             idle_due_ns = idle_ns + reply.timer_ns if reply.timer_ns else -math.inf
             self._set_timer(state, state.free_ns + reply.timer_ns, idle_due_ns)
 
-    def _pause_time_outs(self, state: _State, start_ns: float, busy_ns: int) -> None:
+    def _pause_time_outs(self, state: _NodeState, start_ns: float, busy_ns: int) -> None:
         """Nobody can know how long a solver will take, so time-outs stand still while any node computes."""
         for from_ns, until_ns in working_spans(state.crashes, start_ns, busy_ns):
             if from_ns == self._clock.now_ns:
@@ -154,23 +156,23 @@ class Scheduler:
         self._computed_ns += max(0, until_ns - max(self._clock.now_ns, self._computing_until_ns))
         self._computing_until_ns = max(self._computing_until_ns, until_ns)
 
-    def _act(self, state: _State, action: Send | Note) -> None:
+    def _act(self, state: _NodeState, action: Send | Note) -> None:
         if isinstance(action, Send):
             self._network.send(state.name, action)
         else:
             self._observe(self._clock.now_ns, state.name, action)
 
-    def _act_late(self, state: _State, action: Send | Note) -> None:
+    def _act_late(self, state: _NodeState, action: Send | Note) -> None:
         state.postponed -= 1
         self._act(state, action)
 
-    def _set_timer(self, state: _State, due_ns: float, idle_due_ns: float) -> None:
+    def _set_timer(self, state: _NodeState, due_ns: float, idle_due_ns: float) -> None:
         """`idle_due_ns` is on a clock that runs only while no node computes."""
         state.timer, state.timer_due_ns = object(), due_ns
         if due_ns < math.inf:
             self._clock.at(int(due_ns), self._expire, state, state.timer, idle_due_ns)
 
-    def _expire(self, state: _State, timer: object, idle_due_ns: float) -> None:
+    def _expire(self, state: _NodeState, timer: object, idle_due_ns: float) -> None:
         if timer is not state.timer:
             return
         now_ns = self._clock.now_ns
@@ -195,11 +197,11 @@ class Scheduler:
                 if time_ns <= horizon_ns and time_ns < state.timer_due_ns:
                     self._begin(state, given)
 
-    def _begin(self, state: _State, given: Input) -> None:
+    def _begin(self, state: _NodeState, given: Input) -> None:
         if self._hosts.concurrent and not state.begun:
             state.begun = True
             self._hosts.begin(state.name, given)
 
 
-def _finished_ns(state: _State, start_ns: float, work_ns: int) -> float:
+def _finished_ns(state: _NodeState, start_ns: float, work_ns: int) -> float:
     return working_spans(state.crashes, start_ns, work_ns)[-1][1] if state.crashes else start_ns + work_ns

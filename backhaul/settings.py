@@ -32,11 +32,11 @@ def nanoseconds(milliseconds: float) -> int:
     return round(milliseconds * 1e6)
 
 
-class _Table(BaseModel):
+class _StrictTable(BaseModel):
     model_config = ConfigDict(extra="forbid", frozen=True, allow_inf_nan=False, use_attribute_docstrings=True)
 
 
-class LinkSettings(_Table):
+class LinkSettings(_StrictTable):
     """What may differ from link to link."""
 
     link: Preset | None = None
@@ -124,7 +124,7 @@ class BackhaulSettings(LinkSettings):
 _DEFAULT_LINK = LinkSettings(**LinkSettings(link="fiber2").over(LinkSettings(jitter_ms=0, loss=0)))
 
 
-class Fault(_Table):
+class Fault(_StrictTable):
     """Something that breaks. The other nodes learn of it only by time-outs."""
 
     kind: Literal["crash", "partition"]

@@ -22,7 +22,7 @@ LAST_CALLS = 5
 Kind = TypeVar("Kind", bound=Typed)
 
 
-class Coordinator:
+class SnapshotCoordinator:
     """The slow configuration, and the channels that stations have sent. The others count as 0.
 
     `covers` (M, M) says towards which stations' users each station sends its channels.
@@ -83,15 +83,19 @@ class Coordinator:
 
 
 def program(
-    side: Callable[[Coordinator], Program], slow: Streams, covers: Mask, agreement: Agreement, node: Node
+    side: Callable[[SnapshotCoordinator], Program],
+    slow: Streams,
+    covers: Mask,
+    agreement: Agreement,
+    node: Node,
 ) -> Program:
     """The coordinator's program. `slow` holds no station's channels."""
-    coordinator = Coordinator(node, slow, covers, agreement)
+    coordinator = SnapshotCoordinator(node, slow, covers, agreement)
     coordinator.learn((yield from coordinator.gather(Csi, 0, patiences=1)))
     yield from side(coordinator)
 
 
-def one_shot(coordinator: Coordinator, form: Iterates) -> Program:
+def one_shot(coordinator: SnapshotCoordinator, form: Iterates) -> Program:
     """Solve to the end, and send the precoders once."""
     if len(coordinator.lost) == len(coordinator.stations):
         return
@@ -116,7 +120,7 @@ def one_shot(coordinator: Coordinator, form: Iterates) -> Program:
         coordinator.push(1, iterate.beams, iteration=iteration)
 
 
-def iterative(coordinator: Coordinator, form: Callable[[Task], Stepper]) -> Program:
+def iterative(coordinator: SnapshotCoordinator, form: Callable[[Task], Stepper]) -> Program:
     """Take one step per round, from the stations' reports on the last."""
     node, agreement, settings = coordinator.node, coordinator.agreement, coordinator.agreement.settings
     beams = coordinator.streams.start()
@@ -171,7 +175,7 @@ def iterative(coordinator: Coordinator, form: Callable[[Task], Stepper]) -> Prog
     coordinator.stop(iteration + 1, keep=best.kept)
 
 
-def _judged(coordinator: Coordinator, beams: Complex, signal: Complex, interference: Real) -> float:
+def _judged(coordinator: SnapshotCoordinator, beams: Complex, signal: Complex, interference: Real) -> float:
     """The rate of `beams`, by the reports or by the CSI, whichever was sent more finely."""
     agreement = coordinator.agreement
     if (agreement.csi_bits or np.inf) > (agreement.term_bits or np.inf):
@@ -179,7 +183,7 @@ def _judged(coordinator: Coordinator, beams: Complex, signal: Complex, interfere
     return weighted_rate(coordinator.streams.weight, coordinator.streams.sinr_of(signal, interference))
 
 
-def _call_all(coordinator: Coordinator, round_: int) -> Waiting[dict[str, Csi]]:
+def _call_all(coordinator: SnapshotCoordinator, round_: int) -> Waiting[dict[str, Csi]]:
     """With every station lost, the fault may have been the coordinator's own, and may have healed."""
     names, there_and_back_ns = list(coordinator.stations), 2 * coordinator.agreement.patience_ns
     for _ in range(LAST_CALLS):
@@ -190,7 +194,10 @@ def _call_all(coordinator: Coordinator, round_: int) -> Waiting[dict[str, Csi]]:
 
 
 def _rejoin(
-    coordinator: Coordinator, answers: Mapping[str, Csi], beams: Complex, pushed: Mapping[int, Complex]
+    coordinator: SnapshotCoordinator,
+    answers: Mapping[str, Csi],
+    beams: Complex,
+    pushed: Mapping[int, Complex],
 ) -> bool:
     """Take back the lost stations that answered a probe, and put what they hold into `beams`."""
     uploads = {name: csi for name, csi in answers.items() if name in coordinator.lost}
@@ -206,7 +213,7 @@ def _rejoin(
 
 
 def _reported(
-    coordinator: Coordinator, beams: Complex, reports: Mapping[str, Report]
+    coordinator: SnapshotCoordinator, beams: Complex, reports: Mapping[str, Report]
 ) -> tuple[Complex, Real]:
     """Signal and interference plus noise: as reported, and from the coordinator's CSI where not."""
     streams = coordinator.streams

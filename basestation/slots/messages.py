@@ -17,7 +17,7 @@ from scenarios.arrays import Complex, Mask
 
 
 @dataclass
-class Csi(Typed, bits="csi_bits"):
+class CsiUpdate(Typed, kind="csi", bits="csi_bits"):
     channel: Numbers  #: (user, subcarrier, antenna) towards the sender's and its neighbours' users
     weights: Numbers  #: (own user,)
     turn: int | None = None  #: under `iterative`, that of the precoders which the next two report on
@@ -26,20 +26,20 @@ class Csi(Typed, bits="csi_bits"):
 
 
 @dataclass
-class Precoders(Typed, bits="precoder_bits"):
+class PrecoderUpdate(Typed, kind="precoders", bits="precoder_bits"):
     turn: int  #: counts the coordinator's plans
     served: bytes  #: of the receiver's users
     beams: Numbers  #: (stream, antenna) in √W
 
 
 @dataclass
-class Interference(Typed, bits="term_bits"):
+class InterferenceUpdate(Typed, kind="interference", bits="term_bits"):
     turn: int
     power: Numbers  #: (subcarrier, the receiver's user) in watts
 
 
 @dataclass
-class Plan(Typed, bits="term_bits"):
+class PlanUpdate(Typed, kind="plan", bits="term_bits"):
     turn: int
     served: bytes  #: the schedule, of the receiver's and its neighbours' users
     price: Numbers  #: (stream,) which has the user's weight in it

@@ -10,9 +10,9 @@ import numpy as np
 from backhaul.quantise import as_received
 from basestation.agreement import COORDINATOR, station_name
 from basestation.slots.layout import Layout
-from basestation.slots.messages import Csi, Interference, Plan, Precoders, spread
+from basestation.slots.messages import CsiUpdate, InterferenceUpdate, PlanUpdate, PrecoderUpdate, spread
 from basestation.slots.node import Update
-from basestation.slots.station import SlotStation, lifetime_slots
+from basestation.slots.station import StationNode, lifetime_slots
 from scenarios.arrays import Complex, squared
 
 #: A plan counts for 1/e after this share of the fairness window, or thrice that on a still channel.
@@ -24,16 +24,18 @@ _PLAN_SHARE = 0.8
 _GUESS_POWER = 3
 
 
-class _Coordinated(SlotStation):
+class _Coordinated(StationNode):
     def upload(self, **report: Any) -> None:
         """Send the coordinator the channels and the weights."""
         channel = self.channel[self.layout.shared[:, self.index]]
         sent = self.layout.agreement.csi(channel)
-        self.node.send(COORDINATOR, Csi(self.slot, sent, self.layout.agreement.terms(self.weights), **report))
+        self.node.send(
+            COORDINATOR, CsiUpdate(self.slot, sent, self.layout.agreement.terms(self.weights), **report)
+        )
 
     def beams_of(self, order: Update) -> Complex:
-        """(subcarrier, own user, antenna) from `Precoders`."""
-        sent, shape = Precoders(order.round, **order.body), (self.layout.subcarriers, len(self.users))
+        """(subcarrier, own user, antenna) from `PrecoderUpdate`."""
+        sent, shape = PrecoderUpdate(order.round, **order.body), (self.layout.subcarriers, len(self.users))
         return self.layout.into_budget(self.index, spread(sent.served, sent.beams, shape))
 
     def obey(self) -> None:
@@ -44,7 +46,7 @@ class _Coordinated(SlotStation):
             super().choose()
 
 
-class OneShot(_Coordinated):
+class OneShotStation(_Coordinated):
     """Channels and weights go up, and precoders come down, in a pipeline."""
 
     def choose(self) -> None:
@@ -54,7 +56,7 @@ class OneShot(_Coordinated):
         self.obey()
 
 
-class Guided(_Coordinated):
+class GuidedStation(_Coordinated):
     """A plan comes down. The base station forms its own beams, from fresh channels and the plan's prices."""
 
     def choose(self) -> None:
@@ -65,7 +67,7 @@ class Guided(_Coordinated):
         if order is None or (age_slots := self.slot - order.round) > layout.stale_slots:
             super().choose()
             return
-        plan, shared = Plan(order.round, **order.body), layout.shared[:, self.index]
+        plan, shared = PlanUpdate(order.round, **order.body), layout.shared[:, self.index]
         self.turn = plan.turn
         with self.node.computing():
             trust = np.exp(-age_slots / lifetime_slots(self, _LASTS, age_slots))
@@ -80,7 +82,7 @@ class Guided(_Coordinated):
         self.hold(beams, age_slots, expected_w)
 
 
-class Iterative(_Coordinated):
+class IterativeStation(_Coordinated):
     """The paper's rounds: precoders down, interference terms across, then a report up with new channels."""
 
     def __init__(self, layout: Layout, index: int) -> None:
@@ -96,7 +98,7 @@ class Iterative(_Coordinated):
             caused_w = squared(self.channel.swapaxes(0, 1) @ self.beams_of(order).swapaxes(1, 2)).sum(-1)
             for peer in self._neighbours:
                 power = self.layout.agreement.terms(caused_w[:, self.layout.users[peer]])
-                self.node.send(station_name(peer), Interference(self.slot, order.body["turn"], power))
+                self.node.send(station_name(peer), InterferenceUpdate(self.slot, order.body["turn"], power))
             self._owes_report = True
 
     def choose(self) -> None:

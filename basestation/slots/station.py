@@ -16,7 +16,7 @@ from basestation.slots.node import SlotNode
 from scenarios.arrays import Complex, Index, Real, ratio
 
 #: Called once per slot. Returns precoders (subcarrier, own user, antenna) in √W, zero for users not served.
-Scheme: TypeAlias = Callable[["SlotStation"], Complex]
+Scheme: TypeAlias = Callable[["StationNode"], Complex]
 
 #: Of the guessed price: its scale, and the share of an unsteered beam that a user still hears when base
 #: stations have no antenna to spare. Both were chosen on Rayleigh and urban networks, and are not critical.
@@ -26,7 +26,7 @@ _NEWEST_SLOT = 0.05
 
 
 class Step(NamedTuple):
-    """The outcome of `SlotStation.local_step`."""
+    """The outcome of `StationNode.local_step`."""
 
     precoders: Complex  #: (subcarrier, own user, antenna) in √W
     price: Real  #: (subcarrier, own user) what each loses, in weighted nats, per watt of interference
@@ -41,7 +41,7 @@ class Received(NamedTuple):
     body: Body
 
 
-class SlotStation(SlotNode):
+class StationNode(SlotNode):
     """A base station at the start of a slot. With no `scheme` of its own it takes the local step."""
 
     def __init__(self, layout: Layout, index: int, scheme: Scheme | None = None, talks: bool = False) -> None:
@@ -202,6 +202,6 @@ class SlotStation(SlotNode):
             self._signal_share += _NEWEST_SLOT * (float(np.mean(sinr / (1 + sinr))) - self._signal_share)
 
 
-def lifetime_slots(station: SlotStation, share: float, age_slots: float) -> float:
+def lifetime_slots(station: StationNode, share: float, age_slots: float) -> float:
     """How long a message counts: that `share` of the fairness window, or thrice that on a still channel."""
     return share * station.layout.time.fairness_window_slots * (1 + 2 * station.correlation(age_slots))

@@ -8,7 +8,7 @@ from backhaul.node import Node, Program, Waiting
 from backhaul.quantise import as_received
 from basestation.agreement import COORDINATOR, Agreement, station_name
 from basestation.snapshot.messages import Csi, Interference, Precoders, Probe, Report, Stop
-from basestation.snapshot.station import Alone, Station
+from basestation.snapshot.station import Alone, SnapshotStation
 from scenarios.arrays import Complex
 from scenarios.normalised.neighbourhood import Surroundings
 from scenarios.normalised.streams import Streams, by_station, by_subcarrier
@@ -17,17 +17,17 @@ _ORDERS: dict[str, type[Precoders | Probe | Stop]] = {each.kind: each for each i
 
 
 def program(
-    side: Callable[[Station], Program],
+    side: Callable[[SnapshotStation], Program],
     cell: Streams,
     surroundings: Surroundings,
     agreement: Agreement,
     node: Node,
 ) -> Program:
     """The program of the station that `cell` belongs to."""
-    yield from side(Station(node, cell, surroundings, agreement))
+    yield from side(SnapshotStation(node, cell, surroundings, agreement))
 
 
-def alone(station: Station, form: Alone) -> Program:
+def alone(station: SnapshotStation, form: Alone) -> Program:
     """Compute once, with no message."""
     with station.node.computing():
         beams = form(station.cell, station.settings)
@@ -36,14 +36,14 @@ def alone(station: Station, form: Alone) -> Program:
     yield from ()
 
 
-def one_shot(station: Station) -> Program:
+def one_shot(station: SnapshotStation) -> Program:
     """Send CSI, and hold the precoders that come back."""
     _upload(station, 0)
     if isinstance(order := (yield from _next_order(station, after=0)), Precoders):
         station.hold(order.iteration or order.round, _beams(station, order))
 
 
-def iterative(station: Station) -> Program:
+def iterative(station: SnapshotStation) -> Program:
     """Send CSI, and then report on the precoders of each round."""
     _upload(station, 0)
     held = {0: station.beams}
@@ -62,14 +62,14 @@ def iterative(station: Station) -> Program:
         station.hold(max(held), kept)
 
 
-def _upload(station: Station, round_: int, holding: int | None = None) -> None:
+def _upload(station: SnapshotStation, round_: int, holding: int | None = None) -> None:
     """Send the channels towards the users that the neighbourhood schedules on each subcarrier."""
     gain = station.cell.gain[0][by_subcarrier(station.cell.listed)]
     sent = station.agreement.csi(gain)
     station.node.send(COORDINATOR, Csi(round_, sent, holding))
 
 
-def _next_order(station: Station, after: int) -> Waiting[Precoders | Probe | Stop]:
+def _next_order(station: SnapshotStation, after: int) -> Waiting[Precoders | Probe | Stop]:
     # The coordinator may first have to wait out another station, which takes it up to four patiences.
     order = yield from station.node.receive(COORDINATOR, 6 * station.agreement.patience_ns)
     if order is None:
@@ -80,7 +80,7 @@ def _next_order(station: Station, after: int) -> Waiting[Precoders | Probe | Sto
     return _ORDERS[order.kind](order.round, **order.body)
 
 
-def _beams(station: Station, order: Precoders) -> Complex:
+def _beams(station: SnapshotStation, order: Precoders) -> Complex:
     # The coordinator's copy of a frozen station's beams is only as good as its CSI.
     if station.index in station.settings.frozen:
         return station.beams
@@ -89,7 +89,7 @@ def _beams(station: Station, order: Precoders) -> Complex:
     return beams
 
 
-def _report(station: Station, round_: int, lost: list[int]) -> Program:
+def _report(station: SnapshotStation, round_: int, lost: list[int]) -> Program:
     """Tell the neighbours the interference caused, and the coordinator what the streams here get."""
     node, cell = station.node, station.cell
     signal, caused = cell.caused(station.beams)

@@ -19,7 +19,7 @@ from scenarios.normalised.streams import Streams
 Alone = Callable[[Streams, AlgorithmSettings], Complex]
 
 
-class Station:
+class SnapshotStation:
     """One station. `cell` holds its channels alone (B = 1), and `beams` (1, N, L, T) are on the air.
 
     The M stations of `cell` are this one and its neighbours. `index` and `peers` count in the whole network.

@@ -4,9 +4,9 @@ from collections.abc import Iterator, Mapping
 from pkgutil import resolve_name
 from typing import cast
 
-from beamhaul.algorithms.contract import Algorithm
+from beamhaul.algorithms.contract import Contract
 
-#: Where each `Algorithm` is defined, within this package.
+#: Where each `Contract` is defined, within this package.
 HOMES = {
     "spca": "spca:SPCA",
     "spca-fast": "spca_fast:SPCA_FAST",
@@ -32,9 +32,9 @@ HOMES = {
 }
 
 
-class _Table(Mapping[str, Algorithm]):
-    def __getitem__(self, name: str) -> Algorithm:
-        return cast(Algorithm, resolve_name(f"{__name__}.{HOMES[name]}"))
+class _BuiltIn(Mapping[str, Contract]):
+    def __getitem__(self, name: str) -> Contract:
+        return cast(Contract, resolve_name(f"{__name__}.{HOMES[name]}"))
 
     def __iter__(self) -> Iterator[str]:
         return iter(HOMES)
@@ -43,4 +43,4 @@ class _Table(Mapping[str, Algorithm]):
         return len(HOMES)
 
 
-ALGORITHMS = _Table()
+ALGORITHMS = _BuiltIn()

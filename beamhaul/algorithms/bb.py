@@ -9,7 +9,7 @@ from collections.abc import Iterator
 from basestation.loading import loading_kernels
 from basestation.settings import AlgorithmSettings
 from beamhaul.algorithms.certificate import Certificate
-from beamhaul.algorithms.contract import Algorithm, Feature
+from beamhaul.algorithms.contract import Contract, Feature
 from coordinator.driver import Iterate, Task
 from scenarios.errors import InputError
 from scenarios.normalised.streams import Streams
@@ -51,6 +51,6 @@ def iterates(task: Task) -> Iterator[Iterate]:
         )
 
 
-BB = Algorithm(
+BB = Contract(
     central=iterates, supports=(Feature.START,), check=check, max_iterations=1_000_000, time_limit_s=60
 )

@@ -16,7 +16,7 @@ import numpy as np
 from basestation.loading import loading_kernels
 from beamhaul.algorithms import bb, search
 from beamhaul.algorithms.certificate import Certificate
-from beamhaul.algorithms.contract import Algorithm, Feature
+from beamhaul.algorithms.contract import Contract, Feature
 from coordinator.driver import Iterate, Task, drive
 from coordinator.solvers.restarts.proposal import TRACE, marginal_prices
 
@@ -83,6 +83,6 @@ def iterates(task: Task) -> Iterator[Iterate]:
         yield proof.report(stalled)
 
 
-GLOBAL = Algorithm(
+GLOBAL = Contract(
     iterates, supports=(Feature.GAP, Feature.START), check=search.check, max_iterations=50, time_limit_s=60
 )

@@ -4,7 +4,7 @@ from collections.abc import Callable, Iterator
 
 from basestation.settings import AlgorithmSettings, ProtocolName
 from beamhaul.algorithms import ALGORITHMS
-from beamhaul.algorithms.contract import Algorithm, Feature
+from beamhaul.algorithms.contract import Contract, Feature
 from beamhaul.algorithms.own.loading import load
 from beamhaul.algorithms.own.names import anchored, is_own, label_of
 from beamhaul.algorithms.protocols import PROTOCOLS, protocols_of
@@ -13,7 +13,7 @@ from scenarios.problem import Problem
 
 #: When each of these is asked for. To pass over one would solve another problem, so the run is refused.
 #: Any other feature is a key of [algorithm] that only brings a warning, so one scenario serves a comparison.
-CONSTRAINTS: dict[Feature, Callable[[Algorithm, AlgorithmSettings, Problem], object]] = {
+CONSTRAINTS: dict[Feature, Callable[[Contract, AlgorithmSettings, Problem], object]] = {
     Feature.FROZEN: lambda algorithm, settings, problem: settings.frozen,
     # A sum-rate algorithm keeps to the budgets anyway.
     Feature.ENFORCE_BUDGET: lambda it, settings, _: settings.enforce_budget and it.goal == "power",
@@ -29,7 +29,7 @@ CONSTRAINTS: dict[Feature, Callable[[Algorithm, AlgorithmSettings, Problem], obj
 }
 
 
-def find(name: str) -> Algorithm:
+def find(name: str) -> Contract:
     """The algorithm of that name. This runs a user's code, so it is not for reading results."""
     if is_own(name):
         return load(name)
@@ -51,7 +51,7 @@ def _remedy(unknown: str) -> str:
 
 
 def with_defaults(
-    settings: AlgorithmSettings, algorithm: Algorithm | None = None, over_time: bool | None = None
+    settings: AlgorithmSettings, algorithm: Contract | None = None, over_time: bool | None = None
 ) -> AlgorithmSettings:
     """`settings` with the algorithm's own defaults filled in. Refuses an unknown name or protocol.
 
@@ -71,7 +71,7 @@ def with_defaults(
 
 
 def _protocols(
-    settings: AlgorithmSettings, algorithm: Algorithm, over_time: bool | None
+    settings: AlgorithmSettings, algorithm: Contract, over_time: bool | None
 ) -> list[ProtocolName]:
     name, protocol = label_of(settings.name), settings.protocol
     protocols, either = protocols_of(algorithm, over_time), protocols_of(algorithm, None)
@@ -90,7 +90,7 @@ def _protocols(
     return protocols
 
 
-def unsupported(algorithm: Algorithm, settings: AlgorithmSettings, problem: Problem) -> Iterator[Feature]:
+def unsupported(algorithm: Contract, settings: AlgorithmSettings, problem: Problem) -> Iterator[Feature]:
     """The features that are asked for and have no effect. Refuses those that are constraints."""
     for feature in Feature:
         key = feature.partition(".")[2]
@@ -111,12 +111,12 @@ def supporting(feature: Feature) -> Iterator[str]:
         yield from [name] if able == protocols_of(it) else [f"{name}:{protocol}" for protocol in able]
 
 
-def protocols_with(feature: Feature, algorithm: Algorithm) -> list[ProtocolName]:
+def protocols_with(feature: Feature, algorithm: Contract) -> list[ProtocolName]:
     """The protocols of a snapshot under which an algorithm has a feature."""
     return [protocol for protocol in protocols_of(algorithm) if _holds(feature, algorithm, protocol)]
 
 
-def _holds(feature: Feature, algorithm: Algorithm, protocol: ProtocolName | None) -> bool:
+def _holds(feature: Feature, algorithm: Contract, protocol: ProtocolName | None) -> bool:
     # Only between peers does the algorithm choose who talks to whom. Elsewhere the protocol does.
     if feature is Feature.NEIGHBOURS and protocol and not PROTOCOLS[protocol].between_peers:
         return True

@@ -7,7 +7,7 @@ from enum import StrEnum
 from backhaul.node import Program
 from basestation.settings import AlgorithmSettings, ProtocolName
 from basestation.slots.station import Scheme
-from basestation.snapshot.station import Alone, Station
+from basestation.snapshot.station import Alone, SnapshotStation
 from coordinator.driver import Iterates, Stepper, Task
 from scenarios.normalised.streams import Goal, Streams
 
@@ -30,12 +30,12 @@ class Feature(StrEnum):
 
 
 @dataclass(frozen=True)
-class Algorithm:
+class Contract:
     """An algorithm in each of the forms that it has. A protocol runs it if it has the form that it needs."""
 
     central: Iterates | None = None  #: from all channels to a sequence of iterates
     stepper: Callable[[Task], Stepper] | None = None  #: takes one step from the base stations' reports
-    peer: Callable[[Station], Program] | None = None  #: a base station's program, with no coordinator
+    peer: Callable[[SnapshotStation], Program] | None = None  #: a base station's program, with no coordinator
     alone: Alone | None = None  #: from a base station's own channels to its beams
     slot: Scheme | None = None  #: over time, a base station's choice in each slot. It may send messages.
     slot_alone: Scheme | None = None  #: the same, for an algorithm that has no form between peers

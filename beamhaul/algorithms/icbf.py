@@ -17,7 +17,7 @@ from functools import partial
 import numpy as np
 
 from basestation.settings import AlgorithmSettings
-from beamhaul.algorithms.contract import Algorithm, Feature
+from beamhaul.algorithms.contract import Contract, Feature
 from beamhaul.algorithms.price_exchange import priced_peer
 from beamhaul.algorithms.pricing import Terms, priced_iterates
 from coordinator.driver import Iterate, Task
@@ -106,7 +106,7 @@ def iterates(task: Task) -> Iterator[Iterate]:
     return priced_iterates(task.streams, update)
 
 
-ICBF = Algorithm(
+ICBF = Contract(
     central=iterates,
     peer=partial(priced_peer, update=update),
     supports=(Feature.START, Feature.NEIGHBOURS),

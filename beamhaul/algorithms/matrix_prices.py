@@ -8,7 +8,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from basestation.snapshot.station import Station
+from basestation.snapshot.station import SnapshotStation
 from beamhaul.algorithms.price_exchange import Pricing
 from beamhaul.algorithms.pricing import Terms, Update, prices, relative_weights
 from coordinator.driver import Iterate
@@ -37,7 +37,7 @@ class MatrixPricing(Pricing):
     With R antennas and D streams the first has R² real numbers, and the second D·(2·R - D).
     """
 
-    def __init__(self, station: Station, update: Update) -> None:
+    def __init__(self, station: SnapshotStation, update: Update) -> None:
         super().__init__(station, update)
         assert isinstance(station.cell, MatrixStreams)
         self._cell = cell = station.cell

@@ -3,17 +3,17 @@
 from collections.abc import Iterable
 
 from basestation.settings import AlgorithmSettings
-from beamhaul.algorithms.contract import Algorithm
+from beamhaul.algorithms.contract import Contract
 from beamhaul.algorithms.own.names import label_of
 from beamhaul.errors import KeyInputError
 
 
-def takes(algorithm: Algorithm, option: str) -> bool:
+def takes(algorithm: Contract, option: str) -> bool:
     """Whether an algorithm has an option."""
     return option in algorithm.options or "**" in algorithm.options
 
 
-def refuse_unknown_options(algorithm: Algorithm, label: str, options: Iterable[str]) -> None:
+def refuse_unknown_options(algorithm: Contract, label: str, options: Iterable[str]) -> None:
     """`label` is the algorithm's name in the message."""
     real = ", ".join(filter("**".__ne__, algorithm.options))
     for option in options:
@@ -22,7 +22,7 @@ def refuse_unknown_options(algorithm: Algorithm, label: str, options: Iterable[s
             raise KeyInputError(("algorithm", "options", option), f"is not an option of {label}. {known}")
 
 
-def check_options(algorithm: Algorithm, settings: AlgorithmSettings) -> None:
+def check_options(algorithm: Contract, settings: AlgorithmSettings) -> None:
     """Refuse an option that is unknown, missing, or text where a number belongs.
 
     A built-in algorithm passes over unknown ones with a warning, as it does over other algorithms' keys.
@@ -43,7 +43,7 @@ def check_options(algorithm: Algorithm, settings: AlgorithmSettings) -> None:
 
 
 def own_share(
-    settings: AlgorithmSettings, algorithm: Algorithm, study: Iterable[Algorithm]
+    settings: AlgorithmSettings, algorithm: Contract, study: Iterable[Contract]
 ) -> AlgorithmSettings:
     """`settings` without the options that are meant for other algorithms of a study."""
     others = [other for other in study if other is not algorithm]

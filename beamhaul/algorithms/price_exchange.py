@@ -8,7 +8,7 @@ from itertools import count
 import numpy as np
 
 from backhaul.node import Program, Waiting
-from basestation.snapshot.station import Station
+from basestation.snapshot.station import SnapshotStation
 from basestation.stopping import Best, verdict
 from beamhaul.algorithms.pricing import Terms, Update, prices
 from scenarios.arrays import Complex, Mask, Real, ratio, squared
@@ -16,13 +16,13 @@ from scenarios.normalised.streams import Streams, by_station, weighted_rate
 from scenarios.normalised.uplink import Span
 
 
-def priced_peer(station: Station, update: Update, kind: "type[Pricing] | None" = None) -> Program:
+def priced_peer(station: SnapshotStation, update: Update, kind: "type[Pricing] | None" = None) -> Program:
     """A station's program."""
     program = _with_all if station.surroundings.strangers is None else _with_neighbours
     return program(station, (kind or Pricing)(station, update))
 
 
-def _with_all(station: Station, pricing: "Pricing") -> Program:
+def _with_all(station: SnapshotStation, pricing: "Pricing") -> Program:
     """Every station adds the same rates in the same order, so all stop together, on the same best iterate."""
     for iteration in count():
         terms, rates = yield from pricing.share(rates_alone=iteration == station.settings.max_iterations)
@@ -36,7 +36,7 @@ def _with_all(station: Station, pricing: "Pricing") -> Program:
         yield from pricing.answer(iteration + 1, terms)
 
 
-def _with_neighbours(station: Station, pricing: "Pricing") -> Program:
+def _with_neighbours(station: SnapshotStation, pricing: "Pricing") -> Program:
     """Nobody knows the network's rate, so each station stops by its neighbourhood's, on its last iterate."""
     before = np.full(station.cell.cells, np.inf)
     for iteration in count(1):
@@ -55,7 +55,7 @@ def _with_neighbours(station: Station, pricing: "Pricing") -> Program:
 class Pricing:
     """One station's two halves of an iteration."""
 
-    def __init__(self, station: Station, update: Update) -> None:
+    def __init__(self, station: SnapshotStation, update: Update) -> None:
         self._station, self._update = station, update
         cell = station.cell
         self._weight = ratio(cell.weight[cell.held], np.asarray(station.surroundings.heaviest))

@@ -11,22 +11,22 @@ from basestation.slots import messages as update
 from basestation.slots import programs as slot_station
 from basestation.slots.layout import Layout
 from basestation.slots.node import SlotNode
-from basestation.slots.station import SlotStation
+from basestation.slots.station import StationNode
 from basestation.snapshot import programs as station
 from basestation.snapshot.messages import Csi, Interference, Precoders, Probe, Report, Stop
-from basestation.snapshot.station import Station
-from beamhaul.algorithms.contract import Algorithm
+from basestation.snapshot.station import SnapshotStation
+from beamhaul.algorithms.contract import Contract
 from beamhaul.algorithms.slots.alone import uncoordinated_slot
 from coordinator import programs as coordinator
-from coordinator.programs import Coordinator
+from coordinator.programs import SnapshotCoordinator
 from coordinator.slots import programs as slot_coordinator
 
 
 class Sides(NamedTuple):
     """The nodes' programs. Only the side that runs the algorithm is handed its form, and so imports it."""
 
-    station: Callable[[Station], Program]
-    coordinator: Callable[[Coordinator], Program] | None = None
+    station: Callable[[SnapshotStation], Program]
+    coordinator: Callable[[SnapshotCoordinator], Program] | None = None
 
 
 class SlotSides(NamedTuple):
@@ -39,24 +39,24 @@ class SlotSides(NamedTuple):
 class Protocol(NamedTuple):
     """How nodes cooperate. The two functions give None for an algorithm that lacks the form needed."""
 
-    snapshot: Callable[[Algorithm], Sides | None] = lambda _: None
+    snapshot: Callable[[Contract], Sides | None] = lambda _: None
     messages: tuple[type[Typed], ...] = ()  #: of a snapshot; none if base stations work alone
-    over_time: Callable[[Algorithm], SlotSides | None] = lambda _: None
+    over_time: Callable[[Contract], SlotSides | None] = lambda _: None
     updates: tuple[type[Typed], ...] = ()  #: the messages over time
     between_peers: bool = False  #: then the algorithm adds messages of its own
 
 
 def _planned(
-    follower: Callable[[Layout, int], SlotNode] | None, planner: Callable[..., SlotNode], it: Algorithm
+    follower: Callable[[Layout, int], SlotNode] | None, planner: Callable[..., SlotNode], it: Contract
 ) -> SlotSides | None:
     return it.central and SlotSides(
         follower, partial(planner, form=None if it.is_slot_kernel else it.central)
     )
 
 
-def _alone_over_time(it: Algorithm) -> SlotSides | None:
+def _alone_over_time(it: Contract) -> SlotSides | None:
     scheme = it.slot or it.slot_alone or (it.alone and partial(uncoordinated_slot, form=it.alone))
-    return SlotSides(partial(SlotStation, scheme=scheme)) if scheme else None
+    return SlotSides(partial(StationNode, scheme=scheme)) if scheme else None
 
 
 #: An algorithm's default is the first that it can run under.
@@ -66,35 +66,37 @@ PROTOCOLS: dict[ProtocolName, Protocol] = {
         (Csi, Precoders, Interference, Report, Probe, Stop),
         lambda it: (
             it.stepper
-            and SlotSides(slot_station.Iterative, partial(slot_coordinator.Iterative, form=it.stepper))
+            and SlotSides(
+                slot_station.IterativeStation, partial(slot_coordinator.IterativeCoordinator, form=it.stepper)
+            )
         ),
-        (update.Csi, update.Precoders, update.Interference),
+        (update.CsiUpdate, update.PrecoderUpdate, update.InterferenceUpdate),
     ),
     "one-shot": Protocol(
         lambda it: it.central and Sides(station.one_shot, partial(coordinator.one_shot, form=it.central)),
         (Csi, Precoders, Stop),
-        partial(_planned, slot_station.OneShot, slot_coordinator.OneShot),
-        (update.Csi, update.Precoders),
+        partial(_planned, slot_station.OneShotStation, slot_coordinator.OneShotCoordinator),
+        (update.CsiUpdate, update.PrecoderUpdate),
     ),
     "peer": Protocol(
         lambda it: it.peer and Sides(it.peer),
         (Interference,),
-        lambda it: it.slot and SlotSides(partial(SlotStation, scheme=it.slot, talks=True)),
-        (update.Interference,),
+        lambda it: it.slot and SlotSides(partial(StationNode, scheme=it.slot, talks=True)),
+        (update.InterferenceUpdate,),
         between_peers=True,
     ),
     "none": Protocol(
         lambda it: it.alone and Sides(partial(station.alone, form=it.alone)), (), _alone_over_time
     ),
     "guided": Protocol(
-        over_time=partial(_planned, slot_station.Guided, slot_coordinator.Guided),
-        updates=(update.Csi, update.Plan),
+        over_time=partial(_planned, slot_station.GuidedStation, slot_coordinator.GuidedCoordinator),
+        updates=(update.CsiUpdate, update.PlanUpdate),
     ),
     "ideal": Protocol(over_time=partial(_planned, None, slot_coordinator.Ideal)),
 }
 
 
-def protocols_of(algorithm: Algorithm, over_time: bool | None = False) -> list[ProtocolName]:
+def protocols_of(algorithm: Contract, over_time: bool | None = False) -> list[ProtocolName]:
     """Those that an algorithm can run under, its default first. Over time the goal is always rate.
 
     With None, those of a snapshot and then the others that it has over time.

@@ -18,7 +18,7 @@ import numpy as np
 from basestation.loading import loading_kernels
 from basestation.settings import AlgorithmSettings
 from beamhaul.algorithms import spca_fast
-from beamhaul.algorithms.contract import Algorithm, Feature
+from beamhaul.algorithms.contract import Contract, Feature
 from coordinator.driver import Iterate, Iterates, Task, drive
 from coordinator.solvers.convex import sizes
 from coordinator.solvers.restarts.packed import without_idle_layers
@@ -95,7 +95,7 @@ def check(streams: Streams, settings: AlgorithmSettings) -> None:
 
 
 iterates = partial(without_idle_layers, _iterates)
-SEARCH = Algorithm(
+SEARCH = Contract(
     central=iterates,
     supports=(Feature.START, Feature.ANTENNA_BUDGETS, Feature.USER_ANTENNAS),
     check=check,

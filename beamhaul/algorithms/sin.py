@@ -19,7 +19,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from basestation.settings import AlgorithmSettings
-from beamhaul.algorithms.contract import Algorithm, Feature
+from beamhaul.algorithms.contract import Contract, Feature
 from coordinator.driver import Iterate, Task
 from coordinator.solvers.conic import Sparse
 from scenarios.arrays import Complex, Index, Real, ratio, squared, unit
@@ -36,7 +36,7 @@ _ACCURACY = 1e-4
 _FAINT = 1e-4
 
 
-class _Program(NamedTuple):
+class _CovarianceProgram(NamedTuple):
     """Maximise Σ weight·ln(noise + heard·x) - cost·x over semidefinite blocks x, under power·x ≤ 1."""
 
     weight: Real
@@ -107,7 +107,7 @@ def _step(streams: Streams, span: Span, beams: Complex) -> Complex:
 
 def _program(
     streams: Streams, weight: Real, total: Real, gain: Complex, share: Real, leakage: Real, basis: Complex
-) -> _Program:
+) -> _CovarianceProgram:
     """The program for `weight` and received power `total`, each (M, N, L).
 
     Along the D axes of each stream's X, a unit takes `share` (J, D) of the budget, reaches the subcarrier's
@@ -132,7 +132,7 @@ def _program(
     heard = rows(received / total[active][hearer, None], hearer, source, len(gain))
     trace = np.einsum("edd->de", basis).real
     faint = by_station(squared(streams.gain).sum(axis=(0, 3)), streams.cells)[active] < _FAINT
-    return _Program(
+    return _CovarianceProgram(
         weight[active][~faint],
         1 / total[active][~faint],
         heard[np.flatnonzero(~faint)],
@@ -164,7 +164,7 @@ def _cone(basis: Complex) -> tuple[Any, Real]:
     return clarabel.PSDTriangleConeT(2 * size), (real[:, row, column] * np.where(row == column, 1, 2**0.5)).T
 
 
-def _maximise(program: _Program, basis: Complex) -> Real:
+def _maximise(program: _CovarianceProgram, basis: Complex) -> Real:
     """Where the solver stopped. Its own verdict is unreliable, so the caller judges by the rate.
 
     Clarabel is called directly, which leaves out the cost of modelling a cone a stream in cvxpy.
@@ -200,4 +200,4 @@ def _maximise(program: _Program, basis: Complex) -> Real:
     return entries if np.isfinite(entries).all() else np.zeros(cost.size)
 
 
-SIN = Algorithm(central=iterates, supports=(Feature.START,), check=check)
+SIN = Contract(central=iterates, supports=(Feature.START,), check=check)

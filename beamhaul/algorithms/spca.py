@@ -17,7 +17,7 @@ from functools import partial
 import numpy as np
 
 from beamhaul.algorithms.alternating import alternating
-from beamhaul.algorithms.contract import Algorithm, Feature
+from beamhaul.algorithms.contract import Contract, Feature
 from beamhaul.algorithms.slots.alone import priced_alone_slot
 from coordinator.driver import Task, stepped
 from coordinator.solvers.convex.ascent import Ascent
@@ -40,7 +40,7 @@ def weighting(streams: Streams) -> Weighting:
     return weigh(streams, np.minimum(relative, 1.0), LEAST_EXPONENT * np.maximum(relative, 1.0))
 
 
-class Stepper:
+class SpcaStepper:
     """One subproblem a step. With exact reports the rate never falls."""
 
     def __init__(self, task: Task) -> None:
@@ -52,10 +52,10 @@ class Stepper:
         return self._ascent.hand_out(self._ascent.step(beams, signal, interference, frozen))
 
 
-stepper = partial(alternating, Stepper)
+stepper = partial(alternating, SpcaStepper)
 iterates = partial(stepped, stepper)
 _SUPPORTS = (Feature.ANTENNA_BUDGETS, Feature.METHOD, Feature.EPSILON, Feature.START, Feature.FROZEN)
-SPCA = Algorithm(
+SPCA = Contract(
     central=iterates,
     stepper=stepper,
     slot_alone=partial(priced_alone_slot, form=iterates),

@@ -12,7 +12,7 @@ from functools import partial
 import numpy as np
 
 from beamhaul.algorithms.alternating import alternating
-from beamhaul.algorithms.contract import Algorithm, Feature
+from beamhaul.algorithms.contract import Contract, Feature
 from beamhaul.algorithms.slots.alone import priced_alone_slot
 from coordinator.driver import Task, stepped
 from coordinator.solvers.convex.ascent import Ascent, settle
@@ -24,7 +24,7 @@ FIRST_REACH = 0.5
 LONGEST_REACH = 4.0
 
 
-class Stepper:
+class FastStepper:
     """One subproblem and one trial a step. With exact reports the rate never falls."""
 
     def __init__(self, task: Task) -> None:
@@ -37,7 +37,7 @@ class Stepper:
         self.received = self._ascent.received
         self._reach = FIRST_REACH
 
-    def follow(self, earlier: "Stepper") -> None:
+    def follow(self, earlier: "FastStepper") -> None:
         """Go on from a stepper whose users had other receivers."""
         self._reach = earlier._reach
 
@@ -53,9 +53,9 @@ class Stepper:
         return self._ascent.hand_out(point)
 
 
-stepper = partial(alternating, Stepper)
+stepper = partial(alternating, FastStepper)
 iterates = partial(stepped, stepper)
-SPCA_FAST = Algorithm(
+SPCA_FAST = Contract(
     central=iterates,
     stepper=stepper,
     slot_alone=partial(priced_alone_slot, form=iterates),

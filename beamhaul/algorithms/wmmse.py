@@ -21,8 +21,8 @@ import numpy as np
 from backhaul.node import Program
 from backhaul.watch import Watch
 from basestation.loading import loading_kernels
-from basestation.snapshot.station import Station
-from beamhaul.algorithms.contract import Algorithm, Feature
+from basestation.snapshot.station import SnapshotStation
+from beamhaul.algorithms.contract import Contract, Feature
 from beamhaul.algorithms.matrix_prices import MatrixPricing, matrix_iterates
 from beamhaul.algorithms.price_exchange import priced_peer
 from beamhaul.algorithms.pricing import Terms, priced_iterates
@@ -106,7 +106,7 @@ def iterates(task: Task) -> Iterator[Iterate]:
     return priced_iterates(task.streams, update)
 
 
-def peer(station: Station) -> Program:
+def peer(station: SnapshotStation) -> Program:
     """The same iterates between peers."""
     _load_kernel(station.cell, station.node.watch)
     yield from priced_peer(
@@ -122,7 +122,7 @@ def _load_kernel(streams: Streams, watch: Watch) -> None:
 
 
 _SUPPORTS = (Feature.START, Feature.ANTENNA_BUDGETS, Feature.USER_ANTENNAS)
-WMMSE = Algorithm(
+WMMSE = Contract(
     central=iterates,
     peer=peer,
     slot=priced_slot,
@@ -132,4 +132,4 @@ WMMSE = Algorithm(
 #: Alternating maximisation, between the beams and each symbol's posterior, is WMMSE for Gaussian symbols: the
 #: posterior's mean is the output of WMMSE's receiver and its variance is WMMSE's error, so the expected
 #: log-posterior that the beams maximise is minus WMMSE's weighted error, plus a constant.
-AM = Algorithm(central=iterates, supports=_SUPPORTS)
+AM = Contract(central=iterates, supports=_SUPPORTS)

@@ -13,7 +13,7 @@ import numpy as np
 from beamhaul.cli.offer import comment, scenario
 from scenarios.errors import shorten
 from scenarios.files.candidates import candidates
-from scenarios.files.contents import Array, Contents, Entry, Part, stem
+from scenarios.files.contents import Array, Contents, FileEntry, Part, stem
 from scenarios.files.formats import list_file
 from scenarios.problem import limits
 
@@ -91,7 +91,7 @@ def _text(contents: Contents, name: str) -> str:
         return ""
 
 
-def _sample(entry: Entry, matlab: bool) -> Part:
+def _sample(entry: FileEntry, matlab: bool) -> Part:
     """The start of a large array, as it lies in the file."""
     if not entry.sliceable or entry.size <= _SAMPLE:
         return ()

@@ -9,7 +9,7 @@ from basestation.agreement import COORDINATOR
 from beamhaul.algorithms.own import order
 from beamhaul.engine import baseline, probe
 from beamhaul.engine.observer import Observer
-from beamhaul.engine.plan import Plan
+from beamhaul.engine.plan import SnapshotPlan
 from beamhaul.results import gains
 from scenarios.arrays import Complex
 from scenarios.normalised.streams import Streams
@@ -20,7 +20,9 @@ _FITS_BOTH = (
 )
 
 
-def appraise(plan: Plan, observer: Observer, summary: Mapping[str, Any]) -> tuple[dict[str, Any], list[str]]:
+def appraise(
+    plan: SnapshotPlan, observer: Observer, summary: Mapping[str, Any]
+) -> tuple[dict[str, Any], list[str]]:
     """The summary's fields that judge the run, and their warnings. Nothing here changes its outcome."""
     rates = np.array(summary["user_rates"])
     fields: dict[str, Any] = {
@@ -46,7 +48,7 @@ def appraise(plan: Plan, observer: Observer, summary: Mapping[str, Any]) -> tupl
     return fields, mix_ups or list(_warnings(plan, {**summary, **fields}))
 
 
-def misread(plan: Plan, truth: Streams, beams: Complex, whose: str) -> Iterator[str]:
+def misread(plan: SnapshotPlan, truth: Streams, beams: Complex, whose: str) -> Iterator[str]:
     """A warning if the beams (M, N, L, T) that a user gave by layer seem to be meant by user."""
     problem, amplitude = plan.problem, truth.amplitude
     readings = {order.REMEDY: order.in_user_order(plan.streams, problem.schedule, beams, order.ONCE)}
@@ -60,7 +62,7 @@ def misread(plan: Plan, truth: Streams, beams: Complex, whose: str) -> Iterator[
             )
 
 
-def _warnings(plan: Plan, summary: Mapping[str, Any]) -> Iterator[str]:
+def _warnings(plan: SnapshotPlan, summary: Mapping[str, Any]) -> Iterator[str]:
     rate = summary["weighted_sum_rate"]
     if gains.ends_below_baseline(summary) and (alone := gains.baseline_of(summary)):
         remedy = _remedy(plan, summary)
@@ -88,7 +90,7 @@ def _warnings(plan: Plan, summary: Mapping[str, Any]) -> Iterator[str]:
         )
 
 
-def _remedy(plan: Plan, summary: Mapping[str, Any]) -> str:
+def _remedy(plan: SnapshotPlan, summary: Mapping[str, Any]) -> str:
     """The likeliest causes first: what the backhaul lost, then an early stop, then the local optimum."""
     backhaul, status = plan.scenario.backhaul, summary["status"]
     if status in ("deadline", "degraded"):

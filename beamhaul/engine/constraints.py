@@ -9,7 +9,7 @@ from beamhaul.algorithms.power.demand import Demand
 from beamhaul.algorithms.power.least_power import out_of_reach
 from beamhaul.algorithms.power.rates.proof import prove
 from beamhaul.engine.observer import Observer
-from beamhaul.engine.plan import Plan
+from beamhaul.engine.plan import SnapshotPlan
 from beamhaul.results.result import TARGETS_MET
 from scenarios.arrays import Real, ratio
 from scenarios.errors import shorten
@@ -27,7 +27,7 @@ SCALED = (
 
 
 def against_constraints(
-    plan: Plan, observer: Observer, summary: Mapping[str, Any], sinr: Real
+    plan: SnapshotPlan, observer: Observer, summary: Mapping[str, Any], sinr: Real
 ) -> tuple[dict[str, Any], list[str]]:
     """The fields and the warnings. Rate targets are judged on the true channel, with no message."""
     streams, infeasible = observer.streams, summary["status"] == "infeasible"
@@ -79,7 +79,7 @@ def against_budgets(problem: Problem, antenna_power_w: Real) -> dict[str, Any]:
     }
 
 
-def _about_antennas(plan: Plan, fields: Mapping[str, Any]) -> Iterator[str]:
+def _about_antennas(plan: SnapshotPlan, fields: Mapping[str, Any]) -> Iterator[str]:
     name = plan.scenario.algorithm.name
     if over := [f"{antenna} of bs{station}" for station, antenna in fields["antenna_budgets_exceeded"]]:
         remedy = " Set algorithm.enforce_budget to keep to it." * (plan.algorithm.goal == "power")
@@ -93,7 +93,7 @@ def _named(noun: str, items: Iterable[object]) -> str:
     return f"{noun}{'s' * (len(names) > 1)} {shorten(names)}"
 
 
-def _why_infeasible(plan: Plan) -> Iterator[str]:
+def _why_infeasible(plan: SnapshotPlan) -> Iterator[str]:
     """Judged on the stations' own CSI, whichever node gave the verdict."""
     beyond = out_of_reach(Demand(plan.streams))
     if beyond.any():

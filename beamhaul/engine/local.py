@@ -5,7 +5,7 @@ from typing import Any
 from backhaul.node import Input, Node, Reply
 from backhaul.transport import whereabouts
 from backhaul.watch import Watch
-from beamhaul.engine.plan import Plan
+from beamhaul.engine.plan import SnapshotPlan
 from beamhaul.engine.progress import Progress, silent
 from beamhaul.engine.setup import Setup
 from beamhaul.engine.simulation import simulate
@@ -38,6 +38,6 @@ class LocalEngine:
         return [{"name": name, **whereabouts()} for name in self._nodes]
 
 
-def simulate_locally(plan: Plan | SlotPlan, progress: Progress = silent) -> Result:
+def simulate_locally(plan: SnapshotPlan | SlotPlan, progress: Progress = silent) -> Result:
     """Run a plan on the `local` engine."""
     return simulate(plan, LocalEngine(plan, progress), progress)

@@ -9,7 +9,7 @@ from backhaul.ledger import Ledger
 from backhaul.node import Note
 from basestation.agreement import COORDINATOR
 from beamhaul.engine.notes import Notes
-from beamhaul.engine.plan import Plan
+from beamhaul.engine.plan import SnapshotPlan
 from beamhaul.engine.progress import Progress
 from beamhaul.results.result import Iteration
 from scenarios.arrays import Complex, Real
@@ -33,7 +33,7 @@ class _Scored(NamedTuple):
 class Observer(Notes):
     """Follows one snapshot."""
 
-    def __init__(self, plan: Plan, progress: Progress) -> None:
+    def __init__(self, plan: SnapshotPlan, progress: Progress) -> None:
         super().__init__(plan)
         problem, channel = plan.problem, plan.scenario.channel
         # The true weights: a station without budget does transmit when power is minimised without budgets.

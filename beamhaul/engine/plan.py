@@ -9,11 +9,11 @@ from backhaul.links import patience_ns
 from backhaul.node import Node, Program
 from basestation.agreement import COORDINATOR
 from basestation.snapshot import programs as station_programs
-from beamhaul.algorithms.contract import Algorithm, Feature
+from beamhaul.algorithms.contract import Contract, Feature
 from beamhaul.algorithms.own.units import with_users
 from beamhaul.algorithms.starts import started
 from beamhaul.config.model import Scenario
-from beamhaul.engine.setup import Links, Setup, drawn
+from beamhaul.engine.setup import Backhaul, Setup, drawn
 from beamhaul.engine.slots.plan import SlotPlan, prepare_slots
 from beamhaul.engine.targets import targets
 from coordinator import programs as coordinator_programs
@@ -25,7 +25,7 @@ from scenarios.problem import Problem
 
 
 @dataclass(frozen=True)
-class Plan(Setup):
+class SnapshotPlan(Setup):
     """What a snapshot has beside the common parts."""
 
     streams: Streams  #: what the nodes know: with pilots, their estimates
@@ -40,8 +40,8 @@ class Plan(Setup):
 
 
 def prepare(
-    scenario: Scenario, problem: Problem | None = None, algorithm: Algorithm | None = None
-) -> Plan | SlotPlan:
+    scenario: Scenario, problem: Problem | None = None, algorithm: Contract | None = None
+) -> SnapshotPlan | SlotPlan:
     """Check a scenario and build its drop.
 
     A given `problem` stands in for a problem file, and a given `algorithm` for finding it by its name.
@@ -54,8 +54,8 @@ def prepare(
 
 
 def prepare_snapshot(
-    scenario: Scenario, problem: Problem | None = None, algorithm: Algorithm | None = None
-) -> Plan:
+    scenario: Scenario, problem: Problem | None = None, algorithm: Contract | None = None
+) -> SnapshotPlan:
     """`prepare`, for a scenario that is known to have no slots."""
     from_file = problem is None and scenario.channel.file is not None
     start = drawn(scenario, problem, algorithm)
@@ -64,7 +64,7 @@ def prepare_snapshot(
     sides = protocol.snapshot(algorithm)
     assert sides is not None, "with_defaults refuses that"
     stations = start.stations
-    links = Links.between(stations, sides.coordinator is not None, backhaul, scenario.faults)
+    links = Backhaul.between(stations, sides.coordinator is not None, backhaul, scenario.faults)
 
     known = as_estimated(problem, scenario.channel, seed)
     streams = normalise(known, algorithm.goal, settings.enforce_budget)
@@ -116,7 +116,7 @@ def prepare_snapshot(
             coordinator_programs.program, sides.coordinator, slow, neighbourhoods.covers, agreement
         )
     frame_bytes = peer_bytes + 4 * (streams.gain[0].nbytes + streams.own.nbytes)
-    return Plan(
+    return SnapshotPlan(
         scenario, algorithm, protocol, problem, warnings, links, programs, frame_bytes,
         streams, true_streams, neighbourhoods, patience,
     )  # fmt: skip

@@ -10,7 +10,7 @@ from typing import NamedTuple
 from basestation.settings import AlgorithmSettings
 from beamhaul.algorithms import search, wmmse
 from beamhaul.algorithms.choice import CONSTRAINTS
-from beamhaul.engine.plan import Plan
+from beamhaul.engine.plan import SnapshotPlan
 from beamhaul.results.gains import WORTH_A_WARNING
 from coordinator.driver import Task
 from coordinator.solvers.restarts.profit import climb
@@ -29,7 +29,7 @@ _ROUNDS = 3
 _PROMISING = 0.025
 
 
-class Probe(NamedTuple):
+class ProbeOutcome(NamedTuple):
     """The weighted sum rate that the probe found, on the true channel, or why it did not look."""
 
     weighted_sum_rate: float | None = None
@@ -46,10 +46,10 @@ def too_large(streams: Streams) -> str | None:
     return None
 
 
-def probe(plan: Plan, truth: Streams, beams: Complex, gap: float | None) -> Probe:
+def probe(plan: SnapshotPlan, truth: Streams, beams: Complex, gap: float | None) -> ProbeOutcome:
     """Look near `beams`, which it leaves as they are. `gap` is the run's proven gap, if it has one."""
     if reason := _pointless(plan, gap) or too_large(plan.streams):
-        return Probe(skipped=reason)
+        return ProbeOutcome(skipped=reason)
     known = plan.streams
     held = known.rate(beams)
     found = search.rounds(Task(known, AlgorithmSettings()), beams, _EFFORT, wmmse.iterates, _POLISHING)
@@ -58,10 +58,10 @@ def probe(plan: Plan, truth: Streams, beams: Complex, gap: float | None) -> Prob
     for best, rate in islice(found, _ROUNDS - many):  # noqa: B007
         if many and not 1 + _PROMISING < rate / (held or 1.0) <= 1 + WORTH_A_WARNING:
             break
-    return Probe(truth.rate(best))
+    return ProbeOutcome(truth.rate(best))
 
 
-def _pointless(plan: Plan, gap: float | None) -> str | None:
+def _pointless(plan: SnapshotPlan, gap: float | None) -> str | None:
     settings = plan.scenario.algorithm
     if gap is not None and gap <= WORTH_A_WARNING:
         return "the proven gap leaves it too little to find"

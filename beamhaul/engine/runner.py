@@ -10,7 +10,7 @@ from threadpoolctl import ThreadpoolController
 
 from basestation.slots.node import load_kernels
 from beamhaul.engine.local import simulate_locally
-from beamhaul.engine.plan import Plan
+from beamhaul.engine.plan import SnapshotPlan
 from beamhaul.engine.progress import Progress
 from beamhaul.engine.simulation import simulate
 from beamhaul.engine.slots.plan import SlotPlan
@@ -51,7 +51,7 @@ def reaching_ray(address: str | None) -> str:
 @contextmanager
 def runner(
     engine: str, address: str | None, progress: Progress, cells: int | None = None
-) -> Iterator[Callable[[Plan | SlotPlan], Result]]:
+) -> Iterator[Callable[[SnapshotPlan | SlotPlan], Result]]:
     """A function that runs plans. Ray starts with the first of them, and stops when the block ends.
 
     With `cells`, too many actors are refused at once, before a large channel is drawn.
@@ -74,7 +74,7 @@ def runner(
             progress(reaching_ray(address))
             return stack.enter_context(ray_session(address))
 
-        def run_on_ray(plan: Plan | SlotPlan) -> Result:
+        def run_on_ray(plan: SnapshotPlan | SlotPlan) -> Result:
             started_s = time.perf_counter()
             if address is None:
                 check_memory(len(plan.programs), plan.problem.channel.nbytes)

@@ -11,7 +11,7 @@ from backhaul.settings import BackhaulSettings, Fault
 from backhaul.topology import Topology, TopologyError
 from basestation.agreement import COORDINATOR, Agreement, station_name
 from beamhaul.algorithms.choice import find, unsupported, with_defaults
-from beamhaul.algorithms.contract import Algorithm, Feature
+from beamhaul.algorithms.contract import Contract, Feature
 from beamhaul.algorithms.options import check_options, takes
 from beamhaul.algorithms.own.names import label_of
 from beamhaul.algorithms.protocols import PROTOCOLS, Protocol
@@ -23,7 +23,7 @@ from scenarios.problem import Problem
 from scenarios.seeds import Seed
 
 
-class Links(NamedTuple):
+class Backhaul(NamedTuple):
     """The backhaul that a run really has."""
 
     settings: BackhaulSettings
@@ -33,7 +33,7 @@ class Links(NamedTuple):
     @classmethod
     def between(
         cls, stations: Sequence[str], coordinator: bool, settings: BackhaulSettings, faults: Sequence[Fault]
-    ) -> "Links":
+    ) -> "Backhaul":
         """Refuses links and faults that do not fit the nodes."""
         try:
             topology = Topology(settings, stations, COORDINATOR, coordinator)
@@ -47,7 +47,7 @@ class Drop:
     """A resolved scenario with its algorithm and its problem."""
 
     scenario: Scenario
-    algorithm: Algorithm
+    algorithm: Contract
     protocol: Protocol
     problem: Problem
     warnings: list[str]
@@ -73,7 +73,7 @@ class Drop:
 class Setup(Drop):
     """All that an engine needs to host the nodes."""
 
-    links: Links
+    links: Backhaul
     programs: dict[str, Callable[[Node], Program]]
     frame_bytes: int  #: bounds what a node is given, or answers, at once
 
@@ -82,7 +82,7 @@ class Setup(Drop):
         return Network(*self.links, f"{self.scenario.seed}/{self.scenario.drop}", end_ns, updates)
 
 
-def drawn(scenario: Scenario, problem: Problem | None, algorithm: Algorithm | None) -> Drop:
+def drawn(scenario: Scenario, problem: Problem | None, algorithm: Contract | None) -> Drop:
     """Check a scenario's keys and build its drop. The arguments are those of `plan.prepare`."""
     algorithm = algorithm or find(scenario.algorithm.name)
     settings = with_defaults(scenario.algorithm, algorithm, scenario.over_time)
@@ -114,7 +114,7 @@ def drawn(scenario: Scenario, problem: Problem | None, algorithm: Algorithm | No
     return Drop(scenario, algorithm, protocol, problem, warnings)
 
 
-def _unused_keys(scenario: Scenario, algorithm: Algorithm, protocol: Protocol, problem: Problem) -> list[str]:
+def _unused_keys(scenario: Scenario, algorithm: Contract, protocol: Protocol, problem: Problem) -> list[str]:
     """Warn of settings that have no effect on this run, and refuse those that it cannot follow."""
     settings, cells = scenario.algorithm, len(problem.power_w)
     unused: list[str] = [*unsupported(algorithm, settings, problem)]

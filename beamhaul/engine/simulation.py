@@ -4,7 +4,7 @@ import time
 from typing import Any, Protocol
 
 from backhaul.scheduler import Hosts
-from beamhaul.engine.plan import Plan
+from beamhaul.engine.plan import SnapshotPlan
 from beamhaul.engine.progress import Progress, silent
 from beamhaul.engine.slots.plan import SlotPlan
 from beamhaul.engine.slots.run import run_slots
@@ -24,7 +24,7 @@ class Engine(Hosts, Protocol):
 
 
 def simulate(
-    plan: Plan | SlotPlan, engine: Engine, progress: Progress = silent, started_s: float | None = None
+    plan: SnapshotPlan | SlotPlan, engine: Engine, progress: Progress = silent, started_s: float | None = None
 ) -> Result:
     """Run a plan on an engine whose nodes are waiting. `wall_s` counts from `started_s` (perf_counter)."""
     started_s = started_s or time.perf_counter()

@@ -11,7 +11,7 @@ from backhaul.scheduler import Scheduler
 from beamhaul.engine.appraisal import appraise
 from beamhaul.engine.constraints import against_constraints
 from beamhaul.engine.observer import Observer
-from beamhaul.engine.plan import Plan
+from beamhaul.engine.plan import SnapshotPlan
 from beamhaul.results.result import FORMAT, Iteration
 from scenarios.arrays import Real
 
@@ -20,7 +20,7 @@ _WORST_FIRST = ("infeasible", "solver_failed", "degraded", "time_limit", "max_it
 
 
 def summarise(
-    plan: Plan,
+    plan: SnapshotPlan,
     observer: Observer,
     scheduler: Scheduler,
     network: Network,
@@ -79,7 +79,7 @@ def _status(observer: Observer, scheduler: Scheduler, incidents: Sequence[str]) 
     return "degraded" if incidents else min(observer.statuses, key=_WORST_FIRST.index)
 
 
-def _warnings(plan: Plan, observer: Observer, summary: dict[str, Any]) -> Iterator[str]:
+def _warnings(plan: SnapshotPlan, observer: Observer, summary: dict[str, Any]) -> Iterator[str]:
     """What the status and the figures alone would leave a reader to misjudge."""
     status, backhaul = summary["status"], plan.scenario.backhaul
     if "solver_failed" in observer.statuses and status != "solver_failed":

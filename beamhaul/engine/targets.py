@@ -4,7 +4,7 @@ import numpy as np
 
 from basestation.settings import AlgorithmSettings
 from beamhaul.algorithms.choice import with_defaults
-from beamhaul.algorithms.contract import Algorithm, Feature
+from beamhaul.algorithms.contract import Contract, Feature
 from coordinator.driver import Task, drive
 from coordinator.solvers.convex import sizes
 from scenarios.arrays import Real
@@ -13,7 +13,7 @@ from scenarios.normalised.normalising import normalise
 from scenarios.problem import Problem
 
 
-def targets(problem: Problem, algorithm: Algorithm, settings: AlgorithmSettings) -> dict[str, Real | None]:
+def targets(problem: Problem, algorithm: Contract, settings: AlgorithmSettings) -> dict[str, Real | None]:
     """The problem's arrays of targets: the kind that the algorithm meets, and not the other."""
     if algorithm.can(Feature.RATE_TARGET, settings.protocol):
         return {"rate_target": _rate_targets(problem, settings), "sinr_target": None}

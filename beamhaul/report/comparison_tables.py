@@ -5,7 +5,7 @@ from typing import Any
 
 from beamhaul.report.entries import Entry, table
 from beamhaul.report.names import in_sentence
-from beamhaul.report.page import Cell, Table
+from beamhaul.report.page import Table, TableCell
 from beamhaul.report.verdict import entries_of, label
 from beamhaul.report.words import edge_note, listed
 from beamhaul.results.metrics import GAINS, METRICS
@@ -35,8 +35,8 @@ def results_table(summary: Mapping[str, Any], link: Callable[[Entry], str] = lam
         caption += f" Over {drops:,} drops, with 95% confidence intervals. The intervals of gains are paired."
     texts = [
         [
-            Cell(label(each), link(each)),
-            Cell(each.stored["status"], tone="" if each.stored["status"] in _USUAL else "bad"),
+            TableCell(label(each), link(each)),
+            TableCell(each.stored["status"], tone="" if each.stored["status"] in _USUAL else "bad"),
         ]
         for each in entries
     ]
@@ -45,11 +45,11 @@ def results_table(summary: Mapping[str, Any], link: Callable[[Entry], str] = lam
 
 def pairs_table(summary: Mapping[str, Any]) -> Table:
     """The paired differences of a comparison over several drops."""
-    rows: list[list[str | Cell]] = [
+    rows: list[list[str | TableCell]] = [
         [
             pair["first"],
             pair["second"],
-            Cell("yes") if pair["distinct"] else Cell("no", tone="bad"),
+            TableCell("yes") if pair["distinct"] else TableCell("no", tone="bad"),
             show_mean(pair["difference"], pair["ci95"], METRICS[pair["measure"]].unit),
         ]
         for pair in summary["pairs"]

@@ -4,7 +4,7 @@ from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
-from beamhaul.report.page import Cell, Table
+from beamhaul.report.page import Table, TableCell
 from beamhaul.report.words import cost
 from beamhaul.results.intervals import Estimate
 from beamhaul.results.metrics import COMPARED, GAINS, KNOWN, REFERENCE, THROUGHPUTS, sends_messages
@@ -102,7 +102,7 @@ def table(
     entries: Sequence[Entry],
     summary: Mapping[str, Any],
     headings: Sequence[str],
-    texts: Iterable[Sequence[str | Cell]],
+    texts: Iterable[Sequence[str | TableCell]],
     extras: Sequence[str] = (),
     caption: str = "",
 ) -> Table:

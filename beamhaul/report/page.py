@@ -26,7 +26,7 @@ class Card(NamedTuple):
     detail: str = ""
 
 
-class Cell(NamedTuple):
+class TableCell(NamedTuple):
     """A table's cell that is more than text."""
 
     text: str
@@ -38,7 +38,7 @@ class Table(NamedTuple):
     """The first `text_columns` are text, and the others numbers."""
 
     columns: Sequence[str]
-    rows: Sequence[Sequence[str | Cell]]
+    rows: Sequence[Sequence[str | TableCell]]
     text_columns: int = 1
     caption: str = ""
     prose: bool = False  #: cells are sentences, and wrap

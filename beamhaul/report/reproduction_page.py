@@ -5,7 +5,7 @@ from typing import Any
 from urllib.parse import quote
 
 from beamhaul.report.chart import Chart, Key
-from beamhaul.report.page import Cell, Page, Section, Table
+from beamhaul.report.page import Page, Section, Table, TableCell
 from beamhaul.report.plots import Curve, Quantity, curves
 from beamhaul.report.reading import numbers
 from beamhaul.report.words import counted, versions
@@ -26,12 +26,14 @@ def build(folder: Path, summary: dict[str, Any]) -> Page:
     ]
     quick = "This is the quick version, on fewer drops and points. Run it without --quick before quoting it."
     titles = {figure["name"]: figure["title"] for figure in summary["figures"]}
-    rows: list[list[str | Cell]] = [
+    rows: list[list[str | TableCell]] = [
         [
-            Cell("✓\u00a0holds", tone="good") if claim["holds"] else Cell("✗\u00a0does\u00a0not", tone="bad"),
+            TableCell("✓\u00a0holds", tone="good")
+            if claim["holds"]
+            else TableCell("✗\u00a0does\u00a0not", tone="bad"),
             claim["claim"],
             claim["evidence"],
-            Cell(titles[name], f"#{quote(name)}") if (name := claim["figure"]) in titles else "",
+            TableCell(titles[name], f"#{quote(name)}") if (name := claim["figure"]) in titles else "",
         ]
         for claim in claims
     ]

@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 from beamhaul.report import reading
 from beamhaul.report.entries import Entry, table
 from beamhaul.report.names import WHERE, in_sentence, key_words
-from beamhaul.report.page import Cell, Table
+from beamhaul.report.page import Table, TableCell
 from beamhaul.report.sweep_gains import baseline_words, gains, is_baseline
 from beamhaul.report.sweep_series import Family, entries_of, families, label, means_caption, paired_samples
 from beamhaul.report.words import counted, edge_note, listed
@@ -198,7 +198,7 @@ def points_table(summary: Mapping[str, Any]) -> Table:
     gained = [each for each in entries if each.stored.get("baseline")]
     names_baselines = bool(gained) and not summary["baseline"]
 
-    def texts(point: Mapping[str, Any]) -> list[str | Cell]:
+    def texts(point: Mapping[str, Any]) -> list[str | TableCell]:
         statuses = [
             f"{count:,} {status}{'' if status in COUNTED else ' (left out)'}"
             for status, count in point["statuses"].items()
@@ -214,7 +214,7 @@ def points_table(summary: Mapping[str, Any]) -> Table:
         values = [str(cell(point["settings"][key])) for key in summary["varied"]]
         if names_baselines:
             values.append(point.get("baseline") or "")
-        return [*values, Cell("\n".join(statuses), tone="bad" if doubtful else "")]
+        return [*values, TableCell("\n".join(statuses), tone="bad" if doubtful else "")]
 
     caption = means_caption(summary)
     if any(each.goal == "throughput" for each in entries if each.means):

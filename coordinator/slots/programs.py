@@ -11,7 +11,7 @@ from basestation.agreement import station_name
 from basestation.slots.cell import RATE_FLOOR, Cell
 from basestation.slots.coherence import Coherence
 from basestation.slots.layout import Layout
-from basestation.slots.messages import Csi, Plan, Precoders, as_bits, served_by
+from basestation.slots.messages import CsiUpdate, PlanUpdate, PrecoderUpdate, as_bits, served_by
 from basestation.slots.node import SlotNode
 from coordinator.driver import Iterates, Stepper, Task
 from coordinator.slots.planner import Planner, physical
@@ -45,7 +45,7 @@ class Ideal(SlotNode):
             self.node.observe("transmit", **cell.transmission(own, outside_w[:, cell.users], None))
 
 
-class _Coordinator(SlotNode):
+class _SlotCoordinator(SlotNode):
     """Plans once every base station has sent something new. It waits only briefly for one that is late."""
 
     def __init__(self, layout: Layout, form: Iterates | None) -> None:
@@ -60,7 +60,7 @@ class _Coordinator(SlotNode):
     def on_update(self, sender: str) -> None:
         """Take in CSI."""
         update, index = self.updates[sender], self._stations[sender]
-        csi = Csi(update.round, **update.body)
+        csi = CsiUpdate(update.round, **update.body)
         self.planner.channel[self.layout.shared[:, index], index] = as_received(csi.channel)
         self.planner.weights[self.layout.users[index]] = as_received(csi.weights)
         if self._waiting_since is None and update.round > self._planned:
@@ -95,7 +95,9 @@ class _Coordinator(SlotNode):
             own = beams[:, layout.users[index]]
             served = served_by(own)
             sent = layout.agreement.precoders(own[served])
-            self.node.send(station_name(index), Precoders(round_, self.planner.turn, as_bits(served), sent))
+            self.node.send(
+                station_name(index), PrecoderUpdate(round_, self.planner.turn, as_bits(served), sent)
+            )
             own[served] = as_received(sent)
             held[:, layout.users[index]] = layout.into_budget(index, own)
         return held
@@ -117,7 +119,7 @@ class _Coordinator(SlotNode):
             self._planned, self._waiting_since = max(rounds.values()), None
 
 
-class OneShot(_Coordinator):
+class OneShotCoordinator(_SlotCoordinator):
     """Sends the schedule and the precoders."""
 
     def answer(self, rounds: dict[int, int]) -> None:
@@ -125,7 +127,7 @@ class OneShot(_Coordinator):
         self.push(rounds, self.planner.plan(self.node, self.drift(rounds)))
 
 
-class Guided(_Coordinator):
+class GuidedCoordinator(_SlotCoordinator):
     """Sends the schedule, the prices and the interference that follow from its own beams."""
 
     def __init__(self, layout: Layout, form: Iterates | None) -> None:
@@ -148,7 +150,7 @@ class Guided(_Coordinator):
             prices = layout.agreement.terms(shared[shared > 0])
             expected = layout.agreement.terms(outside[:, layout.users[index]])
             self.node.send(
-                station_name(index), Plan(round_, turn, as_bits(shared > 0), prices, expected, lost)
+                station_name(index), PlanUpdate(round_, turn, as_bits(shared > 0), prices, expected, lost)
             )
 
     def _foreseen(self, weights: Real, rounds: dict[int, int]) -> Real:
@@ -165,7 +167,7 @@ class Guided(_Coordinator):
         return np.where(weights > 0, self.layout.weights / np.maximum(average, RATE_FLOOR), 0.0)
 
 
-class Iterative(_Coordinator):
+class IterativeCoordinator(_SlotCoordinator):
     """One convex subproblem per round, from the last precoders and what the base stations report of them."""
 
     def __init__(self, layout: Layout, form: Callable[[Task], Stepper]) -> None:
@@ -186,7 +188,7 @@ class Iterative(_Coordinator):
         # Reports describe the last schedule. Where that has changed, the new channels must stand in for them.
         unchanged = (layout.eligible(choice.schedule) == served).all(axis=1)[:, None]
         for index in rounds:
-            csi = Csi(0, **self.updates[station_name(index)].body)
+            csi = CsiUpdate(0, **self.updates[station_name(index)].body)
             if csi.turn == last_turn and csi.signal is not None and csi.interference is not None:
                 terms, users = np.zeros((*served.shape, 2), np.complex128), layout.users[index]
                 subcarrier, place = np.nonzero(served[:, users])

@@ -155,7 +155,7 @@ def balls(groups: Groups, shape: tuple[int, ...]) -> Iterator[Balls]:
 
 
 @dataclass(frozen=True)
-class Terms:
+class TermMaps:
     """Sparse maps from `as_vector(beams)` to the terms of the J = M·N·L streams, in the order (M, N, L)."""
 
     signal_real: Sparse  #: J rows
@@ -166,7 +166,7 @@ class Terms:
     width: int  #: 2·(K - 1), which is 0 when a subcarrier carries one stream
 
 
-def stream_terms(streams: Streams) -> Terms:
+def stream_terms(streams: Streams) -> TermMaps:
     """The signal and cross terms of every stream. Needs every station."""
     cells, subcarriers, layers = streams.weight.shape
     sharing = cells * layers
@@ -176,4 +176,4 @@ def stream_terms(streams: Streams) -> Terms:
     rows = rows.transpose(2, 1, 3, 0, 4, 5).reshape(cells, subcarriers, layers, sharing, 2)
     own = np.broadcast_to(np.eye(sharing, dtype=np.bool_).reshape(cells, 1, layers, sharing), rows.shape[:4])
     wanted, cross = rows[own], rows[~own].ravel()
-    return Terms(amplitudes[wanted[:, 0]], amplitudes[wanted[:, 1]], amplitudes[cross], 2 * (sharing - 1))
+    return TermMaps(amplitudes[wanted[:, 0]], amplitudes[wanted[:, 1]], amplitudes[cross], 2 * (sharing - 1))

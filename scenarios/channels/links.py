@@ -28,7 +28,7 @@ class Users(NamedTuple):
         return cls(position_m, np.full(count, USER_HEIGHT_M), np.zeros(count), np.zeros(count))
 
 
-class Links(NamedTuple):
+class RadioLinks(NamedTuple):
     """Users, and what is constant across subcarriers on their links. A site's sectors share most of it."""
 
     position_m: Real  #: (user, 2)
@@ -78,7 +78,7 @@ class Deployment:
         height_m = USER_HEIGHT_M + tr38901.FLOOR_HEIGHT_M * floor * indoor
         return Users(position_m, height_m, depth_m * indoor, loss_db * indoor)
 
-    def links(self, users: Users, rng: np.random.Generator) -> Links:
+    def links(self, users: Users, rng: np.random.Generator) -> RadioLinks:
         """Draw line of sight and shadowing for these users."""
         environment = self.environment
         offsets_m = users.position_m[:, None] - self.sites_m()
@@ -105,9 +105,11 @@ class Deployment:
         if self.sectors > 1:
             angles = (azimuth[..., None] - self.bearings(), elevation[..., None])
             gain_db = gain_db[..., None] + tr38901.element_gain_db(*map(np.degrees, angles))
-        return Links(users.position_m, gain_db.reshape(len(los), -1), state, shadowing, azimuth, elevation)
+        return RadioLinks(
+            users.position_m, gain_db.reshape(len(los), -1), state, shadowing, azimuth, elevation
+        )
 
-    def attach(self, users_per_cell: int, rng: np.random.Generator) -> Links:
+    def attach(self, users_per_cell: int, rng: np.random.Generator) -> RadioLinks:
         """Scatter users, who join their strongest cell, and keep each cell's first. Sorted by cell."""
         cells = self.sites * self.sectors
         room = np.full(cells, users_per_cell)
@@ -120,6 +122,6 @@ class Deployment:
                     room[cell] -= 1
                     admitted.append(user)
             batches.append([array[admitted] for array in links])
-        kept = Links(*map(np.concatenate, zip(*batches, strict=True)))
+        kept = RadioLinks(*map(np.concatenate, zip(*batches, strict=True)))
         order = np.argsort(kept.gain_db.argmax(axis=1), kind="stable")
-        return Links._make(array[order] for array in kept)
+        return RadioLinks._make(array[order] for array in kept)

@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 
 from scenarios.arrays import Complex, Real
 from scenarios.channels import clusters
-from scenarios.channels.links import Deployment, Links
+from scenarios.channels.links import Deployment, RadioLinks
 from scenarios.channels.multipath import TDL_C, TDL_D, laws
 from scenarios.channels.scattering import Scattering, Single
 from scenarios.channels.tr38901 import element_gain_db
@@ -26,7 +26,7 @@ class UrbanDrop:
     """
 
     deployment: Deployment
-    links: Links
+    links: RadioLinks
     offsets_hz: Real  #: (subcarrier,)
     antennas: int
     seed: Seed

@@ -4,7 +4,7 @@ import numpy as np
 
 from scenarios.errors import InputError
 from scenarios.files.contents import Array, Contents, Shape
-from scenarios.files.layout import Layout
+from scenarios.files.layout import ArrayLayout
 from scenarios.files.skipping import skip_advice
 from scenarios.problem import checks
 
@@ -30,7 +30,7 @@ def forms_of(name: str) -> tuple[Form, ...]:
     return _FORMS.get(name, (("user",),))
 
 
-def drop_axis(name: str, shape: Shape, layout: Layout) -> int | None:
+def drop_axis(name: str, shape: Shape, layout: ArrayLayout) -> int | None:
     """Where an array has the channel's drops: last if the channel has them last, and otherwise first."""
     if "drop" not in layout.names or not shape:
         return None
@@ -42,14 +42,14 @@ def drop_axis(name: str, shape: Shape, layout: Layout) -> int | None:
     return axis if has_drops and _form(name, shape[:axis] + shape[axis + 1 :], layout) is not None else None
 
 
-def read_drop(contents: Contents, path: str, axis: int, layout: Layout, drop: int) -> Array:
+def read_drop(contents: Contents, path: str, axis: int, layout: ArrayLayout, drop: int) -> Array:
     """One drop of an entry that has them along `axis`."""
     index = layout.in_file("drop", drop)
     part = (*[slice(None)] * axis, slice(index, index + 1))
     return dict(contents.read([path], part, keep=True))[path].squeeze(axis)
 
 
-def without_skipped(name: str, array: Array, layout: Layout) -> Array:
+def without_skipped(name: str, array: Array, layout: ArrayLayout) -> Array:
     """An array for the channel that remains. Its users and stations, which count from 0, are renumbered."""
     if not any(axis in layout.skip for form in forms_of(name) for axis in form):
         form: Form | None = ()
@@ -75,7 +75,7 @@ def without_skipped(name: str, array: Array, layout: Layout) -> Array:
     return array
 
 
-def _renumbered(name: str, array: Array, axis: str, layout: Layout, lowest: int) -> Array:
+def _renumbered(name: str, array: Array, axis: str, layout: ArrayLayout, lowest: int) -> Array:
     """Indices along an axis as those among the remaining ones, and -1 for what is skipped."""
     indices = checks.indices(
         name, array, lowest, layout.length(axis), "user" if axis == "user" else "station"
@@ -84,7 +84,7 @@ def _renumbered(name: str, array: Array, axis: str, layout: Layout, lowest: int)
     return np.where(np.isin(indices, gone), -1, indices - np.searchsorted(gone, indices))
 
 
-def _form(name: str, shape: Shape, layout: Layout) -> Form | None:
+def _form(name: str, shape: Shape, layout: ArrayLayout) -> Form | None:
     """The axes of an array of this shape, if it fits the file's channel."""
     for form in forms_of(name):
         # MATLAB keeps a vector as a row or a column, and drops trailing axes of length 1.

@@ -41,7 +41,7 @@ TOOLS = {
 _UPLINK = {"user": "bs", "bs": "user", RECEIVE: "antenna", "antenna": RECEIVE}
 
 
-class Axes(NamedTuple):
+class AxisNames(NamedTuple):
     """The names of the axes that pick an array from a grid of them, and of each array's own."""
 
     outer: tuple[str, ...]
@@ -50,7 +50,7 @@ class Axes(NamedTuple):
     receiving: int = 0
 
     @classmethod
-    def of(cls, text: str, receiving: int = 0) -> "Axes":
+    def of(cls, text: str, receiving: int = 0) -> "AxisNames":
         """The names in a text, unchecked."""
         before, _, after = text.lower().replace(",", " ").rpartition(":")
         return cls(tuple(before.split()), tuple(after.split()), receiving)
@@ -70,12 +70,12 @@ class Axes(NamedTuple):
         pairs = zip(hints, self.outer, strict=False)
         return next((hint for hint, name in pairs if {hint, name} == {"user", "bs"}), None)
 
-    def as_uplink(self) -> "Axes":
+    def as_uplink(self) -> "AxisNames":
         """The same layout if the stations receive. By reciprocity the numbers are the same."""
         outer, inner = (tuple(_UPLINK.get(name, name) for name in names) for names in self[:2])
-        return Axes(outer, inner, self.receiving)
+        return AxisNames(outer, inner, self.receiving)
 
-    def as_trace(self) -> "Axes":
+    def as_trace(self) -> "AxisNames":
         """A tool's layout with its time axis as `slot`."""
         return self._replace(inner=tuple("slot" if name == "_" else name for name in self.inner))
 
@@ -86,25 +86,25 @@ class Axes(NamedTuple):
 
 def tool_of(text: str | None) -> str | None:
     """The tool that `channel.axes` names, if it names one."""
-    words = Axes.of(text or "").inner
+    words = AxisNames.of(text or "").inner
     is_tool = words and words[0] in TOOLS and words[1:] in ((), ("slot",)) and ":" not in (text or "")
     return words[0] if is_tool else None
 
 
-def parse_axes(text: str, take: list[int] | None = None, user_antennas: int | None = None) -> list[Axes]:
+def parse_axes(text: str, take: list[int] | None = None, user_antennas: int | None = None) -> list[AxisNames]:
     """The layouts that `channel.axes` may stand for, which `channel.take` must suit.
 
     A tool's keep their receive axis if `user_antennas` is above 0. For None, if `take` leaves that axis out.
     """
     if tool := tool_of(text):
-        layouts = [Axes.of(each) for each in TOOLS[tool]]
-        if "slot" in Axes.of(text).inner:
+        layouts = [AxisNames.of(each) for each in TOOLS[tool]]
+        if "slot" in AxisNames.of(text).inner:
             layouts = [axes.as_trace() for axes in layouts if "_" in axes.inner]
         if user_antennas is None:
             user_antennas = int(bool(take) and len(take or ()) < layouts[0].names.count("_"))
         layouts = [axes._replace(receiving=user_antennas) for axes in layouts]
     else:
-        layouts = [Axes.of(text, 1)]
+        layouts = [AxisNames.of(text, 1)]
         _check_names(layouts[0].outer + layouts[0].inner)
     suited = [axes for axes in layouts if take is None or len(take) == axes.names.count("_")]
     if take is not None and not suited:

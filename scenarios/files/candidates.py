@@ -4,7 +4,7 @@ from collections import defaultdict
 
 from scenarios.errors import InputError
 from scenarios.files.axes import MATRIX_AXES, PROBLEM_AXES
-from scenarios.files.contents import Contents, Entry, Shape, stem
+from scenarios.files.contents import Contents, FileEntry, Shape, stem
 from scenarios.files.halves import halves_advice
 from scenarios.files.variables import COMPANIONS, listing
 
@@ -43,7 +43,7 @@ def candidates(contents: Contents) -> list[str]:
     """The values of `variable` that may name the channel."""
     if found := problem_channels(contents):
         return sorted({stem(name) for name in found})
-    groups: dict[str, list[Entry]] = defaultdict(list)
+    groups: dict[str, list[FileEntry]] = defaultdict(list)
     for name, entry in contents.entries.items():
         if entry.numeric and entry.size and name.rpartition("/")[2] not in COMPANIONS:
             groups[stem(name)].append(entry)

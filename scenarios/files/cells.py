@@ -31,7 +31,7 @@ _AS_PYTHON = str.maketrans({",": ".", "d": "e", " ": None, "*": None, "(": None,
 _SPACED_SIGN = re.compile(r"(?<=[\d.fN]) *([-+]) +(?=\S+[ij]\b)")
 
 
-class Row(NamedTuple):
+class TextRow(NamedTuple):
     """The cells of one line, without the empty ones at its end."""
 
     line: int  #: from 1
@@ -74,18 +74,18 @@ class Dialect(NamedTuple):
         return _NUMBER[self.decimal_mark].fullmatch(cell) is not None
 
 
-class Table(NamedTuple):
+class TextTable(NamedTuple):
     """The rows of a file that are neither empty nor comments."""
 
     origin: str
-    rows: list[Row]
+    rows: list[TextRow]
     dialect: Dialect
 
-    def error(self, row: Row, text: str) -> InputError:
+    def error(self, row: TextRow, text: str) -> InputError:
         """An error that names the row's line."""
         return InputError(f"{self.origin}, line {row.line}: {text}")
 
-    def numbers(self, row: Row, columns: list[int]) -> list[str]:
+    def numbers(self, row: TextRow, columns: list[int]) -> list[str]:
         """Some cells of a row, each of which must be a number."""
         taken = [row.cell(column) for column in columns]
         for column, cell in zip(columns, taken, strict=True):
@@ -116,7 +116,7 @@ def decode(data: bytes) -> str:
     return "" if re.search(r"[\x00-\x08\x0e-\x19]", text) else text.translate(_PLAIN)
 
 
-def split(text: str, origin: str) -> Table:
+def split(text: str, origin: str) -> TextTable:
     """The table in a text, read in the dialect that makes the most of them numbers."""
     numbered = enumerate(re.split(r"\r\n|\r|\n", text), 1)
     lines = [(at, line) for at, line in numbered if line.strip(' \t,;|"') and not _COMMENT.match(line)]
@@ -130,8 +130,8 @@ def split(text: str, origin: str) -> Table:
     best, *rivals = (dialect for dialect in dialects if scores[dialect] == max(scores.values()))
     if rivals and scores[best][0]:
         best = _settle(best, rivals, lines, origin)
-    rows = (Row(at, best.split(line)) for at, line in lines)
-    return Table(origin, [row for row in rows if row.cells], best)
+    rows = (TextRow(at, best.split(line)) for at, line in lines)
+    return TextTable(origin, [row for row in rows if row.cells], best)
 
 
 def _score(dialect: Dialect, lines: list[str]) -> tuple[int, bool, float]:

@@ -8,8 +8,8 @@ import numpy as np
 from scenarios.errors import InputError, shorten
 from scenarios.files.alignment import drop_axis, forms_of, read_drop, without_skipped
 from scenarios.files.candidates import is_data_set
-from scenarios.files.contents import Array, Contents, Entry, stem
-from scenarios.files.layout import Layout
+from scenarios.files.contents import Array, Contents, FileEntry, stem
+from scenarios.files.layout import ArrayLayout
 from scenarios.files.variables import COMPANIONS, RESULTS
 from scenarios.problem import checks, limits
 from scenarios.problem.checks import Warn
@@ -47,7 +47,7 @@ def check_names(contents: Contents, prefix: str, channel: str, strict: bool, war
 
 
 def read_companions(
-    contents: Contents, layout: Layout, drop: int, index_base: int | None
+    contents: Contents, layout: ArrayLayout, drop: int, index_base: int | None
 ) -> dict[str, Array]:
     """The arrays of a problem file that stand beside a drop's channel, with indices that count from 0."""
     prefix = layout.prefix(drop)
@@ -73,7 +73,7 @@ def read_companions(
     return {name: without_skipped(name, array, layout) for name, array in arrays.items()}
 
 
-def _check_size(name: str, entry: Entry, layout: Layout, drops: int) -> None:
+def _check_size(name: str, entry: FileEntry, layout: ArrayLayout, drops: int) -> None:
     if not entry.numeric or not entry.size:
         what = "empty" if entry.numeric else entry.label
         raise InputError(f"{name}: is {what}. Save a plain array of numbers, or leave it out.")

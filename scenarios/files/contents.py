@@ -28,7 +28,7 @@ _LISTED_IN_FULL = 2_000  # entries, after which the fields that nobody asked for
 
 
 @dataclass(frozen=True, slots=True)
-class Entry:
+class FileEntry:
     """One thing in a file. Those of kind "container" and "other" are never read."""
 
     shape: Shape  #: as the program that wrote it shows it
@@ -61,7 +61,7 @@ class Contents(ABC):
         self.path = path
         self.complete = True  #: whether every field is listed
         self._fields = None if fields is None else re.compile(fields)
-        self.entries: dict[str, Entry] = {}
+        self.entries: dict[str, FileEntry] = {}
         self._kept: dict[str, Array] = {}
         self._added = 0
         with reading(path):
@@ -82,7 +82,7 @@ class Contents(ABC):
         self.complete = False
         return True
 
-    def _add(self, name: str, entry: Entry) -> None:
+    def _add(self, name: str, entry: FileEntry) -> None:
         if min(entry.shape, default=0) < 0:
             raise ValueError(f"{name} has a negative length")
         self._added += 1
@@ -92,7 +92,7 @@ class Contents(ABC):
                 "Name the channel in channel.variable, so that other fields of structs do not count. "
                 "Or save the channel alone, as one array."
             )
-        self.entries[name] = Entry((), "other", "in the file twice") if name in self.entries else entry
+        self.entries[name] = FileEntry((), "other", "in the file twice") if name in self.entries else entry
 
     def holds(self, name: str) -> bool:
         """Whether an array was kept in memory."""
@@ -139,7 +139,7 @@ class Parsed(Contents):
         self._parse(self.path.read_bytes())
 
     def _hold(self, name: str, array: Array, kind: Kind, label: str) -> None:
-        self._add(name, Entry(array.shape, kind, label, True, array))
+        self._add(name, FileEntry(array.shape, kind, label, True, array))
 
     def _load(self, names: Sequence[str], part: Part) -> Iterator[tuple[str, Array]]:
         for name in names:

@@ -5,8 +5,8 @@ from collections.abc import Iterator
 import numpy as np
 
 from scenarios.arrays import Index
-from scenarios.files.layout import Layout
-from scenarios.files.survey import Survey
+from scenarios.files.layout import ArrayLayout
+from scenarios.files.survey import TraceSurvey
 
 _LEAD_DB = 3.0  # by which another station must be the stronger, as a handover's hysteresis
 _CHANGE_DB = 6.0  # by which its lead must change, without any fading
@@ -15,7 +15,7 @@ _FADING_DB = 30.0
 _MOST_INDEPENDENT_ANTENNAS = 2  # those of a larger array may be correlated
 
 
-def missed_handovers(trace: Survey, layout: Layout, serving: Index) -> Iterator[str]:
+def missed_handovers(trace: TraceSurvey, layout: ArrayLayout, serving: Index) -> Iterator[str]:
     """If for a stretch of the trace another station leads a user's own, by more than fading explains."""
     users = np.arange(len(serving))
     stretches = np.flatnonzero(~np.isnan(trace.levels_db[:, 0, 0]))

@@ -7,7 +7,7 @@ from typing import Any
 import h5py
 import numpy as np
 
-from scenarios.files.contents import Array, Contents, Entry, Part, Shape, combine, kind_of, subscripts
+from scenarios.files.contents import Array, Contents, FileEntry, Part, Shape, combine, kind_of, subscripts
 from scenarios.problem import limits
 
 _COMPLEX_FIELDS = (("real", "imag"), ("re", "im"), ("r", "i"))
@@ -37,23 +37,23 @@ class Hdf5(Contents):
             if isinstance(group.get(key, getlink=True), h5py.HardLink):
                 self._walk(group[key], prefix + key, depth + 1)
             else:
-                self._add(prefix + key, Entry((), "other", "a link, which is not followed"))
+                self._add(prefix + key, FileEntry((), "other", "a link, which is not followed"))
 
     def _walk(self, node: Any, name: str, depth: int) -> None:
         if not isinstance(node, h5py.Group):
             self._walk_dataset(node, name, depth)
-        elif self._enter(node, name, Entry((), "container", "group"), depth):
+        elif self._enter(node, name, FileEntry((), "container", "group"), depth):
             self._walk_group(node, f"{name}/", depth)
 
     def _walk_dataset(self, node: Any, name: str, depth: int) -> None:
         self._add(name, _refusal(node) or _array_entry(node))
 
-    def _enter(self, node: Any, name: str, entry: Entry, depth: int) -> bool:
+    def _enter(self, node: Any, name: str, entry: FileEntry, depth: int) -> bool:
         """Add a container, and say whether to look inside. Each is entered once, as links can form loops."""
         if hash(node.id) in self._seen:
-            entry = Entry(entry.shape, "other", f"{entry.label}, listed under another name")
+            entry = FileEntry(entry.shape, "other", f"{entry.label}, listed under another name")
         elif entry.size > limits.MAX_ARRAYS or depth > limits.MAX_NESTING:
-            entry = Entry(entry.shape, "other", f"{entry.label}, past the limits on size")
+            entry = FileEntry(entry.shape, "other", f"{entry.label}, past the limits on size")
         self._seen.add(hash(node.id))
         self._add(name, entry)
         return entry.kind == "container"
@@ -77,10 +77,10 @@ class Mat73(Hdf5):
         if not isinstance(node, h5py.Group):
             self._walk_dataset(node, name, depth)
         elif "MATLAB_sparse" in node.attrs:
-            self._add(name, Entry((), "other", "sparse"))
+            self._add(name, FileEntry((), "other", "sparse"))
         elif (label := _matlab_class(node)) not in ("struct", ""):
-            self._add(name, Entry((), "other", label))
-        elif self._enter(node, name, Entry((), "container", "struct"), depth):
+            self._add(name, FileEntry((), "other", label))
+        elif self._enter(node, name, FileEntry((), "container", "struct"), depth):
             self._walk_group(node, f"{name}/", depth)
 
     def _walk_dataset(self, node: Any, name: str, depth: int) -> None:
@@ -90,11 +90,13 @@ class Mat73(Hdf5):
         label, shape = _matlab_class(node), node.shape[::-1]
         if "MATLAB_empty" in node.attrs:  # the data is the shape
             lengths: Shape = tuple(node[()].ravel().tolist()) if node.size <= 32 else ()
-            self._add(name, Entry(lengths, "other", f"empty {label}"))
+            self._add(name, FileEntry(lengths, "other", f"empty {label}"))
         elif h5py.check_ref_dtype(node.dtype) is h5py.Reference:
             # References without a class are one field of each element of a struct array.
             owner, _, field = name.rpartition("/")
-            if self._enter(node, name, Entry(shape, "container", label or "field of a struct array"), depth):
+            if self._enter(
+                node, name, FileEntry(shape, "container", label or "field of a struct array"), depth
+            ):
                 file = node.file
                 for subscript, reference in zip(subscripts(shape), node[()].ravel(), strict=True):
                     member = f"{name}{{{subscript}}}" if label else f"{owner}({subscript})/{field}"
@@ -108,7 +110,7 @@ class Mat73(Hdf5):
                 kind = "text" if label == "char" else "logical"
             else:
                 kind, shape = "other", ()
-            self._add(name, Entry(shape, kind, label, True, entry.place))
+            self._add(name, FileEntry(shape, kind, label, True, entry.place))
 
 
 def _matlab_class(node: Any) -> str:
@@ -116,28 +118,28 @@ def _matlab_class(node: Any) -> str:
     return label.decode(errors="replace") if isinstance(label, bytes) else str(label)
 
 
-def _refusal(node: Any) -> Entry | None:
+def _refusal(node: Any) -> FileEntry | None:
     """An entry that says why a node is not read, if it is not."""
     if not isinstance(node, h5py.Dataset):
-        return Entry((), "other", "a named type")
+        return FileEntry((), "other", "a named type")
     # Before anything asks for the shape, for which a virtual dataset may open its sources.
     if node.is_virtual or node.external:
-        return Entry((), "other", "stored in other files, which are not followed")
+        return FileEntry((), "other", "stored in other files, which are not followed")
     if node.shape is None:
-        return Entry((), "other", "empty")
+        return FileEntry((), "other", "empty")
     if node.chunks and (math.prod(node.chunks) - node.size) * node.dtype.itemsize > _SPARE_CHUNK_BYTES:
-        return Entry(node.shape, "other", "stored in chunks that are past the limits on size")
+        return FileEntry(node.shape, "other", "stored in chunks that are past the limits on size")
     return None
 
 
-def _array_entry(dataset: Any) -> Entry:
+def _array_entry(dataset: Any) -> FileEntry:
     dtype = dataset.dtype
     fields = dtype.names
     paired = fields in _COMPLEX_FIELDS and all(kind_of(dtype[field]) == "real" for field in fields)
     if paired and dtype.itemsize <= 32:  # a compound type may be padded to any length
-        return Entry(dataset.shape, "complex", f"pairs of {dtype[0].name}", True, dataset.ref)
+        return FileEntry(dataset.shape, "complex", f"pairs of {dtype[0].name}", True, dataset.ref)
     label = "text" if h5py.check_string_dtype(dtype) else dtype.name
-    return Entry(dataset.shape, kind_of(dtype), label, True, dataset.ref)
+    return FileEntry(dataset.shape, kind_of(dtype), label, True, dataset.ref)
 
 
 def _as_numbers(array: Array) -> Array:

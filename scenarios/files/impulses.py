@@ -6,7 +6,7 @@ from collections.abc import Iterator
 from scenarios.arrays import Complex, ratio, squared
 from scenarios.files.axes import tool_of
 from scenarios.files.contents import Contents
-from scenarios.files.layout import Layout
+from scenarios.files.layout import ArrayLayout
 from scenarios.settings import ChannelSettings
 
 _CONVERT = "Save the frequency response: in Sionna, that of cir_to_ofdm_channel or cfr()"
@@ -26,7 +26,7 @@ _SAMPLE_ENTRIES = 2**20
 _FILLED = 0.6
 
 
-def of_paths(channel: ChannelSettings, contents: Contents, layout: Layout, prefix: str) -> Iterator[str]:
+def of_paths(channel: ChannelSettings, contents: Contents, layout: ArrayLayout, prefix: str) -> Iterator[str]:
     """An array of delays beside the channel, with the shape that Sionna gives those of its paths."""
     if tool_of(channel.axes) != "sionna":
         return
@@ -42,7 +42,7 @@ def of_paths(channel: ChannelSettings, contents: Contents, layout: Layout, prefi
             return
 
 
-def of_taps(layout: Layout, first: Complex) -> Iterator[str]:
+def of_taps(layout: ArrayLayout, first: Complex) -> Iterator[str]:
     """Power that lies in a few of the subcarriers, as only that of taps does. `first` is one slot."""
     subcarriers = first.shape[2]
     if subcarriers < _FEWEST_TAPS:

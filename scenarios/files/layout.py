@@ -9,7 +9,7 @@ import numpy as np
 
 from scenarios.arrays import Complex, Index
 from scenarios.errors import InputError
-from scenarios.files.axes import RECEIVE, Axes
+from scenarios.files.axes import RECEIVE, AxisNames
 from scenarios.files.contents import Contents, Shape
 from scenarios.files.variables import Variable
 from scenarios.problem import limits
@@ -27,11 +27,11 @@ _ORDER = ("slot", "cell", "cell_user", *_COUNTED, "re_im")
 
 
 @dataclass(frozen=True)
-class Layout:
+class ArrayLayout:
     """A variable with a name for each axis. One in two parts has a first axis more, `re_im`."""
 
     variable: Variable
-    axes: Axes
+    axes: AxisNames
     take: list[int] | None = None
     skip: Skipped = field(default_factory=dict)
 
@@ -84,7 +84,7 @@ class Layout:
         counts |= {name: self.count(name) for name in ("drop", "slot") if self.count(name) > 1}
         return ", ".join(f"{count:,} {name}{'s' * (count > 1)}" for name, count in counts.items())
 
-    def as_uplink(self) -> "Layout | None":
+    def as_uplink(self) -> "ArrayLayout | None":
         """The reading in which the stations receive, if the receivers have the larger arrays."""
         if self.receive_antennas > self.length("antenna"):
             return replace(self, axes=self.axes.as_uplink(), skip={})

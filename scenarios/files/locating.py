@@ -16,14 +16,14 @@ from scenarios.files.candidates import (
 from scenarios.files.contents import Contents
 from scenarios.files.fitting import arrange
 from scenarios.files.formats import list_file
-from scenarios.files.layout import Layout
+from scenarios.files.layout import ArrayLayout
 from scenarios.files.readings import readings
 from scenarios.files.variables import Variable, choose, fields_of
 from scenarios.settings import ChannelSettings, Halves
 
 
-def locate(channel: ChannelSettings, user_antennas: int | None = None) -> tuple[Contents, Layout]:
-    """Find the channel and name its axes. See `parse_axes`, and `Layout.check` for what is not checked."""
+def locate(channel: ChannelSettings, user_antennas: int | None = None) -> tuple[Contents, ArrayLayout]:
+    """Find the channel and name its axes. See `parse_axes`, and `ArrayLayout.check` for what is left."""
     contents = _list(channel)
     wanted = the_candidate(contents) if channel.variable is None else channel.variable
     layouts = [] if channel.axes is None else parse_axes(channel.axes, channel.take, user_antennas)

@@ -6,7 +6,7 @@ a user more or less.
 
 import re
 
-from scenarios.files.cells import Row, Table, is_label
+from scenarios.files.cells import TextRow, TextTable, is_label
 
 _INTEGER = re.compile(r"[-+]?\d+")
 _SMALL = re.compile(r"1?\d([.,]\d*)?")
@@ -16,7 +16,7 @@ _STATION_NAME = re.compile(rf"(?i)(bs|tx){_ID}")
 _INDEX_NAME = re.compile(rf"(?i)|(user|ue|row|rx|bs|tx|cell){_ID}|index|idx|id|no\.?|unnamed: 0(\.\d)?")
 
 
-def find_matrix(table: Table) -> tuple[list[Row], list[int]]:
+def find_matrix(table: TextTable) -> tuple[list[TextRow], list[int]]:
     """The rows and the columns of a table that has a number in it."""
     start = _first_row(table)
     above, rows = table.rows[:start], table.rows[start:]
@@ -52,7 +52,7 @@ def _may_number(line: list[str], others: list[str]) -> bool:
     return line[0] == "0" or (len(line) > 1 and not is_example)
 
 
-def _first_row(table: Table) -> int:
+def _first_row(table: TextTable) -> int:
     """The first row whose numbers stand where most rows have theirs, unless it only numbers the columns."""
     is_number = table.dialect.is_number
     places = [[at for at, cell in enumerate(row.cells) if is_number(cell)] for row in table.rows[:100]]
@@ -77,7 +77,7 @@ def _first_row(table: Table) -> int:
     )
 
 
-def _columns(table: Table, rows: list[Row], header: list[str]) -> list[int]:
+def _columns(table: TextTable, rows: list[TextRow], header: list[str]) -> list[int]:
     """All columns but those of labels, or left empty at the margin."""
     width = max(len(row.cells) for row in rows)
     if len(header) == width + 1 and table.dialect.separator != " " and all(header[1:]):
@@ -94,7 +94,9 @@ def _columns(table: Table, rows: list[Row], header: list[str]) -> list[int]:
     return kept
 
 
-def _without_row_numbers(table: Table, rows: list[Row], columns: list[int], header: list[str]) -> list[int]:
+def _without_row_numbers(
+    table: TextTable, rows: list[TextRow], columns: list[int], header: list[str]
+) -> list[int]:
     """The columns without those that the header calls an index."""
     names_all = len(header) == max(len(row.cells) for row in rows)
     names = [header[column] for column in columns] if names_all else []
@@ -123,7 +125,7 @@ def _without_row_numbers(table: Table, rows: list[Row], columns: list[int], head
     return [column for column in columns if column not in index]
 
 
-def _check_first_column(table: Table, rows: list[Row], columns: list[int], names: list[str]) -> None:
+def _check_first_column(table: TextTable, rows: list[TextRow], columns: list[int], names: list[str]) -> None:
     """Refuse one that may number the rows. `names` has one for each column, or is empty."""
     if len(columns) == 1 or len(rows) == 1:
         return
@@ -141,7 +143,7 @@ def _check_first_column(table: Table, rows: list[Row], columns: list[int], names
         )
 
 
-def _check_title(table: Table, row: Row, first: Row, columns: list[int]) -> None:
+def _check_title(table: TextTable, row: TextRow, first: TextRow, columns: list[int]) -> None:
     """Refuse a row above the matrix that may be a spoilt row of it, or a factor such as "1.0e-03 *"."""
     is_number = table.dialect.is_number
     filled = [cell for cell in row.cells if cell]

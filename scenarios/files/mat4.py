@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from scenarios.files.contents import Array, Contents, Entry, Kind, Part, combine, cut
+from scenarios.files.contents import Array, Contents, FileEntry, Kind, Part, combine, cut
 
 _HEADER_BYTES = 20
 _LONGEST_NAME = 256
@@ -62,7 +62,7 @@ class Mat4(Contents):
                 label = f"complex {found.dtype.name}" if found.parts == 2 else found.dtype.name
                 if found.storage:
                     kind, label = ("text", "char") if found.storage == _TEXT else ("other", "sparse")
-                self._add(name, Entry(found.shape, kind, label, True, (at, found)))
+                self._add(name, FileEntry(found.shape, kind, label, True, (at, found)))
 
     def _load(self, names: Sequence[str], part: Part) -> Iterator[tuple[str, Array]]:
         for name in names:

@@ -16,7 +16,7 @@ from typing import Any, BinaryIO, Literal, NamedTuple
 
 import numpy as np
 
-from scenarios.files.contents import Array, Contents, Entry, Kind, Part, Shape, combine, cut, subscripts
+from scenarios.files.contents import Array, Contents, FileEntry, Kind, Part, Shape, combine, cut, subscripts
 from scenarios.problem import limits
 
 _HEADER_BYTES = 128
@@ -48,7 +48,7 @@ class _Bookmark(NamedTuple):
     inflater: Any
 
 
-class _Variable:
+class _VariableBytes:
     """The bytes of one variable, inflated on the way if need be. Reads may only move forwards."""
 
     def __init__(self, file: BinaryIO, start: int, bookmarks: list[_Bookmark]) -> None:
@@ -160,15 +160,15 @@ class Mat5(Contents):
         with self.path.open("rb") as file:
             start, end = _HEADER_BYTES, file.seek(0, 2)
             while start < end:
-                variable = _Variable(file, start, self._bookmarks[start])
+                variable = _VariableBytes(file, start, self._bookmarks[start])
                 self._walk(variable, variable.matrix, None, 0)
                 start = variable.file_end
 
-    def _walk(self, variable: _Variable, matrix: _Element, name: str | None, depth: int) -> None:
+    def _walk(self, variable: _VariableBytes, matrix: _Element, name: str | None, depth: int) -> None:
         if matrix.type != _MATRIX or matrix.end > variable.matrix.end:
             raise ValueError("no array is where one should be")
         if name and not matrix.length:
-            self._add(name, Entry((0, 0), "real", "double"))
+            self._add(name, FileEntry((0, 0), "real", "double"))
             return
         element = variable.element(matrix.start)
         flags = variable.integer(element.start)
@@ -180,23 +180,27 @@ class Mat5(Contents):
         element = variable.element(element.end)
         name = name or variable.field(element).decode(errors="replace")
         if not name:  # MATLAB's private store of objects
-            self._add(f"#{variable.start}", Entry(shape, "other", "internal to MATLAB"))
+            self._add(f"#{variable.start}", FileEntry(shape, "other", "internal to MATLAB"))
         elif label in ("cell", "struct"):
-            self._walk_members(variable, element.end, name, Entry(shape, "container", label), depth)
+            self._walk_members(variable, element.end, name, FileEntry(shape, "container", label), depth)
         else:
             kind: Kind = "real" if label in _NUMERIC else "text" if label == "char" else "other"
             if kind == "real" and flags & _COMPLEX_FLAG:
                 kind, label = "complex", f"complex {label}"
             elif kind == "real" and flags & _LOGICAL_FLAG:
                 kind, label = "logical", "logical"
-            self._add(name, Entry(shape, kind, label, not variable.compressed, (variable.start, element.end)))
+            self._add(
+                name, FileEntry(shape, kind, label, not variable.compressed, (variable.start, element.end))
+            )
 
-    def _walk_members(self, variable: _Variable, at: int, name: str, entry: Entry, depth: int) -> None:
+    def _walk_members(
+        self, variable: _VariableBytes, at: int, name: str, entry: FileEntry, depth: int
+    ) -> None:
         if variable.compressed and not depth:
             self._walked_bytes += variable.matrix.length
         too_long = variable.compressed and self._walked_bytes > 16 * limits.MAX_ENTRIES
         if too_long or entry.size > limits.MAX_ARRAYS or depth > limits.MAX_NESTING:
-            self._add(name, Entry(entry.shape, "other", f"{entry.label}, past the limits on size"))
+            self._add(name, FileEntry(entry.shape, "other", f"{entry.label}, past the limits on size"))
             return
         self._add(name, entry)
         members = (f"{name}{{{subscript}}}" for subscript in subscripts(entry.shape))
@@ -221,13 +225,13 @@ class Mat5(Contents):
             by_variable[self.entries[name].place[0]].append(name)
         with self.path.open("rb") as file:
             for start, members in by_variable.items():
-                variable = _Variable(file, start, self._bookmarks[start])
+                variable = _VariableBytes(file, start, self._bookmarks[start])
                 for name in members:
                     yield name, _values(variable, self.entries[name], part)
                 variable.verify()
 
 
-def _values(variable: _Variable, entry: Entry, part: Part) -> Array:
+def _values(variable: _VariableBytes, entry: FileEntry, part: Part) -> Array:
     element = variable.element(entry.place[1])
     real = cut(variable.numbers(element, entry.shape), part)
     if entry.kind != "complex":

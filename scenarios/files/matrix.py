@@ -6,7 +6,7 @@ from itertools import pairwise
 import numpy as np
 
 from scenarios.files import cells
-from scenarios.files.cells import Row, Table
+from scenarios.files.cells import TextRow, TextTable
 from scenarios.files.contents import Parsed, kind_of, unknown_format
 from scenarios.files.margins import find_matrix
 
@@ -27,7 +27,7 @@ class TextMatrix(Parsed):
                 table.numbers(row, [at for at, cell in enumerate(row.cells) if re.match(r"\W*\d", cell)])
             raise unknown_format(self.path)
         rows, columns = find_matrix(table)
-        matrix = [Row(row.line, table.numbers(row, columns)) for row in rows]
+        matrix = [TextRow(row.line, table.numbers(row, columns)) for row in rows]
         _refuse_doubt(table, matrix)
         array = np.array([[cells.value(cell) for cell in row.cells] for row in matrix])
         if not any(cell.endswith(_COMPLEX_ENDS) for row in matrix for cell in row.cells):
@@ -36,7 +36,7 @@ class TextMatrix(Parsed):
         self._hold("array", array, kind_of(array.dtype), kind_of(array.dtype))
 
 
-def _refuse_doubt(table: Table, matrix: list[Row]) -> None:
+def _refuse_doubt(table: TextTable, matrix: list[TextRow]) -> None:
     """Refuse spaces and commas that can be read in two ways."""
     for row in matrix if table.dialect.separator == " " else ():
         for left, right in pairwise(row.cells):

@@ -13,12 +13,12 @@ import numpy as np
 from numpy.lib import format as npy
 
 from scenarios.errors import InputError
-from scenarios.files.contents import Array, Contents, Entry, Part, cut, kind_of
+from scenarios.files.contents import Array, Contents, FileEntry, Part, cut, kind_of
 
 _HEADER_BYTES = 16_384  # more than NumPy accepts; a header's own length field may claim gigabytes
 
 
-class _Place(NamedTuple):
+class _Member(NamedTuple):
     member: str
     dtype: np.dtype[Any]
     order: Literal["C", "F"]
@@ -26,25 +26,25 @@ class _Place(NamedTuple):
     spare_bytes: int  #: how much longer the member is than its header says
 
 
-def _entry(stream: IO[bytes], member: str, length: int, sliceable: bool) -> Entry:
+def _entry(stream: IO[bytes], member: str, length: int, sliceable: bool) -> FileEntry:
     head = io.BytesIO(stream.read(_HEADER_BYTES))
     read_header = npy.read_array_header_1_0 if npy.read_magic(head) == (1, 0) else npy.read_array_header_2_0
     with warnings.catch_warnings(action="ignore", category=UserWarning):  # about files from Python 2
         shape, fortran, dtype = read_header(head)
     if dtype.hasobject:
-        return Entry(shape, "other", "pickled Python objects, which are never loaded")
+        return FileEntry(shape, "other", "pickled Python objects, which are never loaded")
     spare_bytes = length - head.tell() - math.prod(shape) * dtype.itemsize
-    place = _Place(member, dtype, "F" if fortran else "C", head.tell(), spare_bytes)
-    return Entry(shape, kind_of(dtype), "text" if dtype.kind in "SU" else dtype.name, sliceable, place)
+    place = _Member(member, dtype, "F" if fortran else "C", head.tell(), spare_bytes)
+    return FileEntry(shape, kind_of(dtype), "text" if dtype.kind in "SU" else dtype.name, sliceable, place)
 
 
-def _check_length(name: str, entry: Entry) -> None:
+def _check_length(name: str, entry: FileEntry) -> None:
     if entry.place.spare_bytes:
         raise ValueError(f"{name} is not as long as its shape {entry.shape} needs")
 
 
-def _mapped(path: Path, entry: Entry, start: int) -> Array:
-    place: _Place = entry.place
+def _mapped(path: Path, entry: FileEntry, start: int) -> Array:
+    place: _Member = entry.place
     return np.asarray(np.memmap(path, place.dtype, "r", start + place.offset, entry.shape, place.order))
 
 
@@ -74,7 +74,7 @@ class Npz(Contents):
         with zipfile.ZipFile(self.path) as archive:
             for member in archive.infolist():
                 if not member.filename.endswith(".npy"):
-                    self._add(member.filename, Entry((), "other", "not a NumPy array"))
+                    self._add(member.filename, FileEntry((), "other", "not a NumPy array"))
                     continue
                 # zipfile bounds what it unpacks at a time for these two methods only.
                 if member.compress_type not in (zipfile.ZIP_STORED, zipfile.ZIP_DEFLATED):

@@ -10,7 +10,7 @@ from collections.abc import Iterable
 
 import numpy as np
 
-from scenarios.files.contents import Array, Entry, Parsed, Shape, kind_of, subscripts
+from scenarios.files.contents import Array, FileEntry, Parsed, Shape, kind_of, subscripts
 from scenarios.problem import limits
 
 #: What tells the format, since the line "Created by Octave" is optional.
@@ -47,7 +47,7 @@ class OctaveText(Parsed):
             self._string(name, keys)
         elif label == "cell":
             shape = self._shape(keys)
-            self._add(name, Entry(shape, "container", label))
+            self._add(name, FileEntry(shape, "container", label))
             self._each((f"{name}{{{subscript}}}" for subscript in subscripts(shape)), depth)
         elif label in ("scalar struct", "struct"):
             self._struct(name, label, keys, depth)
@@ -59,7 +59,7 @@ class OctaveText(Parsed):
             if self._may_imply(name, (1, count), label):
                 self._hold(name, base + step * np.arange(count)[None], "real", "range")
         else:
-            self._add(name, Entry((), "other", label))
+            self._add(name, FileEntry((), "other", label))
             # A function handle or an object is followed by the variables that it holds.
             following = VARIABLE.search(self._text, self._at)
             body = self._text[self._at : following.start() if following else None]
@@ -96,7 +96,7 @@ class OctaveText(Parsed):
             self._variable("", name, depth + 1)
 
     def _struct(self, name: str, label: str, keys: dict[str, str], depth: int) -> None:
-        self._add(name, Entry(self._shape(keys), "container", "struct"))
+        self._add(name, FileEntry(self._shape(keys), "container", "struct"))
         for _ in range(int(keys["length"])):
             if label == "scalar struct":
                 self._variable(f"{name}/", None, depth + 1)
@@ -134,7 +134,7 @@ class OctaveText(Parsed):
 
     def _may_imply(self, name: str, shape: Shape, label: str) -> bool:
         if self._implied + math.prod(shape) > _MOST_IMPLIED:
-            self._add(name, Entry(shape, "other", f"{label}, past the limits on size"))
+            self._add(name, FileEntry(shape, "other", f"{label}, past the limits on size"))
             return False
         self._implied += math.prod(shape)
         return True

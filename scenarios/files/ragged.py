@@ -3,14 +3,14 @@
 from collections import Counter
 
 from scenarios.errors import InputError, shorten
-from scenarios.files.axes import Axes
-from scenarios.files.contents import Contents, Entry, Shape
+from scenarios.files.axes import AxisNames
+from scenarios.files.contents import Contents, FileEntry, Shape
 from scenarios.files.skipping import skip_advice
 from scenarios.settings import Skip, Skipped
 
 
 def alike(
-    contents: Contents, name: str, members: dict[Shape, str], axes: Axes | None, skip: Skipped
+    contents: Contents, name: str, members: dict[Shape, str], axes: AxisNames | None, skip: Skipped
 ) -> dict[Shape, str]:
     """The members of a grid that are not skipped, which must be arrays of numbers in one shape."""
     # An index of the grid is one of `skip` only if no other axis shares its name.
@@ -50,7 +50,7 @@ def alike(
     )
 
 
-def _described(entry: Entry) -> str:
+def _described(entry: FileEntry) -> str:
     if not entry.numeric:
         return entry.label
     return str(entry.shape) if entry.size else f"empty, of shape {entry.shape}"

@@ -8,12 +8,12 @@ from scenarios.arrays import link_gains
 from scenarios.files import impulses, suspicions
 from scenarios.files.companions import check_names, read_companions
 from scenarios.files.slots import SlotReader
-from scenarios.files.survey import Survey, survey
+from scenarios.files.survey import TraceSurvey, survey
 from scenarios.problem.checks import Warn
 from scenarios.settings import Halves
 
 
-def read_arrays(reader: SlotReader, slots: range, warn: Warn) -> tuple[dict[str, Any], Survey | None]:
+def read_arrays(reader: SlotReader, slots: range, warn: Warn) -> tuple[dict[str, Any], TraceSurvey | None]:
     """The first slot of a drop as the arguments of `Problem` that the file gives, and a trace's survey.
 
     `slots` are those that will be run.

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 from scenarios.files.axes import RECEIVE, TOOLS, parse_axes
 from scenarios.files.fitting import grid_readings, tool_layouts
-from scenarios.files.layout import Layout
+from scenarios.files.layout import ArrayLayout
 from scenarios.files.variables import Variable
 
 
@@ -34,7 +34,7 @@ def readings(variable: Variable) -> Iterator[Reading]:
                     yield Reading(axes, each.sizes + condition)
 
 
-def _resembles(layout: Layout, tool: str) -> bool:
+def _resembles(layout: ArrayLayout, tool: str) -> bool:
     """Any array of four axes fits some tool's layout, so more than that must speak for it."""
     variable, (users, cells, *_) = layout.variable, layout.shape
     if users * cells == 1 or (variable.is_real and "re_im" not in layout.names):

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from scenarios.arrays import Mask, Real
-from scenarios.files.layout import Layout
+from scenarios.files.layout import ArrayLayout
 from scenarios.files.skipping import skip_advice
 from scenarios.files.slots import SlotReader
 from scenarios.files.survey import slot_gains
@@ -48,7 +48,7 @@ def check_slots(reader: SlotReader, slots: range, problem: Problem, mean_gains: 
     yield from _of_snr(layout, problem, medians_db)
 
 
-def _of_snr(layout: Layout, problem: Problem, medians_db: Real) -> Iterator[str]:
+def _of_snr(layout: ArrayLayout, problem: Problem, medians_db: Real) -> Iterator[str]:
     """`medians_db` (slot,) is NaN where no user has a signal."""
     known_db, (lowest_db, highest_db) = medians_db[~np.isnan(medians_db)], snr.PLAUSIBLE_DB
     if not known_db.size:
@@ -66,12 +66,12 @@ def _of_snr(layout: Layout, problem: Problem, medians_db: Real) -> Iterator[str]
         )
 
 
-def _where(layout: Layout, odd: Mask) -> str:
+def _where(layout: ArrayLayout, odd: Mask) -> str:
     return (
         f"in {odd.sum():,} of {odd.size:,} slots, first in slot {layout.in_file('slot', int(odd.argmax()))}"
     )
 
 
-def _remedy(layout: Layout, odd: Mask) -> str:
+def _remedy(layout: ArrayLayout, odd: Mask) -> str:
     in_file = [layout.in_file("slot", slot) for slot in np.flatnonzero(odd).tolist()]
     return f"To leave them out, {skip_advice(layout.skip, 'slot', in_file)}."

@@ -14,7 +14,7 @@ _MOST_BLOCKS = 12  # of each stretch; a longer trace is sampled
 _SILENT_DB = -1000.0
 
 
-class Survey(NamedTuple):
+class TraceSurvey(NamedTuple):
     """A trace in a few consecutive stretches of equal length."""
 
     gains: Real  #: (user, bs) the mean power gain over all of them
@@ -30,7 +30,7 @@ def slot_gains(block: Complex) -> Real:
     return link_gains(block.reshape(-1, *block.shape[2:])).reshape(block.shape[:3])
 
 
-def survey(reader: SlotReader) -> Survey:
+def survey(reader: SlotReader) -> TraceSurvey:
     """Read a trace, or an even sample of it. A slot that is not finite does not count."""
     count = max(1, min(_STRETCHES, len(reader) // _SHORTEST_STRETCH_SLOTS))
     edges = [len(reader) * index // count for index in range(count + 1)]
@@ -46,7 +46,7 @@ def survey(reader: SlotReader) -> Survey:
         levels_db.append(stretch.level_db)
     slots = slots or 1.0
     slow_share = np.maximum(steady / slots - squared(direction / slots).mean(axis=2), 0.0)
-    return Survey(gains / slots, edges, np.array(levels_db), slow_share)
+    return TraceSurvey(gains / slots, edges, np.array(levels_db), slow_share)
 
 
 class _Stretch(NamedTuple):

@@ -11,14 +11,14 @@ from scenarios.files.contents import Contents
 from scenarios.files.fitting import grid_readings, rivals, show
 from scenarios.files.halves import halves_advice
 from scenarios.files.impulses import IF_PATHS
-from scenarios.files.layout import Layout
+from scenarios.files.layout import ArrayLayout
 from scenarios.settings import ChannelSettings
 
 _UNIT_TOLERANCE = 1e-3  # single precision, and files that were rounded
 _MOST_ENTRIES = 2**24  # read again for the sake of a warning
 
 
-def of_layout(channel: ChannelSettings, layout: Layout) -> Iterator[str]:
+def of_layout(channel: ChannelSettings, layout: ArrayLayout) -> Iterator[str]:
     """Users and stations that may be swapped, and what a tool's layout leaves out."""
     variable = layout.variable
     if hint := layout.axes.contradiction(variable.hints):
@@ -53,7 +53,7 @@ def of_layout(channel: ChannelSettings, layout: Layout) -> Iterator[str]:
         )
 
 
-def _of_unused_indices(tool: str, layout: Layout) -> Iterator[str]:
+def _of_unused_indices(tool: str, layout: ArrayLayout) -> Iterator[str]:
     """The receive antennas and instants that a tool's layout leaves out."""
     keys = f"channel.take = {[0] * layout.names.count('_')}"
     if "slot" in layout.names:
@@ -70,7 +70,7 @@ def _of_unused_indices(tool: str, layout: Layout) -> Iterator[str]:
         ).strip()
 
 
-def of_dropped_axes(channel: ChannelSettings, layout: Layout) -> Iterator[str]:
+def of_dropped_axes(channel: ChannelSettings, layout: ArrayLayout) -> Iterator[str]:
     """A problem file's channel with fewer than four axes."""
     if channel.axes is None and len(layout.variable.inner) < 4:
         yield (
@@ -79,7 +79,7 @@ def of_dropped_axes(channel: ChannelSettings, layout: Layout) -> Iterator[str]:
         )
 
 
-def of_values(channel: ChannelSettings, contents: Contents, layout: Layout) -> Iterator[str]:
+def of_values(channel: ChannelSettings, contents: Contents, layout: ArrayLayout) -> Iterator[str]:
     """A real array that may be something else than amplitudes, and power gains that lack phases."""
     variable = layout.variable
     if channel.values in ("power", "db") and layout.length("antenna") > 1:
@@ -97,7 +97,7 @@ def of_values(channel: ChannelSettings, contents: Contents, layout: Layout) -> I
         ).strip()
 
 
-def of_normalisation(contents: Contents, layout: Layout, drop: int, gains: Real) -> Iterator[str]:
+def of_normalisation(contents: Contents, layout: ArrayLayout, drop: int, gains: Real) -> Iterator[str]:
     """Links that all have unit power. `gains` (user, bs) are the means of what is read, before `gain_db`."""
     coefficients = math.prod(layout.shape[2:]) * layout.count("slot")
     if gains.size == 1 or coefficients == 1 or not 0.01 < gains[0].max() < 100:
@@ -116,7 +116,7 @@ def _are_unit(powers: Real) -> bool:
     return bool((abs(powers[powers != 0] - 1) < _UNIT_TOLERANCE).all())
 
 
-def _powers_over_all_axes(contents: Contents, layout: Layout, drop: int) -> Real | None:
+def _powers_over_all_axes(contents: Contents, layout: ArrayLayout, drop: int) -> Real | None:
     """Each link's mean power, with the indices that are not read, over which Sionna normalises too."""
     variable, names = layout.variable, layout.axes.names
     named = dict(enumerate(zip(names, variable.inner, strict=False)))

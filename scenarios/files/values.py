@@ -4,7 +4,7 @@ import numpy as np
 
 from scenarios.arrays import Complex
 from scenarios.errors import InputError
-from scenarios.files.layout import Layout
+from scenarios.files.layout import ArrayLayout
 from scenarios.files.skipping import skip_advice
 from scenarios.settings import ChannelSettings
 
@@ -26,7 +26,7 @@ def to_amplitudes(numbers: Complex, channel: ChannelSettings) -> Complex:
     return numbers
 
 
-def refusal(numbers: Complex, channel: ChannelSettings, layout: Layout, slots: list[int]) -> InputError:
+def refusal(numbers: Complex, channel: ChannelSettings, layout: ArrayLayout, slots: list[int]) -> InputError:
     """Why some slots give amplitudes that are not finite. `numbers` is the first of them, as it was read."""
     in_file = [layout.in_file("slot", slot) for slot in slots]
     where, others = "", " channel.skip can leave out a user or a subcarrier."

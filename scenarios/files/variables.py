@@ -6,7 +6,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 from scenarios.errors import InputError, shorten
-from scenarios.files.axes import Axes
+from scenarios.files.axes import AxisNames
 from scenarios.files.contents import SUBSCRIPT, Contents, Shape, stem
 from scenarios.files.ragged import alike
 from scenarios.problem import ARRAYS
@@ -63,7 +63,7 @@ def _numbered(step: str) -> str:
 def choose(
     contents: Contents,
     wanted: str | list[str] | Halves,
-    layouts: Sequence[Axes] = (),
+    layouts: Sequence[AxisNames] = (),
     skip: Skipped | None = None,
 ) -> Variable:
     """The variable that `channel.variable` names, without the arrays that `skip` leaves out of `layouts`."""
@@ -137,7 +137,7 @@ def _matches(contents: Contents, wanted: str) -> dict[Shape, str]:
 
 
 def _grid(
-    contents: Contents, name: str, found: dict[Shape, str], layouts: Sequence[Axes], skip: Skipped
+    contents: Contents, name: str, found: dict[Shape, str], layouts: Sequence[AxisNames], skip: Skipped
 ) -> Variable:
     axes = [sorted(set(numbers)) for numbers in zip(*found, strict=False)]
     outer = tuple(map(len, axes))

@@ -7,7 +7,7 @@ from scipy.spatial.distance import cdist
 
 from scenarios.channels import geometry
 from scenarios.channels import urban as urban_channel
-from scenarios.channels.links import LOS, NLOS, Deployment, Links, Users
+from scenarios.channels.links import LOS, NLOS, Deployment, RadioLinks, Users
 from scenarios.channels.multipath import TDL_C, TDL_D, laws
 from scenarios.channels.tr38901 import ENVIRONMENTS, element_gain_db
 from scenarios.channels.urban import TappedDrop
@@ -113,7 +113,7 @@ def test_sectors_differ_only_by_their_antennas():
 def test_fading_has_the_profiles_correlation_across_subcarriers_and_antennas(model, los):
     shape, offsets_hz = (20_000, 1), np.array([0, 0.2e6, 1e6, 5e6])
     zeros, off_boresight = np.zeros(shape), np.full(shape, np.radians(30 + 30))
-    links = Links(None, zeros, np.full(shape, LOS if los else NLOS), None, off_boresight, zeros)
+    links = RadioLinks(None, zeros, np.full(shape, LOS if los else NLOS), None, off_boresight, zeros)
     fading = TappedDrop(deployment(model), links, offsets_hz, 2, Seed()).fading()[:, 0]
     profile = TDL_D if los else TDL_C
     shares, direct = profile.shares()

@@ -11,7 +11,7 @@ from beamhaul.engine.plan import prepare
 from beamhaul.results.tables import read_csv
 from beamhaul.studies.reproduction import convergence, floor, power, rate, sizes
 from beamhaul.studies.reproduction.findings import held, iterations_to_stay, percent
-from beamhaul.studies.reproduction.lab import Effort, Lab
+from beamhaul.studies.reproduction.lab import Averaging, Lab
 from coordinator.solvers import conic
 from scenarios.normalised.normalising import normalise
 from tests.support.runs import command, small
@@ -103,7 +103,7 @@ def test_the_folder_on_a_small_network(capsys, tmp_path, monkeypatch):
         Lab, "plan", lambda lab, changes, drop=0: plan(lab, {"network.subcarriers": 4, **changes}, drop)
     )
     monkeypatch.setattr(
-        "beamhaul.studies.reproduction.api.QUICK", Effort(2, 1, 2, power_step_db=60, repeats=1)
+        "beamhaul.studies.reproduction.api.QUICK", Averaging(2, 1, 2, power_step_db=60, repeats=1)
     )
     monkeypatch.setattr(sizes, "CASES", ((2, 2, 2), (3, 2, 4)))
     monkeypatch.setattr(sizes, "_GROWN", {"subcarriers": 2})

@@ -23,7 +23,7 @@ from scenarios.arrays import Complex, Mask, Real
 from scenarios.normalised.streams import Goal, Streams
 
 
-def adapted(label: str, given: Any, survey: Survey, sha256: str) -> contract.Algorithm:
+def adapted(label: str, given: Any, survey: Survey, sha256: str) -> contract.Contract:
     """A user's function or Algorithm, ready for the nodes."""
     declared = given if isinstance(given, Algorithm) else Algorithm(central=given)
     code = {}
@@ -34,9 +34,9 @@ def adapted(label: str, given: Any, survey: Survey, sha256: str) -> contract.Alg
         code[form] = Code(label, function, names, survey.modules, survey.imported_late, survey.lines)
         options |= taken
     goal = declared.goal
-    return contract.Algorithm(
+    return contract.Contract(
         central=partial(_central, code["central"], goal) if "central" in code else None,
-        stepper=partial(_Stepper, code["step"], goal) if "step" in code else None,
+        stepper=partial(_OwnStepper, code["step"], goal) if "step" in code else None,
         peer=partial(peers.peer, code["peer"], declared.message_bytes) if "peer" in code else None,
         alone=partial(_alone, code["alone"], goal) if "alone" in code else None,
         slot=partial(slots.scheme, code["slot"]) if "slot" in code else None,
@@ -55,7 +55,7 @@ def adapted(label: str, given: Any, survey: Survey, sha256: str) -> contract.Alg
 
 
 def _options(label: str, form: str, function: Callable[..., Any]) -> dict[str, Any]:
-    """The defaults of a function's options, as `contract.Algorithm.options` holds them."""
+    """The defaults of a function's options, as `contract.Contract.options` holds them."""
     try:
         signature = inspect.signature(function)
         given = signature.bind_partial(*FORMS[form]).arguments
@@ -124,7 +124,7 @@ def _central(code: Code, goal: Goal, task: Task) -> Iterator[Iterate]:
         ahead = ahead or (None if current.status else advance(first=False))
 
 
-class _Stepper:
+class _OwnStepper:
     def __init__(self, code: Code, goal: Goal, task: Task) -> None:
         self._code, self._task, self._budgeted = code, task, task.settings.budgets_bind(goal)
         self._problem = as_problem(task.streams)

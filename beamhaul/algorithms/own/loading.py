@@ -26,13 +26,13 @@ from beamhaul.provenance import PACKAGES
 
 _KEY = ("algorithm", "name")
 #: By name, an algorithm from a file and the contents of the files that it came from.
-_LOADED: dict[str, tuple[contract.Algorithm, dict[Path, bytes]]] = {}
+_LOADED: dict[str, tuple[contract.Contract, dict[Path, bytes]]] = {}
 _RUNNING: set[Path] = set()
 #: Loading changes sys.path and sys.modules for a moment.
 _LOCK = threading.RLock()
 
 
-def load(name: str) -> contract.Algorithm:
+def load(name: str) -> contract.Contract:
     """A user's algorithm as it is now. A file runs again only if it, or one that it imports, has changed."""
     source, _, title = name.rpartition(":")
     with _LOCK:
@@ -83,13 +83,13 @@ def _origin(source: str) -> str | None:
     return f"the module {source}" if origin in ("built-in", "frozen") else origin
 
 
-def _from_object(name: str, given: object, home: str) -> contract.Algorithm:
+def _from_object(name: str, given: object, home: str) -> contract.Contract:
     survey = Survey(given, home)
     sources = _sources(survey.modules.values())
     return adapted(label_of(name), given, survey, _digest([survey.digest().encode(), *sources.values()]))
 
 
-def _from_file(name: str, path: Path, title: str) -> tuple[contract.Algorithm, dict[Path, bytes]]:
+def _from_file(name: str, path: Path, title: str) -> tuple[contract.Contract, dict[Path, bytes]]:
     if (text := _read(path)) is None:
         raise KeyInputError(_KEY, f"{path} is not a file that can be read. Check the path.")
     # Under a name of its own, since the file may be called scenarios.py, or like a library.

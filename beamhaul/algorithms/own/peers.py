@@ -80,7 +80,7 @@ class Station(Site):
         6
     """
 
-    def __init__(self, code: Code, station: native.Station, message_bytes: int) -> None:
+    def __init__(self, code: Code, station: native.SnapshotStation, message_bytes: int) -> None:
         super().__init__(station.cell, 0)
         self._code, self._station, self._message_bytes = code, station, message_bytes
         self._held: list[Complex] = []
@@ -164,7 +164,7 @@ def most_bytes(declared: int | None, cell: Streams) -> int:
     return declared or 2**20 + 4 * users_of(cell).channel[:, 0].nbytes
 
 
-def peer(code: Code, message_bytes: int | None, station: native.Station) -> Program:
+def peer(code: Code, message_bytes: int | None, station: native.SnapshotStation) -> Program:
     """Run a user's program from one exchange to the next."""
     view = Station(code, station, most_bytes(message_bytes, station.cell))
     program: Any = None

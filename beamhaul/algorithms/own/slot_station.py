@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from basestation.given import as_array_or_object
-from basestation.slots.station import Received, SlotStation, Step
+from basestation.slots.station import Received, StationNode, Step
 from beamhaul.algorithms.own.code import Misuse, described
 from scenarios.arrays import Index, Real
 
@@ -17,10 +17,10 @@ from scenarios.arrays import Index, Real
 class StationView:
     """It hands out copies, and checks what it is given. So nothing that a scheme does reaches the simulator.
 
-    `SlotStation` describes each member.
+    `StationNode` describes each member.
     """
 
-    def __init__(self, station: SlotStation) -> None:
+    def __init__(self, station: StationNode) -> None:
         self._station = station
         self.memory: dict[Any, Any] = {}
 
@@ -86,7 +86,7 @@ class StationView:
         return station.local_step(paid, expected_w)
 
 
-def view_of(station: SlotStation) -> StationView:
+def view_of(station: StationNode) -> StationView:
     """The same object in every slot, with what this slot has brought."""
     view: StationView = station.memory.setdefault("view", StationView(station))
     view._renew()

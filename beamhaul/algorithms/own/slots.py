@@ -1,13 +1,13 @@
 """A user's scheme that is called once per slot."""
 
-from basestation.slots.station import SlotStation
+from basestation.slots.station import StationNode
 from beamhaul.algorithms.own.code import Code, Misuse
 from beamhaul.algorithms.own.precoders import as_precoders, refuse_infinite, within_budgets
 from beamhaul.algorithms.own.slot_station import view_of
 from scenarios.arrays import Complex
 
 
-def scheme(code: Code, station: SlotStation) -> Complex:
+def scheme(code: Code, station: StationNode) -> Complex:
     """What the user's function returns, if a base station may transmit it."""
     layout, index = station.layout, station.index
     shape, verb = (layout.subcarriers, len(station.users), layout.antennas), "returned"

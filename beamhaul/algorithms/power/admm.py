@@ -19,9 +19,9 @@ from backhaul.messages import Body
 from backhaul.node import Program
 from backhaul.quantise import as_received
 from basestation.settings import AlgorithmSettings
-from basestation.snapshot.station import Station
-from beamhaul.algorithms.contract import Algorithm, Feature
-from beamhaul.algorithms.power.admm_cell import Cell, links_of
+from basestation.snapshot.station import SnapshotStation
+from beamhaul.algorithms.contract import Contract, Feature
+from beamhaul.algorithms.power.admm_cell import CellProgram, links_of
 from beamhaul.algorithms.power.demand import Demand, check_size, spanned
 from beamhaul.algorithms.power.rounds import Divergence, is_checkpoint, negotiate, rounding
 from scenarios.arrays import Complex, Real, ratio, squared
@@ -43,7 +43,7 @@ def check(streams: Streams, settings: AlgorithmSettings) -> None:
     check_size(streams, settings.name, 4 * spanned(streams), MAX_COEFFICIENTS, remedy)
 
 
-def peer(station: Station) -> Program:
+def peer(station: SnapshotStation) -> Program:
     """One station's program."""
     yield from negotiate(station, "admm", _Admm(station))
 
@@ -80,7 +80,7 @@ class _Consensus:
 
 
 class _Admm:
-    def __init__(self, station: Station) -> None:
+    def __init__(self, station: SnapshotStation) -> None:
         self._station = station
         self._demand = Demand(station.cell)
         self._links = links_of(self._demand)
@@ -92,7 +92,7 @@ class _Admm:
     def update(self, iteration: int) -> Complex:
         station, demand, watch = self._station, self._demand, self._station.node.watch
         if iteration == 1:
-            self._cell = Cell(demand, self._links, station.agreement.budgeted, watch)
+            self._cell = CellProgram(demand, self._links, station.agreement.budgeted, watch)
             self.hopeless, self._solved = self._cell.hopeless, True
         else:
             self._solved = self._cell.solve(self._consensus.wish, self._consensus.stiffness)
@@ -147,4 +147,4 @@ class _Admm:
 
 
 _SUPPORTS = (Feature.SINR_TARGET, Feature.ENFORCE_BUDGET)
-ADMM = Algorithm(peer=peer, goal="power", supports=_SUPPORTS, check=check, max_iterations=500, tolerance=1e-3)
+ADMM = Contract(peer=peer, goal="power", supports=_SUPPORTS, check=check, max_iterations=500, tolerance=1e-3)

@@ -26,7 +26,7 @@ from scenarios.normalised.streams import Streams
 _LEAST_SHARE = 1e-4
 
 
-class Links(NamedTuple):
+class Couplings(NamedTuple):
     """A station's E links, in an order on which both ends agree."""
 
     outgoing: Mask  #: whether this station is the one that interferes
@@ -35,20 +35,20 @@ class Links(NamedTuple):
     layer: Index  #: of the stream that hears
 
 
-def links_of(demand: Demand) -> Links:
+def links_of(demand: Demand) -> Couplings:
     """The links of the one station held: those that go out, then those that come in."""
     index, wanted = demand.streams.first, demand.wanted
     sending = wanted.sum(axis=2, keepdims=True) > 0
     exists = np.stack([wanted & sending[index], wanted[index] & sending])
     exists[:, index] = False
     incoming, peer, subcarrier, layer = np.nonzero(exists)
-    return Links(incoming == 0, peer, subcarrier, layer)
+    return Couplings(incoming == 0, peer, subcarrier, layer)
 
 
-class Cell:
+class CellProgram:
     """The program, and its latest solution: `beams` (1, N, L, T), `copies` (E,) and `uplink` (N, L)."""
 
-    def __init__(self, demand: Demand, links: Links, budgeted: bool, watch: Watch) -> None:
+    def __init__(self, demand: Demand, links: Couplings, budgeted: bool, watch: Watch) -> None:
         self._demand, self._links, self._watch = demand, links, watch
         self._budget = float(demand.budget[0]) if budgeted else None
         self._wanted = demand.target[0] > 0

@@ -20,7 +20,7 @@ def check(streams: Streams, settings: AlgorithmSettings) -> None:
     check_size(streams, settings.name, per_pair, MAX_COEFFICIENTS, remedy)
 
 
-class Step:
+class ControlStep:
     """The best receivers at uplink powers (N, K), and the powers that each stream then asks for."""
 
     def __init__(self, demand: Demand, powers: Real) -> None:

@@ -15,9 +15,9 @@ import numpy as np
 from backhaul.messages import Body
 from backhaul.node import Program
 from backhaul.quantise import as_received
-from basestation.snapshot.station import Station
+from basestation.snapshot.station import SnapshotStation
 from beamhaul.algorithms.power import fixed_point
-from beamhaul.algorithms.power.control import CEILING, Step
+from beamhaul.algorithms.power.control import CEILING, ControlStep
 from beamhaul.algorithms.power.demand import Demand
 from beamhaul.algorithms.power.rounds import Divergence, is_checkpoint, negotiate, rounding
 from coordinator.driver import Iterate, Task
@@ -26,13 +26,13 @@ from scenarios.normalised.streams import by_station, by_subcarrier
 from scenarios.normalised.uplink import downlink_powers
 
 
-def peer(station: Station) -> Program:
+def peer(station: SnapshotStation) -> Program:
     """One station's program."""
     yield from negotiate(station, "duality", _Duality(station))
 
 
 class _Duality:
-    def __init__(self, station: Station) -> None:
+    def __init__(self, station: SnapshotStation) -> None:
         self._station = station
         self._demand = demand = Demand(station.cell)
         self._divergence = Divergence(demand)
@@ -42,7 +42,7 @@ class _Duality:
 
     def update(self, iteration: int) -> Complex:
         station, wanted = self._station, self._demand.wanted
-        self._step = step = Step(self._demand, by_subcarrier(self._uplink))
+        self._step = step = ControlStep(self._demand, by_subcarrier(self._uplink))
         self._powers = step.asked(self._interference)
         self._caused = by_station(step.caused(self._powers)[0], len(wanted))
         self._sent_uplink = station.terms(step.uplink[0, wanted[station.index]])
@@ -84,7 +84,7 @@ def iterates(task: Task) -> Iterator[Iterate]:
     return fixed_point.iterate(task, 0.0, _downlink)
 
 
-def _downlink(demand: Demand, step: Step, interference: Real) -> Real:
+def _downlink(demand: Demand, step: ControlStep, interference: Real) -> Real:
     exact, met = downlink_powers(step.signal, step.leak, demand.target)
     return np.where(met[:, None], np.minimum(exact, CEILING), step.asked(interference))
 

@@ -5,8 +5,8 @@ from itertools import count
 
 import numpy as np
 
-from beamhaul.algorithms.contract import Algorithm, Feature
-from beamhaul.algorithms.power.control import CEILING, Step, check
+from beamhaul.algorithms.contract import Contract, Feature
+from beamhaul.algorithms.power.control import CEILING, ControlStep, check
 from beamhaul.algorithms.power.demand import Demand
 from beamhaul.algorithms.power.least_power import excess, least_power
 from coordinator.driver import Iterate, Task
@@ -18,7 +18,7 @@ from scenarios.normalised.uplink import downlink_powers
 _DOUBT_AT = 8
 
 #: The next downlink powers (M, N, L), from a step and the interference plus noise at the last ones.
-Downlink = Callable[[Demand, Step, Real], Real]
+Downlink = Callable[[Demand, ControlStep, Real], Real]
 
 
 def iterate(task: Task, start_w: float, downlink: Downlink) -> Iterator[Iterate]:
@@ -29,7 +29,7 @@ def iterate(task: Task, start_w: float, downlink: Downlink) -> Iterator[Iterate]
     powers: Real = np.where(demand.target > 0, min(start_w / demand.unit_w, CEILING), 0.0)
     uplink = by_subcarrier(powers)
     for iteration in count(1):
-        step = Step(demand, uplink)
+        step = ControlStep(demand, uplink)
         if demand.hopeless or (iteration == doubt_at and not _feasible(demand, step)):
             yield Iterate(task.streams.start(), status="infeasible")
             return
@@ -45,7 +45,7 @@ def iterate(task: Task, start_w: float, downlink: Downlink) -> Iterator[Iterate]
         yield Iterate(beams, residual=residual)
 
 
-def _feasible(demand: Demand, step: Step) -> bool:
+def _feasible(demand: Demand, step: ControlStep) -> bool:
     met = downlink_powers(step.signal, step.leak, demand.target)[1]
     return bool(met.all()) or least_power(demand) is not None
 
@@ -56,6 +56,6 @@ def _apart(powers: Real, others: Real) -> float:
     return float(ratio(abs(powers - others).sum(axis=(0, 2)), total).max())
 
 
-FIXED_POINT = Algorithm(
+FIXED_POINT = Contract(
     goal="power", supports=(Feature.SINR_TARGET,), check=check, max_iterations=2000, tolerance=1e-6
 )

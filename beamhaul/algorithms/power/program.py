@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from beamhaul.algorithms.contract import Algorithm, Feature
+from beamhaul.algorithms.contract import Contract, Feature
 from beamhaul.algorithms.power.beam_basis import BeamBasis
 from beamhaul.algorithms.power.demand import SHORTFALL, Demand
 from beamhaul.algorithms.power.least_power import least_power
@@ -26,13 +26,11 @@ _SLACK = 2e-5
 #: The share by which a program may overstep budgets, since a rate method's SINRs leave no room in them.
 _LEEWAY = SHORTFALL / 4
 
-ONE_PROGRAM = Algorithm(
-    goal="power", supports=(Feature.SINR_TARGET, Feature.ENFORCE_BUDGET), max_iterations=1
-)
+ONE_PROGRAM = Contract(goal="power", supports=(Feature.SINR_TARGET, Feature.ENFORCE_BUDGET), max_iterations=1)
 
 
 @dataclass(frozen=True)
-class Program:
+class PowerProgram:
     """Meet the targets with the least weighted total power, or else the least largest load on `level`."""
 
     demand: Demand
@@ -58,12 +56,12 @@ class Answer(NamedTuple):
 
 
 #: Gives the answer of one solver after another.
-Solver = Callable[[Task, Program], Iterator[Answer]]
+Solver = Callable[[Task, PowerProgram], Iterator[Answer]]
 
 
 def pose(
     demand: Demand, power: Real, interference: Real, level: Groups | None, limit: Groups | None
-) -> Program:
+) -> PowerProgram:
     """The program scaled to a reference: each stream's power, and its interference plus noise (M, N, L)."""
     amplitude = (demand.target > 0) / np.sqrt(interference)
     basis = BeamBasis(demand.streams, power, by_subcarrier(amplitude))
@@ -72,7 +70,7 @@ def pose(
     weight = ratio(
         1.0, total * np.count_nonzero(total) if limit is None else np.full_like(total, total.sum())
     )
-    return Program(demand, basis, amplitude[basis.present], weight, level, limit)
+    return PowerProgram(demand, basis, amplitude[basis.present], weight, level, limit)
 
 
 def solved(task: Task, solver: Solver, *, largest: bool) -> Iterator[Iterate]:
@@ -155,7 +153,7 @@ def _solve(
     return None, shares
 
 
-def _stands(program: Program, beams: Complex, least: float) -> bool:
+def _stands(program: PowerProgram, beams: Complex, least: float) -> bool:
     demand = program.demand
     return (
         program.cost(beams) <= least * (1 + (_SLACK if program.level is None else _LEEWAY))

@@ -12,7 +12,7 @@ import numpy as np
 
 from backhaul.messages import Body
 from backhaul.node import Program
-from basestation.snapshot.station import Station
+from basestation.snapshot.station import SnapshotStation
 from basestation.stopping import Status, verdict
 from beamhaul.algorithms.power.demand import MARGIN, REACH, Demand
 from scenarios.arrays import Complex, Real, ratio
@@ -39,7 +39,7 @@ class Method(Protocol):
         """Take in the peers' terms, and return this station's residual at that iteration."""
 
 
-def negotiate(station: Station, kind: str, method: Method) -> Program:
+def negotiate(station: SnapshotStation, kind: str, method: Method) -> Program:
     """Run `method` until every station's residual is within tolerance, or the targets prove infeasible."""
     residual = np.inf
     heard: dict[int, Body] = {}
@@ -63,7 +63,7 @@ def negotiate(station: Station, kind: str, method: Method) -> Program:
             return
 
 
-def _agreed(station: Station, iteration: int, views: list[Body]) -> Status | None:
+def _agreed(station: SnapshotStation, iteration: int, views: list[Body]) -> Status | None:
     whole, proofs = len(views) == station.cell.cells, {view["proof"] for view in views}
     if _WHOLE in proofs or (whole and proofs == {_PART}):
         return "infeasible"

@@ -16,7 +16,7 @@ import numpy as np
 from basestation.settings import AlgorithmSettings
 from beamhaul.algorithms.power.beam_basis import real_rows
 from beamhaul.algorithms.power.demand import spanned
-from beamhaul.algorithms.power.program import ONE_PROGRAM, Answer, Program, solved
+from beamhaul.algorithms.power.program import ONE_PROGRAM, Answer, PowerProgram, solved
 from coordinator.driver import Task
 from coordinator.solvers.direct_cones import Cones
 from scenarios.arrays import Complex, Real, ratio
@@ -39,7 +39,7 @@ def check(streams: Streams, settings: AlgorithmSettings) -> None:
         )
 
 
-def _answers(task: Task, program: Program) -> Iterator[Answer]:
+def _answers(task: Task, program: PowerProgram) -> Iterator[Answer]:
     """Clarabel's answer. Its matrices are real, of the beams' real and imaginary parts in turn."""
     basis = program.basis
     count, antennas = basis.length.shape

@@ -10,7 +10,7 @@ import numpy as np
 
 from basestation.settings import AlgorithmSettings
 from beamhaul.algorithms.power.demand import check_size, spanned
-from beamhaul.algorithms.power.program import Answer, Program
+from beamhaul.algorithms.power.program import Answer, PowerProgram
 from coordinator.driver import Task
 from coordinator.solvers import conic
 from scenarios.arrays import Complex, Index, Real
@@ -28,9 +28,9 @@ def check(streams: Streams, settings: AlgorithmSettings) -> None:
 
 
 class Socp:
-    """A `Program` in cvxpy."""
+    """A `PowerProgram` in cvxpy."""
 
-    def __init__(self, cp: Any, program: Program) -> None:
+    def __init__(self, cp: Any, program: PowerProgram) -> None:
         basis, demand = program.basis, program.demand
         self._shape = basis.length.shape
         self._groups = program.level.cost.shape[:2] if program.level else (demand.streams.cells, 1)
@@ -62,7 +62,7 @@ class Socp:
         )
 
     def _loads(
-        self, cp: Any, program: Program, groups: Groups, axes: Any
+        self, cp: Any, program: PowerProgram, groups: Groups, axes: Any
     ) -> Iterator[tuple[Index, Index, Any]]:
         """Stations and groups, and matrices with a column for each, whose squares sum to its load."""
         basis, streams = program.basis, program.demand.streams
@@ -90,7 +90,7 @@ class Socp:
         return shares
 
 
-def answers(task: Task, program: Program) -> Iterator[Answer]:
+def answers(task: Task, program: PowerProgram) -> Iterator[Answer]:
     """The answer of each installed solver in turn."""
     socp = Socp(conic.load_cvxpy(task.watch), program)
     for solver in conic.choose_solvers(task.settings, task.watch):

@@ -6,7 +6,7 @@ others serve, and takes the interference that its users report for noise.
 
 import numpy as np
 
-from basestation.slots.station import SlotStation, Step
+from basestation.slots.station import StationNode, Step
 from basestation.snapshot.station import Alone
 from coordinator.driver import Iterates, Task, drive
 from scenarios.arrays import Complex, Index, squared
@@ -16,7 +16,7 @@ from scenarios.problem import Problem
 from scenarios.problem.schedule import by_user
 
 
-def uncoordinated_slot(station: SlotStation, form: Alone) -> Complex:
+def uncoordinated_slot(station: StationNode, form: Alone) -> Complex:
     """`mrt`, `zf` and their like. The users that they protect in other cells are those heard most strongly.
 
     Under `fixed` and `round-robin` the base station knows the whole schedule, as it does in a snapshot.
@@ -43,7 +43,7 @@ def uncoordinated_slot(station: SlotStation, form: Alone) -> Complex:
     return by_user(own, beams * np.sqrt(station.power_w), len(station.users))
 
 
-def priced_alone_slot(station: SlotStation, form: Iterates) -> Complex:
+def priced_alone_slot(station: StationNode, form: Iterates) -> Complex:
     """A centralised method on one cell, paying the guessed price for what it leaks.
 
     In coordinates where the cost of power and leakage is the plain power, that is an ordinary sum-rate
@@ -66,14 +66,14 @@ def priced_alone_slot(station: SlotStation, form: Iterates) -> Complex:
     return by_user(schedule, np.sqrt(budget) * last.beams[0] @ whitening.swapaxes(1, 2), len(station.users))
 
 
-def _schedule(station: SlotStation, step: Step | None) -> Index:
+def _schedule(station: StationNode, step: Step | None) -> Index:
     """(subcarrier, layer) places among the base station's own users, or -1."""
     if (imposed := station.imposed) is not None:
         return np.where(imposed < 0, -1, np.searchsorted(station.users, imposed))
     return (step or station.local_step()).schedule
 
 
-def _posed(station: SlotStation, schedule: Index, channel: Complex, budget: float) -> Streams:
+def _posed(station: StationNode, schedule: Index, channel: Complex, budget: float) -> Streams:
     """One cell with `channel` (own user, subcarrier, antenna), over the interference that users report."""
     scaled = channel / np.sqrt(station.interference_w.T)[..., None]
     return normalise(Problem(scaled[:, None], budget, schedule=schedule[None], weights=station.weights))

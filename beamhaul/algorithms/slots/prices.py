@@ -10,7 +10,7 @@ import math
 from dataclasses import dataclass
 
 from basestation.slots.messages import as_bits, spread
-from basestation.slots.station import SlotStation, lifetime_slots
+from basestation.slots.station import StationNode, lifetime_slots
 from beamhaul.algorithms.slots.herding import Herding
 from scenarios.arrays import Complex, Real, ratio
 
@@ -27,7 +27,7 @@ _LONGEST_SILENCE = 0.2
 
 
 @dataclass
-class _Prices:
+class _PeerPrices:
     """What one peer has sent, each (subcarrier, its user), in units that do not fall as weights mature."""
 
     sent: int
@@ -42,7 +42,7 @@ class _Prices:
         self.filled += share * (1 - self.filled)
 
 
-def priced_slot(station: SlotStation) -> Complex:
+def priced_slot(station: StationNode) -> Complex:
     """One slot. With no peer in reach every price is the guess, which is `wmmse:none`."""
     if not station.peers:
         return station.local_step().precoders
@@ -54,7 +54,7 @@ def priced_slot(station: SlotStation) -> Complex:
     return step.precoders
 
 
-def _insists(station: SlotStation) -> bool:
+def _insists(station: StationNode) -> bool:
     """Whether it pays only the guess, to end a long silence.
 
     A price is the loss from the first watt. Users who hear no interference ask far more than they could lose
@@ -68,7 +68,7 @@ def _insists(station: SlotStation) -> bool:
     return bool(station.slot <= memory.get("insists_until", -1))
 
 
-def _blended(station: SlotStation) -> Real:
+def _blended(station: StationNode) -> Real:
     """(subcarrier, user) the prices to pay."""
     layout, guess, received = station.layout, station.guessed_price, station.received
     price = guess.copy()
@@ -80,7 +80,7 @@ def _blended(station: SlotStation) -> Real:
     maturity = layout.maturity(station.slot)
     for peer, (age_slots, body) in received.items():
         users, sent = layout.users[peer], station.slot - age_slots
-        known = station.memory.setdefault(peer, _Prices(sent - 1))
+        known = station.memory.setdefault(peer, _PeerPrices(sent - 1))
         if sent > known.sent:
             shape = layout.subcarriers, len(users)
             known.learn(sent, spread(body["served"], body["price"], shape), layout.maturity(sent))

@@ -7,7 +7,7 @@ import numpy as np
 from backhaul.settings import nanoseconds
 from beamhaul.algorithms.contract import Feature
 from beamhaul.config.model import Scenario
-from beamhaul.engine.setup import Drop, Links
+from beamhaul.engine.setup import Backhaul, Drop
 from beamhaul.errors import InputError
 from scenarios.arrays import Index
 from scenarios.channels.scattering import doppler_hz
@@ -98,7 +98,7 @@ def refuse(start: Drop, schedule: Index, slots: int) -> None:
         )
 
 
-def without_effect(start: Drop, links: Links) -> Iterator[str]:
+def without_effect(start: Drop, links: Backhaul) -> Iterator[str]:
     """Warnings of keys that only a snapshot, or another protocol, would read."""
     settings, algorithm = start.scenario.algorithm, start.algorithm
     if len(links.faults.listed) < len(start.scenario.faults):

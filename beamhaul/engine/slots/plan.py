@@ -11,11 +11,11 @@ from backhaul.node import Node, Program
 from backhaul.settings import BackhaulSettings, nanoseconds
 from basestation.agreement import COORDINATOR
 from basestation.slots.layout import Layout
-from beamhaul.algorithms.contract import Algorithm
+from beamhaul.algorithms.contract import Contract
 from beamhaul.algorithms.own.units import streams_of
 from beamhaul.algorithms.protocols import SlotSides
 from beamhaul.config.model import Scenario
-from beamhaul.engine.setup import Drop, Links, Setup, drawn
+from beamhaul.engine.setup import Backhaul, Drop, Setup, drawn
 from beamhaul.engine.slots.checks import (
     of_width,
     refuse,
@@ -49,7 +49,7 @@ class SlotPlan(Setup):
         return nanoseconds(self.scenario.time.slot_ms)
 
 
-def prepare_slots(scenario: Scenario, problem: Problem | None, algorithm: Algorithm | None) -> SlotPlan:
+def prepare_slots(scenario: Scenario, problem: Problem | None, algorithm: Contract | None) -> SlotPlan:
     """Check what only a run over time can get wrong, and build its nodes."""
     scenario, warnings = with_files_time(scenario)
     start = drawn(timed(scenario), problem, algorithm)
@@ -98,16 +98,16 @@ def prepare_slots(scenario: Scenario, problem: Problem | None, algorithm: Algori
     )  # fmt: skip
 
 
-def _links(start: Drop, sides: SlotSides) -> Links:
+def _links(start: Drop, sides: SlotSides) -> Backhaul:
     """One scenario serves a comparison, so a fault of a node that this protocol lacks is passed over."""
     if sides.station is None:
-        return Links.between([], True, BackhaulSettings(), [])
+        return Backhaul.between([], True, BackhaulSettings(), [])
     faults = [
         it
         for it in start.scenario.faults
         if sides.coordinator or COORDINATOR not in (it.node, *(it.between or ()))
     ]
-    return Links.between(start.stations, sides.coordinator is not None, start.scenario.backhaul, faults)
+    return Backhaul.between(start.stations, sides.coordinator is not None, start.scenario.backhaul, faults)
 
 
 def _schedule(start: Drop, streams_per_user: int) -> Index:
@@ -120,7 +120,7 @@ def _schedule(start: Drop, streams_per_user: int) -> Index:
     return deal(problem.serving, cells, subcarriers, layers, start.seed.rng("schedule"))
 
 
-def _patience_ns(layout: Layout, links: Links) -> int:
+def _patience_ns(layout: Layout, links: Backhaul) -> int:
     """An update is soon followed by the next, so nobody waits for more than one retransmission."""
     settings = links.settings.model_copy(
         update={"max_retransmissions": min(links.settings.max_retransmissions, 1)}

@@ -1,24 +1,12 @@
 """A run over time, from its plan to its result."""
 
-from collections.abc import Iterator
-from typing import Any
-
-import numpy as np
-
-from backhaul.network import Network
 from backhaul.scheduler import Hosts, Scheduler
-from backhaul.settings import nanoseconds
-from basestation.slots.cell import RATE_FLOOR
-from basestation.slots.link_adaptation import LEAST_SINR
-from beamhaul.engine.constraints import SCALED
 from beamhaul.engine.progress import Progress
 from beamhaul.engine.slots.plan import SlotPlan
 from beamhaul.engine.slots.radio import Radio
-from beamhaul.results.edge import EDGE_PERCENTILE
-from beamhaul.results.gains import starved_users
-from beamhaul.results.result import FORMAT, SLOTS, Result
+from beamhaul.engine.slots.summary import summarise_slots
+from beamhaul.results.result import Result
 from beamhaul.results.slots import SLOT_COLUMNS
-from scenarios.arrays import Real
 from scenarios.problem.schedule import by_layer
 
 
@@ -30,7 +18,7 @@ def run_slots(plan: SlotPlan, hosts: Hosts, progress: Progress) -> Result:
     radio.score(plan.slots - 1)
     schedule = radio.schedule()
     return Result(
-        _summary(plan, radio, network),
+        summarise_slots(plan, radio, network),
         plan.scenario,
         plan.problem.replace(schedule=schedule // plan.layout.streams_per_user, sinr_target=None),
         by_layer(schedule, radio.beams),
@@ -40,125 +28,3 @@ def run_slots(plan: SlotPlan, hosts: Hosts, progress: Progress) -> Result:
         {name: radio.table[name] for name in SLOT_COLUMNS},
         radio.kept,
     )
-
-
-def throughput(user_mbps: Real, cells: int, floor_mbps: float) -> dict[str, float]:
-    """The figures of users' throughputs (user,). In the geometric mean each has at least `floor_mbps`."""
-    return {
-        "mean_mbps": float(user_mbps.mean()),
-        "edge_mbps": float(np.percentile(user_mbps, EDGE_PERCENTILE)),
-        "geometric_mean_mbps": float(np.exp(np.log(np.maximum(user_mbps, floor_mbps)).mean())),
-        "cell_mbps": float(user_mbps.sum() / cells),
-        "jain_index": float(user_mbps.mean() ** 2 / ((user_mbps**2).mean() or 1.0)),
-    }
-
-
-def _summary(plan: SlotPlan, radio: Radio, network: Network) -> dict[str, Any]:
-    problem, cells = plan.problem, len(plan.problem.power_w)
-    counted_slots, duration_ns = plan.slots - plan.warm_up_slots, plan.slots * plan.slot_ns
-    rates = radio.rates.reshape(-1, plan.layout.streams_per_user).sum(axis=1) / counted_slots
-    antenna_power_w = (
-        np.array([radio.spent_w[users].sum(axis=0) for users in plan.layout.users]) / counted_slots
-    )
-    power_w = antenna_power_w.sum(axis=1)
-    totals = network.ledger.totals()
-    busy_ns = [
-        plan.links.topology.line(*link.split("->")).sending_ns(each["wire_bytes"])
-        for link, each in totals["by_link"].items()
-    ]
-    ages_ms = radio.table["message_age_ms"][plan.warm_up_slots :]
-    ages_ms = ages_ms[np.isfinite(ages_ms)]
-    common = radio.summary(_faults(plan))
-    cut_short = plan.slots != plan.scenario.time.slots
-    summary = {
-        "format": FORMAT,
-        "kind": SLOTS,
-        "status": "deadline"
-        if cut_short
-        else "degraded"
-        if common["incidents"] or radio.failed_solves
-        else "completed",
-        **common,
-        "slots": plan.slots,
-        "warm_up_slots": plan.warm_up_slots,
-        "keep_slots": bool(radio.kept),
-        "throughput": {
-            **throughput(rates * radio.width_mhz, cells, RATE_FLOOR * radio.width_mhz),
-            "block_error_rate": radio.failures / max(radio.blocks, 1),
-        },
-        "user_throughput_mbps": (rates * radio.width_mhz).tolist(),
-        "starved_users": starved_users(rates),
-        **(
-            {"unreachable_users": _unreachable(plan, radio)}
-            if plan.layout.time.link_adaptation == "nr"
-            else {}
-        ),
-        "iterations": None,
-        "weighted_sum_rate": float(problem.weights @ rates),
-        "delivered_rate": float(problem.weights @ rates),
-        "sum_rate": float(rates.sum()),
-        "user_rates": rates.tolist(),
-        "power_w": power_w.tolist(),
-        "antenna_power_w": antenna_power_w.tolist(),
-        "total_power_w": float(power_w.sum()),
-        "upper_bound": None,
-        "backhaul": {
-            "latency_s": None,
-            "time_out_s": plan.layout.time_out_slots * plan.slot_ns / 1e9,
-            "station_load_mbps": 8e3 * totals["wire_bytes"] / duration_ns / cells,
-            # What is still being sent at the end is counted in full.
-            "peak_link_utilisation": min(max(busy_ns, default=0) / duration_ns, 1.0),
-            "message_age_ms": float(ages_ms.mean()) if ages_ms.size else None,
-            "skipped_updates": network.skipped_updates,
-            **totals,
-        },
-    }
-    return summary | {"warnings": [*radio.warnings, *_warnings(plan, radio, summary)]}
-
-
-def _unreachable(plan: SlotPlan, radio: Radio) -> int:
-    """How many users are too weak for any block in most of the counted slots."""
-    in_reach = radio.slots_in_reach.reshape(-1, plan.layout.streams_per_user).max(axis=1)
-    return int((2 * in_reach < plan.slots - plan.warm_up_slots).sum())
-
-
-def _faults(plan: SlotPlan) -> Iterator[tuple[int, str]]:
-    """Those that began during the run. Time-outs alone would miss a node that was never heard."""
-    for fault in plan.links.faults.listed:
-        if (at_ns := nanoseconds(fault.at_ms)) < plan.slots * plan.slot_ns:
-            what = (
-                " and ".join(fault.between) + " were cut apart"
-                if fault.between
-                else f"{fault.node} was cut off"
-            )
-            yield at_ns, f"{fault.node} crashed" if fault.kind == "crash" else what
-
-
-def _warnings(plan: SlotPlan, radio: Radio, summary: dict[str, Any]) -> Iterator[str]:
-    backhaul, period_slots = summary["backhaul"], plan.scenario.time.period_slots
-    if backhaul["skipped_updates"] and period_slots is not None:
-        yield (
-            f"The links cannot carry the updates that time.period_slots = {period_slots} asks for: "
-            f"{backhaul['skipped_updates']:,} were skipped. Raise time.period_slots or backhaul.rate_mbps, "
-            "or send fewer bits."
-        )
-    if backhaul["messages"] and backhaul["message_age_ms"] is None:
-        yield (
-            "No message was in use after the warm-up, so every base station worked alone. "
-            "The backhaul is too slow for this run, or it is down."
-        )
-    if plan.layout.groups is not None and plan.algorithm.alone and not plan.algorithm.is_own:
-        yield f"{plan.scenario.algorithm.name} {SCALED}"
-    users = len(plan.problem.serving)
-    if unreachable := summary.get("unreachable_users"):
-        yield (
-            f"Out of reach: {unreachable} of {users} users. In most slots, even the whole budget with no "
-            f"interference leaves them below the lowest MCS, which needs {10 * np.log10(LEAST_SINR):.1f} dB."
-        )
-    if idle := sum(rate < RATE_FLOOR for rate in summary["user_rates"]):
-        yield (
-            f"{idle} of {users} users received nothing, or almost nothing. The geometric mean counts each of "
-            f"them with {RATE_FLOOR:g} bit/s/Hz."
-        )
-    if radio.failed_solves:
-        yield f"A solver failed in {radio.failed_solves:,} plans, which kept the last good precoders."

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from beamhaul.config.model import Scenario
-from beamhaul.engine.plan import Plan, prepare_snapshot
+from beamhaul.engine.plan import SnapshotPlan, prepare_snapshot
 from beamhaul.engine.progress import Progress
 from beamhaul.errors import RunError
 from beamhaul.results.result import Result
@@ -32,7 +32,7 @@ _TIMED_ITERATIONS = 2
 
 
 @dataclass(frozen=True)
-class Effort:
+class Averaging:
     """How much is averaged."""
 
     drops: int  #: where a run takes milliseconds
@@ -42,14 +42,16 @@ class Effort:
     repeats: int  #: of a timing
 
 
-QUICK = Effort(drops=8, slow_drops=2, slow_iterations=10, power_step_db=20, repeats=2)
-FULL = Effort(drops=100, slow_drops=20, slow_iterations=ITERATIONS, power_step_db=10, repeats=7)
+QUICK = Averaging(drops=8, slow_drops=2, slow_iterations=10, power_step_db=20, repeats=2)
+FULL = Averaging(drops=100, slow_drops=20, slow_iterations=ITERATIONS, power_step_db=10, repeats=7)
 
 
 class Lab:
     """The preset `paper` with changes. The backhaul plays no part in the paper, so all runs are one-shot."""
 
-    def __init__(self, effort: Effort, run_plan: Callable[[Plan], Result], progress: Progress) -> None:
+    def __init__(
+        self, effort: Averaging, run_plan: Callable[[SnapshotPlan], Result], progress: Progress
+    ) -> None:
         self.effort = effort
         self.warnings = Warnings(progress)
         self._run_plan = run_plan
@@ -62,7 +64,7 @@ class Lab:
             self._progress(f"{what}: {index + 1} of {count}")
             yield index
 
-    def plan(self, changes: Changes, drop: int = 0) -> Plan:
+    def plan(self, changes: Changes, drop: int = 0) -> SnapshotPlan:
         """One drop, ready to run."""
         return prepare_snapshot(self._paper.with_settings({**changes, "drop": drop}))
 
@@ -93,7 +95,7 @@ class Lab:
         return result
 
 
-def _timed(plan: Plan) -> Real:
+def _timed(plan: SnapshotPlan) -> Real:
     """The CPU time of each iteration after the first, which also pays for imports and setting up."""
     settings = plan.scenario.algorithm
     assert plan.algorithm.central is not None, "the lab runs the protocol one-shot"

@@ -25,7 +25,7 @@ from beamhaul.results.folders import to_json
 from beamhaul.studies.sweeps.checking import check_rows
 from beamhaul.studies.sweeps.computing import Pace, Workers, file_digests
 from beamhaul.studies.sweeps.dispatch import version_differences
-from beamhaul.studies.sweeps.folder import FORMAT, JOURNAL, Claim, claimed
+from beamhaul.studies.sweeps.folder import FORMAT, JOURNAL, HeldFolder, claimed
 from beamhaul.studies.sweeps.grid import Grid, build_grid, try_points
 from beamhaul.studies.sweeps.journal import Journal, stored_rows
 from beamhaul.studies.sweeps.kept import kinds_asked
@@ -170,7 +170,7 @@ def _check(
     pool: Workers,
     warnings: Warnings,
     progress: Progress,
-    claim: Claim,
+    claim: HeldFolder,
 ) -> None:
     """Refuse to resume if the finished rows no longer hold."""
     has_own = any(point.algorithm.is_own for point in grid.points)

@@ -27,7 +27,7 @@ _LOCK = ".sweep.lock"
 _REMEDY = "Repeat the first command to resume it, or name a new folder."
 
 
-class Claim(NamedTuple):
+class HeldFolder(NamedTuple):
     """A folder that a sweep holds."""
 
     definition: dict[str, Any]  #: as sweep.json has it
@@ -37,8 +37,8 @@ class Claim(NamedTuple):
 
 @contextmanager
 def claimed(
-    out: Path, grid: Grid, digests: Mapping[str, str], check: Callable[[Claim], None]
-) -> Iterator[Claim]:
+    out: Path, grid: Grid, digests: Mapping[str, str], check: Callable[[HeldFolder], None]
+) -> Iterator[HeldFolder]:
     """Hold a new folder, or this same sweep's. `check` may refuse the latter before anything is written."""
     from filelock import FileLock, Timeout
 
@@ -104,7 +104,7 @@ def _dumped(point: Point) -> dict[str, Any]:
     return point.scenario.model_dump(mode="json", exclude_none=True)
 
 
-def _extended(stored: dict[str, Any], grid: Grid, digests: Mapping[str, str]) -> Claim:
+def _extended(stored: dict[str, Any], grid: Grid, digests: Mapping[str, str]) -> HeldFolder:
     """The definition with what a sweep may add when it resumes: kinds to keep, and baselines."""
     # Once asked for, a kind is always kept, so that its file never falls behind the table.
     definition = stored | {"keep": list(dict.fromkeys([*stored["keep"], *grid.keep]))}
@@ -123,7 +123,7 @@ def _extended(stored: dict[str, Any], grid: Grid, digests: Mapping[str, str]) ->
             baselines.append(_dumped(point))
             definition |= {"baselines": baselines, "channel_files": {**stored["channel_files"], **digests}}
         numbers.append(number)
-    return Claim(definition, numbers, other_code)
+    return HeldFolder(definition, numbers, other_code)
 
 
 def _examine(out: Path, grid: Grid, digests: Mapping[str, str]) -> dict[str, Any] | None:

@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 
 from beamhaul.algorithms import ALGORITHMS
 from beamhaul.algorithms.choice import find, with_defaults
-from beamhaul.algorithms.contract import Algorithm
+from beamhaul.algorithms.contract import Contract
 from beamhaul.algorithms.options import check_options, own_share
 from beamhaul.algorithms.own.names import labels_of
 from beamhaul.config.model import Scenario
@@ -34,7 +34,7 @@ class Point:
 
     settings: dict[str, Any]
     scenario: Scenario  #: resolved, at the sweep's first drop
-    algorithm: Algorithm  #: as it was when the study began, whatever happens to a user's file
+    algorithm: Contract  #: as it was when the study began, whatever happens to a user's file
     label: str  #: the algorithm's name in tables
     keys: Mapping[str, Any] = field(default_factory=dict)  #: those of [algorithm] that its choice names
     is_baseline: bool = False  #: whether the user named it as that

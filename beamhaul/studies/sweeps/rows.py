@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 
 from threadpoolctl import threadpool_limits
 
-from beamhaul.algorithms.contract import Algorithm
+from beamhaul.algorithms.contract import Contract
 from beamhaul.config.model import Scenario
 from beamhaul.engine.plan import prepare
 from beamhaul.engine.progress import silent
@@ -56,11 +56,11 @@ class Batch(NamedTuple):
     digests: Mapping[str, str]  #: of the channel files, by path
     source: str  #: the digest of the driver's code
     keep: Sequence[str] = ()
-    own: Mapping[int, Algorithm] = {}  #: by point, a user's algorithm with its code
+    own: Mapping[int, Contract] = {}  #: by point, a user's algorithm with its code
 
 
 def compute_row(
-    scenario: Scenario, point: int, drop: int, keep: Sequence[str] = (), algorithm: Algorithm | None = None
+    scenario: Scenario, point: int, drop: int, keep: Sequence[str] = (), algorithm: Contract | None = None
 ) -> Row:
     """Run one drop in this process. Whatever goes wrong is the row's status."""
     if (drop - scenario.drop) % PROBE_EVERY:

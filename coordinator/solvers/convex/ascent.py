@@ -8,7 +8,7 @@ from basestation.loading import loading_kernels
 from coordinator.driver import Task
 from coordinator.solvers.convex import sizes
 from coordinator.solvers.convex.conic_form import ConicForm
-from coordinator.solvers.convex.subproblem import Point, Subproblem, Weighting, approximate, assess
+from coordinator.solvers.convex.subproblem import BeamPoint, Subproblem, Weighting, approximate, assess
 from scenarios.arrays import Complex, Mask, Real
 from scenarios.normalised.streams import Streams, spent
 
@@ -30,9 +30,9 @@ class Ascent:
         self._falls_back = task.settings.solver in ("auto", "structured")
         self._structured = _structured(task) if self._falls_back and not epsilon else None
         self._conic: ConicForm | None = None
-        self._latest: Point | None = None
+        self._latest: BeamPoint | None = None
 
-    def step(self, beams: Complex, signal: Complex, interference: Real, frozen: Mask) -> Point | None:
+    def step(self, beams: Complex, signal: Complex, interference: Real, frozen: Mask) -> BeamPoint | None:
         """The next point, or None if every solver failed. The arguments are those of `Stepper.step`."""
         task, point = self._task, self._latest
         if point is None or not np.array_equal(point.beams, beams):
@@ -63,13 +63,13 @@ class Ascent:
             return point.signal, point.interference
         return self._task.streams.received(beams)
 
-    def hand_out(self, point: Point | None) -> Complex | None:
+    def hand_out(self, point: BeamPoint | None) -> Complex | None:
         """The beams of the point chosen. It is remembered, since the next step mostly starts there."""
         self._latest = point
         return None if point is None else point.beams.copy()
 
 
-def settle(streams: Streams, beams: Complex, before: Complex, frozen: Mask) -> Point:
+def settle(streams: Streams, beams: Complex, before: Complex, frozen: Mask) -> BeamPoint:
     """The point of `beams` within the budgets, with the frozen stations as they were `before`."""
     beams = (
         beams.copy()
@@ -88,7 +88,7 @@ class _Judge:
         self._streams = streams
         self._subproblem = subproblem
         self._weight = subproblem.share * weighting.steepness
-        self.best: Point | None = None
+        self.best: BeamPoint | None = None
 
     def accept(self, beams: Complex, optimal: bool) -> bool:
         """Consider an answer, and say whether it ends the search."""

@@ -26,7 +26,7 @@ DEAD = 1e-60
 
 
 @dataclass(frozen=True)
-class Point:
+class BeamPoint:
     """Beams (M, N, L, T), and what the coordinator's own channels make of them."""
 
     beams: Complex
@@ -37,12 +37,12 @@ class Point:
     rate: float
 
 
-def assess(streams: Streams, beams: Complex) -> Point:
+def assess(streams: Streams, beams: Complex) -> BeamPoint:
     """The point that `beams` make."""
     signal, caused = streams.caused(beams)
     interference = by_station(1.0 + caused.sum(0), streams.cells)
     sinr = squared(signal) / interference
-    return Point(beams, signal, caused, interference, sinr, weighted_rate(streams.weight, sinr))
+    return BeamPoint(beams, signal, caused, interference, sinr, weighted_rate(streams.weight, sinr))
 
 
 @dataclass(frozen=True)
@@ -72,7 +72,7 @@ class Subproblem:
     Arrays are (M, N, L). A stream that is off or has died has share, pull and cost 0.
     """
 
-    point: Point  #: the current beams
+    point: BeamPoint  #: the current beams
     frozen: Mask  #: (M,) the stations whose beams are constants
     live: Mask  #: the streams in the objective
     share: Real
@@ -97,7 +97,7 @@ class Subproblem:
 
 
 def approximate(
-    point: Point, weighting: Weighting, signal: Complex, interference: Real, frozen: Mask
+    point: BeamPoint, weighting: Weighting, signal: Complex, interference: Real, frozen: Mask
 ) -> Subproblem:
     """The subproblem at `point`, with the receivers that the reported `signal` and `interference` give."""
     receiver, anchor = point.signal / point.interference, point.sinr

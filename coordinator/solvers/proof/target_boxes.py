@@ -5,14 +5,14 @@ import math
 import numpy as np
 
 from coordinator.solvers.proof.boxes import CUT, HIGH, LOW
-from coordinator.solvers.proof.target_model import Links, Model, fit
+from coordinator.solvers.proof.target_model import Model, StreamList, fit
 from coordinator.solvers.proof.target_prices import overloads, reprice
 from coordinator.solvers.proof.uplink_gain import ROUNDING
 from scenarios.arrays import Complex, Index, Real
 from scenarios.compiling import helper, kernel
 
 # numba renews its cache only when this file changes, so a test keeps the next line up to date.
-# Digest of the files compiled into this one: 4ae7df3ac537.
+# Digest of the files compiled into this one: c6836f399852.
 
 #: A box's further rows: each stream's station's price; at those prices, the uplink powers that every feasible
 #: point in the box needs, and a guess at those of its best point; and the stride of the search for prices.
@@ -120,13 +120,13 @@ def bound_boxes(
 ) -> None:
     """Shrink each box (B, ROWS, S), lower its `bound` (B,), and choose its cut.
 
-    `rows`, `station` and `share` are those of `Links`. `groups` (3, S) names each stream's group by its first
-    member: each stream alone, each subcarrier, all together. `floors` holds a rate and the least price to
-    try. Only points that are infeasible, or worth no more than that rate, are cut off.
+    `rows`, `station` and `share` are those of `StreamList`. `groups` (3, S) names each stream's group by its
+    first member: each stream alone, each subcarrier, all together. `floors` holds a rate and the least price
+    to try. Only points that are infeasible, or worth no more than that rate, are cut off.
     """
     enough, least_price = floors[0], floors[1]
     streams, size = rows.shape[1:]
-    links = Links(rows, groups[1], station, share)
+    links = StreamList(rows, groups[1], station, share)
     lines, squares = np.zeros((10, streams)), np.zeros((2, streams, streams))
     work = np.empty((size + 1, size), np.complex128)
     model = Model(lines[0], squares[0], squares[1], lines[1], lines[2], lines[3], work)

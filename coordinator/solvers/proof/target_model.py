@@ -17,7 +17,7 @@ CHORD_STEPS = 6
 CEILING_SWEEPS = 8
 
 
-class Links(NamedTuple):
+class StreamList(NamedTuple):
     """The S streams of a problem, in one list."""
 
     rows: Complex  #: (S, S, D) from each stream's station to each stream's user; 0 between subcarriers
@@ -65,7 +65,9 @@ def respond(target: Real, slope: Real, response: Real) -> bool:
 
 
 @helper
-def fit(links: Links, low: Real, high: Real, price: Real, needed: Real, model: Model, scaled: bool) -> float:
+def fit(
+    links: StreamList, low: Real, high: Real, price: Real, needed: Real, model: Model, scaled: bool
+) -> float:
     """Raise `needed`, uplink powers that all feasible targets in the box need, and fit the model there.
 
     Returns the slack: the sum of the prices less that of the powers. If it is not positive, no targets in
@@ -129,7 +131,7 @@ def _lower_ceiling(
 
 
 @helper
-def _chords(links: Links, price: Real, needed: Real, slack: float, model: Model) -> None:
+def _chords(links: StreamList, price: Real, needed: Real, slack: float, model: Model) -> None:
     """Set base and slope so that 1/G(needed + x) ≥ base + slope·x wherever the slack and ceiling allow x.
 
     1/G is concave, so on a simplex that holds every such x it lies above the plane through its vertices.

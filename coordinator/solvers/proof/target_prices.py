@@ -2,7 +2,7 @@
 
 import math
 
-from coordinator.solvers.proof.target_model import Links, Model, respond
+from coordinator.solvers.proof.target_model import Model, StreamList, respond
 from coordinator.solvers.proof.uplink_gain import tangent, uplink_gain
 from scenarios.arrays import Real
 from scenarios.compiling import helper
@@ -12,7 +12,9 @@ LONGEST_STEP = 2.0
 
 
 @helper
-def overloads(links: Links, price: Real, uplink: Real, model: Model, anchor: int, overload: Real) -> float:
+def overloads(
+    links: StreamList, price: Real, uplink: Real, model: Model, anchor: int, overload: Real
+) -> float:
     """Set `overload` (S,) for the beams of `uplink`: ln of the power of each stream's station over that of
     stream `anchor`'s. Overwrites the model. Returns the most that a station spends, or NaN if rounding
     leaves that unknown.

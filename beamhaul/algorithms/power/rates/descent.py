@@ -32,7 +32,7 @@ _BARRED_STEPS = 15
 _JUDGED_STEPS = 20
 
 
-class Terms(NamedTuple):
+class DescentTerms(NamedTuple):
     """What base stations tell each other after a step, and then what they know."""
 
     uplink: Real  #: their own (B, S·N, L); then every stream's (M, S·N, L)
@@ -41,10 +41,10 @@ class Terms(NamedTuple):
 
 
 Value = TypeVar("Value")
-Talking: TypeAlias = Generator[Terms, Terms, Value]
+Talking: TypeAlias = Generator[DescentTerms, DescentTerms, Value]
 
 
-class State(NamedTuple):
+class Candidates(NamedTuple):
     """S candidates, which follow each other along the axis of the subcarriers."""
 
     uplink: Real  #: (M, S·N, L)
@@ -54,19 +54,19 @@ class State(NamedTuple):
     receivers: Complex  #: (B, S·N, L, T) the unit beams that `power` is for
     level: Real  #: (B, S·N, L) the water level of each stream's user
 
-    def take(self, subcarriers: Index) -> "State":
+    def take(self, subcarriers: Index) -> "Candidates":
         """The candidates that consist of these places along the second axis."""
-        return State._make(values[:, subcarriers] for values in self)
+        return Candidates._make(values[:, subcarriers] for values in self)
 
 
 def settle(
     water: Water,
-    state: State,
+    state: Candidates,
     steps: int,
     error: float,
     unpriced: Index | int = 0,
     barred: Mask | None = None,
-) -> Talking[tuple[State, Real]]:
+) -> Talking[tuple[Candidates, Real]]:
     """Meet the targets, until no user's powers move by more than the share `error`.
 
     Also gives each candidate's total power (S,), with a charge for missed targets and exceeded budgets.
@@ -74,7 +74,7 @@ def settle(
     `barred` (B, S·N, L) stay off at first.
     """
     held, subcarriers = water.demand.streams.held, water.subcarriers
-    channels, prices = _Channels(water, state), _Prices(water)
+    channels, prices = _Channels(water, state), _PowerPrices(water)
     ignoring = np.repeat(unpriced, state.power.shape[1] // np.size(unpriced))[:, None]
     recent: deque[Real] = deque(maxlen=_JUDGED_STEPS)
     for step in range(steps):
@@ -99,7 +99,7 @@ def settle(
         damping = DAMPING if step < _CIRCLING else DAMPING / 4
         own, power = own + damping * (asked - own), state.power + damping * (needed - state.power)
         unsettled = np.full((len(own), 1), moved > error)
-        heard = yield Terms(own, (power[:, :, None] @ leak)[:, :, 0], np.hstack([score, unsettled]))
+        heard = yield DescentTerms(own, (power[:, :, None] @ leak)[:, :, 0], np.hstack([score, unsettled]))
         state = state._replace(uplink=heard.uplink, power=power, interference=heard.interference)
         recent.append(heard.scores[:-1])
         if step >= (ignoring.max() if barred is None else _BARRED_STEPS) and not heard.scores[-1]:
@@ -108,13 +108,13 @@ def settle(
     return state._replace(receivers=receivers, level=water.by_stream(level)), np.max(recent, axis=0)
 
 
-def explore(water: Water, state: State, own: Real, steps: int) -> Talking[tuple[State, Real]]:
+def explore(water: Water, state: Candidates, own: Real, steps: int) -> Talking[tuple[Candidates, Real]]:
     """Go on from the uplink powers `own` (B, S·N, L) at fixed levels and prices.
 
     Subcarriers are then independent. Also gives the profit (S·N,) of each: Σ level·ln(1 + SINR) - q.
     """
     channels = _Channels(water, state)
-    heard = yield Terms(own, np.zeros(channels.streams.gain.shape[:3]), own[:, :0, 0])
+    heard = yield DescentTerms(own, np.zeros(channels.streams.gain.shape[:3]), own[:, :0, 0])
     for step in range(steps):
         state = state._replace(uplink=heard.uplink)
         receivers, signal, leak, gain = channels.receive(state)
@@ -126,18 +126,20 @@ def explore(water: Water, state: State, own: Real, steps: int) -> Talking[tuple[
                 np.maximum(state.level / heard.interference - ratio(1.0, gain), 0.0) - own
             ) * (gain > 0)
         told = profit if step == steps - 1 else profit[:, :0]
-        heard = yield Terms(own, (power[:, :, None] @ leak)[:, :, 0], told)
-    return State(heard.uplink, power, heard.interference, state.price, receivers, state.level), heard.scores
+        heard = yield DescentTerms(own, (power[:, :, None] @ leak)[:, :, 0], told)
+    return Candidates(
+        heard.uplink, power, heard.interference, state.price, receivers, state.level
+    ), heard.scores
 
 
 class _Channels:
     """The channels, once for each candidate."""
 
-    def __init__(self, water: Water, state: State) -> None:
+    def __init__(self, water: Water, state: Candidates) -> None:
         streams, copies = water.demand.streams, state.power.shape[1] // water.subcarriers
         self.streams = replace(streams, gain=np.tile(streams.gain, (1, copies, 1, 1)))
 
-    def receive(self, state: State) -> tuple[Complex, Real, Real, Real]:
+    def receive(self, state: Candidates) -> tuple[Complex, Real, Real, Real]:
         """The best unit beams, their `uplink.couplings`, and G(q)."""
         powers, priced = by_subcarrier(state.uplink), self.streams
         if (state.price != 1).any():
@@ -147,7 +149,7 @@ class _Channels:
         return receivers, signal, leak, signal / (state.price + (leak @ powers[..., None])[..., 0])
 
 
-class _Prices:
+class _PowerPrices:
     """Each base station raises the price on its power, from 1, while it overspends."""
 
     def __init__(self, water: Water) -> None:

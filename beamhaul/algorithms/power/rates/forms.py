@@ -7,11 +7,11 @@ import numpy as np
 
 from backhaul.node import Program, Waiting
 from basestation.settings import AlgorithmSettings
-from basestation.snapshot.station import Station
-from beamhaul.algorithms.contract import Algorithm, Feature
+from basestation.snapshot.station import SnapshotStation
+from beamhaul.algorithms.contract import Contract, Feature
 from beamhaul.algorithms.power.control import MAX_COEFFICIENTS
 from beamhaul.algorithms.power.demand import check_size, spanned
-from beamhaul.algorithms.power.rates.descent import Terms
+from beamhaul.algorithms.power.rates.descent import DescentTerms
 from beamhaul.algorithms.power.rates.search import CANDIDATES, Round, at_fault, rounds
 from beamhaul.algorithms.power.rates.water import Water
 from coordinator.driver import Iterate, Task
@@ -31,22 +31,22 @@ def iterates(task: Task) -> Iterator[Iterate]:
     search = rounds(water, task.settings)
     told = next(search)
     while True:
-        if isinstance(told, Terms):
+        if isinstance(told, DescentTerms):
             met = by_station(1.0 + told.interference.sum(axis=0), cells)
-            told = search.send(Terms(told.uplink, met, told.scores.sum(axis=0)))
+            told = search.send(DescentTerms(told.uplink, met, told.scores.sum(axis=0)))
             continue
         beams = task.streams.start() if told.status == "infeasible" else water.demand.restore(told.beams())
         yield Iterate(beams, residual=np.inf, status=told.status, findings=_findings(water, told))
         told = next(search)
 
 
-def peer(station: Station) -> Program:
+def peer(station: SnapshotStation) -> Program:
     """One base station's program. Without one of its peers it cannot go on."""
     water = Water(station.cell, station.settings.enforce_budget, station.agreement.term_bits)
     search = rounds(water, station.settings)
     told = next(search)
     for iteration in count(1):
-        while isinstance(told, Terms):
+        while isinstance(told, DescentTerms):
             if (heard := (yield from _exchange(station, water, told))) is None:
                 station.finish("degraded")
                 return
@@ -60,7 +60,7 @@ def peer(station: Station) -> Program:
         told = next(search)
 
 
-def _exchange(station: Station, water: Water, told: Terms) -> Waiting[Terms | None]:
+def _exchange(station: SnapshotStation, water: Water, told: DescentTerms) -> Waiting[DescentTerms | None]:
     """Share terms for the streams that have a target. None if a peer timed out."""
     cells, index = station.cell.cells, station.index
     wanted = np.tile(water.wanted, (1, told.uplink.shape[1] // water.subcarriers, 1))
@@ -77,7 +77,7 @@ def _exchange(station: Station, water: Water, told: Terms) -> Waiting[Terms | No
     for other, body in heard.items():
         uplink[other, wanted[other]], met[other, wanted[index]] = body["uplink"], body["caused"]
         scores[other] = body["scores"]
-    return Terms(uplink, 1.0 + met.sum(axis=0, keepdims=True), scores.sum(axis=0))
+    return DescentTerms(uplink, 1.0 + met.sum(axis=0, keepdims=True), scores.sum(axis=0))
 
 
 def _findings(water: Water, last: Round) -> dict[str, Real]:
@@ -91,7 +91,7 @@ def _findings(water: Water, last: Round) -> dict[str, Real]:
     return {"level": level, "price": price, "at_fault": faulty}
 
 
-POWER_RATES = Algorithm(
+POWER_RATES = Contract(
     central=iterates,
     peer=peer,
     goal="power",

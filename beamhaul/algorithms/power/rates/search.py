@@ -14,7 +14,7 @@ import numpy as np
 
 from basestation.settings import AlgorithmSettings
 from basestation.stopping import Status
-from beamhaul.algorithms.power.rates.descent import State, Talking, Terms, explore, settle
+from beamhaul.algorithms.power.rates.descent import Candidates, DescentTerms, Talking, explore, settle
 from beamhaul.algorithms.power.rates.water import Water
 from scenarios.arrays import Complex, Index, Mask, Real, squared
 from scenarios.normalised.streams import by_station, by_subcarrier
@@ -33,7 +33,7 @@ _CHANGED_SUBCARRIERS = 3
 class Round(NamedTuple):
     """The best candidate after a round. Only the last has a status."""
 
-    state: State
+    state: Candidates
     status: Status | None = None
 
     def beams(self) -> Complex:
@@ -41,11 +41,11 @@ class Round(NamedTuple):
         return self.state.receivers * np.sqrt(self.state.power)[..., None]
 
 
-def rounds(water: Water, settings: AlgorithmSettings) -> Generator[Terms | Round, Terms, None]:
-    """Yields `Terms` to share, and a `Round` for each iteration."""
+def rounds(water: Water, settings: AlgorithmSettings) -> Generator[DescentTerms | Round, DescentTerms, None]:
+    """Yields `DescentTerms` to share, and a `Round` for each iteration."""
     shape, held, subcarriers = water.demand.streams.own.shape, water.demand.streams.held, water.subcarriers
     zero, every = np.zeros(shape[:3]), np.tile(np.arange(subcarriers), CANDIDATES)
-    best = silence = State(
+    best = silence = Candidates(
         np.zeros(water.wanted.shape), zero, zero + 1, zero[..., :1] + 1, np.zeros(shape, complex), zero
     )
     if (yield from _anywhere(water, best, water.beyond_reach())):
@@ -86,7 +86,7 @@ def rounds(water: Water, settings: AlgorithmSettings) -> Generator[Terms | Round
     yield Round(best, "infeasible" if failed else "converged" if ended else "max_iterations")
 
 
-def at_fault(water: Water, state: State) -> Mask:
+def at_fault(water: Water, state: Candidates) -> Mask:
     """(U,) the users that miss their target, or whose base station exceeds a budget that binds."""
     signal = squared((water.demand.streams.own * state.receivers).sum(-1))
     missed = water.by_user(np.log1p(state.power * signal / state.interference))[0] < water.nats
@@ -95,9 +95,9 @@ def at_fault(water: Water, state: State) -> Mask:
     return result
 
 
-def _anywhere(water: Water, state: State, here: Mask) -> Talking[bool]:
+def _anywhere(water: Water, state: Candidates, here: Mask) -> Talking[bool]:
     """Whether any base station says so, of which those held say `here` (B,)."""
-    heard = yield Terms(
+    heard = yield DescentTerms(
         state.power[:, :0],
         np.zeros(water.demand.streams.gain[:, :0].shape[:3]),
         np.where(here, 1.0, 0.0)[:, None],
