@@ -34,7 +34,7 @@ _BLOCK_ROWS = 8192
 _BLOCK_BYTES = _BLOCK_ROWS * RECORD.itemsize
 
 
-class Transmission(NamedTuple):
+class Transfer(NamedTuple):
     """One attempt over one hop, and a row of messages.csv."""
 
     round: int
@@ -48,10 +48,10 @@ class Transmission(NamedTuple):
     outcome: Outcome
 
 
-class Ledger(Sequence[Transmission]):
+class Ledger(Sequence[Transfer]):
     """Transmissions in order of sending. It reads, compares and pickles as a list of them does."""
 
-    def __init__(self, rows: Iterable[Transmission] = ()) -> None:
+    def __init__(self, rows: Iterable[Transfer] = ()) -> None:
         self.wire_bytes = 0  #: of all rows so far
         self.routes: list[Route] = []  #: each (kind, source, target), in order of first use
         self._route_numbers: dict[Route, int] = {}
@@ -103,15 +103,15 @@ class Ledger(Sequence[Transmission]):
     def __len__(self) -> int:
         return len(self._full) * _BLOCK_ROWS + len(self._open) // RECORD.itemsize
 
-    def __iter__(self) -> Iterator[Transmission]:
+    def __iter__(self) -> Iterator[Transfer]:
         for block in self._blocks():
             yield from map(self._row, _PACKING.iter_unpack(block))
 
     @overload
-    def __getitem__(self, index: int) -> Transmission: ...
+    def __getitem__(self, index: int) -> Transfer: ...
     @overload
-    def __getitem__(self, index: slice) -> list[Transmission]: ...
-    def __getitem__(self, index: int | slice) -> Transmission | list[Transmission]:
+    def __getitem__(self, index: slice) -> list[Transfer]: ...
+    def __getitem__(self, index: int | slice) -> Transfer | list[Transfer]:
         if isinstance(index, slice):
             return [self[each] for each in range(len(self))[index]]
         number, row = divmod(range(len(self))[index], _BLOCK_ROWS)
@@ -127,10 +127,10 @@ class Ledger(Sequence[Transmission]):
             return NotImplemented
         return len(self) == len(other) and all(map(operator.eq, self, other))
 
-    def __add__(self, other: Iterable[Transmission]) -> list[Transmission]:
+    def __add__(self, other: Iterable[Transfer]) -> list[Transfer]:
         return [*self, *other]
 
-    def __radd__(self, other: Iterable[Transmission]) -> list[Transmission]:
+    def __radd__(self, other: Iterable[Transfer]) -> list[Transfer]:
         return [*other, *self]
 
     def __repr__(self) -> str:
@@ -160,20 +160,20 @@ class Ledger(Sequence[Transmission]):
         if self._open:
             yield bytes(self._open)
 
-    def _row(self, record: tuple[Any, ...]) -> Transmission:
+    def _row(self, record: tuple[Any, ...]) -> Transfer:
         round_, route, payload_bytes, outcome, wire_bytes, sent_s, arrived_s = record
         arrived_s = None if math.isnan(arrived_s) else arrived_s
         kind, source, target = self.routes[route]
-        return Transmission(
+        return Transfer(
             round_, kind, source, target, payload_bytes, wire_bytes, sent_s, arrived_s, OUTCOMES[outcome]
         )
 
 
-def as_ledger(rows: Iterable[Transmission]) -> Ledger:
+def as_ledger(rows: Iterable[Transfer]) -> Ledger:
     """The rows themselves if they are a Ledger already."""
     return rows if isinstance(rows, Ledger) else Ledger(rows)
 
 
-def totals(ledger: Iterable[Transmission]) -> dict[str, Any]:
+def totals(ledger: Iterable[Transfer]) -> dict[str, Any]:
     """`Ledger.totals` of any rows."""
     return as_ledger(ledger).totals()

@@ -4,6 +4,7 @@ from typing import Any, Literal
 
 from pydantic import Field, NonNegativeFloat, NonNegativeInt
 
+from basestation.tuning import Tuning
 from scenarios.normalised.streams import Goal
 from scenarios.settings import Decibels, Settings
 
@@ -56,6 +57,8 @@ class AlgorithmSettings(Settings):
     higher."""
     frozen: list[NonNegativeInt] = Field(default_factory=list)
     """For `spca` and `spca-fast`: base stations that keep their starting precoders."""
+    tuning: Tuning | None = None
+    """Over time: the constants of the schemes, for a study of how much they matter."""
 
     def budgets_bind(self, goal: Goal) -> bool:
         """Whether an algorithm with that goal must keep to the budgets."""

@@ -5,6 +5,7 @@ from pathlib import Path
 from pydantic import BaseModel
 
 from backhaul.settings import Fault
+from basestation.tuning import Tuning
 from beamhaul import Scenario
 from beamhaul.algorithms import ALGORITHMS
 from beamhaul.algorithms.choice import CONSTRAINTS, protocols_with
@@ -32,7 +33,7 @@ def keys(title: str, table: type[BaseModel]) -> list[str]:
             {},
         ):
             meaning += f" Default `{str(default).lower()}`."
-        takes = ["table"] if key in ("options", "skip") else takes
+        takes = ["table"] if key in ("options", "skip", "tuning") else takes
         listed = "list" in str(field.annotation) or "tuple" in str(field.annotation)
         lines.append(f"| `{key}` | {', '.join(takes)}{'; list' * listed} | {meaning} |")
     return lines
@@ -94,6 +95,7 @@ def page() -> str:
     lines = keys("Top level", Scenario)
     for name in ("network", "channel", "algorithm", "backhaul", "time"):
         lines += keys(f"`[{name}]`", type(getattr(Scenario(), name)))
+    lines += keys("`[algorithm.tuning]`", Tuning)
     lines += keys("`[[faults]]`", Fault) + algorithms() + constraints()
     return PAGE.read_text("utf-8").split(MARK)[0] + MARK + "\n".join(lines) + "\n"
 

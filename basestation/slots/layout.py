@@ -8,6 +8,7 @@ import numpy as np
 
 from basestation.agreement import Agreement
 from basestation.slots.settings import TimeSettings
+from basestation.tuning import Tuning
 from scenarios.arrays import Complex, Index, Mask, Real, squared
 from scenarios.normalised.streams import Streams
 from scenarios.problem import Problem
@@ -35,6 +36,11 @@ class Layout:
     antenna_power_w: Real | None = None  #: (bs, antenna)
     #: How many neighbouring users here are the streams of one real user. See `channels.combining`.
     streams_per_user: int = 1
+
+    @cached_property
+    def tuning(self) -> Tuning:
+        """The constants of the schemes."""
+        return self.agreement.settings.tuning or Tuning()
 
     @cached_property
     def groups(self) -> Groups | None:

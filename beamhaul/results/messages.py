@@ -5,16 +5,16 @@ import struct
 from collections.abc import Iterable
 from pathlib import Path
 
-from backhaul.ledger import OUTCOMES, Ledger, Transmission, as_ledger
+from backhaul.ledger import OUTCOMES, Ledger, Transfer, as_ledger
 from beamhaul.results.tables import csv_line, read_rows, unguarded
 
 
-def write_messages(folder: Path, messages: Iterable[Transmission]) -> None:
+def write_messages(folder: Path, messages: Iterable[Transfer]) -> None:
     """The same text as `write_csv` gives, faster: names are quoted once per route, not once per row."""
     ledger = as_ledger(messages)
     routes = [csv_line(route) for route in ledger.routes]
     with (folder / "messages.csv").open("w", newline="", encoding="utf-8") as file:
-        file.write(f"{csv_line(Transmission._fields)}\r\n")
+        file.write(f"{csv_line(Transfer._fields)}\r\n")
         for block in ledger.blocks():
             file.writelines(
                 f"{round_},{routes[route]},{payload_bytes},{wire_bytes},{sent_s!r},"
@@ -27,7 +27,7 @@ def read_messages(folder: Path, transmissions: int) -> Ledger:
     """The log, which should have that many rows. Raises ValueError if it is damaged."""
     ledger = Ledger()
     outcomes: dict[str, int] = {name: number for number, name in enumerate(OUTCOMES)}
-    for cells in read_rows(folder / "messages.csv", Transmission._fields):
+    for cells in read_rows(folder / "messages.csv", Transfer._fields):
         round_, kind, source, target, payload_bytes, wire_bytes, sent_s, arrived_s, outcome = cells
         try:
             ledger.record(

@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from backhaul.ledger import Transmission
+from backhaul.ledger import Transfer
 from beamhaul.config.model import Scenario
 from beamhaul.results.folders import read_summary, to_json
 from beamhaul.results.messages import read_messages, write_messages
@@ -53,7 +53,7 @@ class Result:
     precoders: Complex
     sinr: Real  #: (bs, subcarrier, layer), linear. A user's earlier layers are cancelled first.
     history: list[Iteration]  #: iterations.csv
-    messages: Sequence[Transmission]  #: messages.csv; it reads as a list, and a long one stays on disk
+    messages: Sequence[Transfer]  #: messages.csv; it reads as a list, and a long one stays on disk
     #: Over time, the columns of slots.csv. `problem.schedule`, `precoders` and `sinr` are the last slot's.
     slots: dict[str, NDArray[Any]] = field(default_factory=dict)
     slot_arrays: dict[str, NDArray[Any]] = field(default_factory=dict)  #: slots.npz, with `time.keep_slots`

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from backhaul.ledger import Transmission
+from backhaul.ledger import Transfer
 from beamhaul.results import result as runs
 from beamhaul.views.view import View
 
@@ -42,18 +42,18 @@ class Result(runs.Result, View):
         return cls(**vars(run))
 
     @property
-    def messages(self) -> Sequence[Transmission]:
+    def messages(self) -> Sequence[Transfer]:
         """The message log, with one row of messages.csv per transmission.
 
         For a snapshot it is a list. Over time it is a sequence that is read from disk.
         """
-        stored: Sequence[Transmission] = vars(self)["messages"]
+        stored: Sequence[Transfer] = vars(self)["messages"]
         if not self.slots and not isinstance(stored, list):
             stored = vars(self)["messages"] = list(stored)
         return stored
 
     @messages.setter
-    def messages(self, rows: Sequence[Transmission]) -> None:
+    def messages(self, rows: Sequence[Transfer]) -> None:
         vars(self)["messages"] = rows
 
     def to_dataframe(self) -> "DataFrame":

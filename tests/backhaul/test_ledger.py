@@ -12,7 +12,7 @@ import numpy as np
 import pytest
 
 import beamhaul
-from backhaul.ledger import Ledger, Transmission
+from backhaul.ledger import Ledger, Transfer
 from beamhaul.results.messages import read_messages, write_messages
 from beamhaul.results.tables import write_csv
 
@@ -31,7 +31,7 @@ def rows():
     sent_ms = np.sort(random.integers(0, 50_000, 25_000)).tolist()
     draws = random.integers(0, [3, 4, 4, 9000, 9, 5], (len(sent_ms), 6)).tolist()
     return [
-        Transmission(n // 7, KINDS[kind], f"bs{a}", f"bs{b}", size, size + 66, time_ms / 1e3, *ending)
+        Transfer(n // 7, KINDS[kind], f"bs{a}", f"bs{b}", size, size + 66, time_ms / 1e3, *ending)
         for n, (time_ms, (kind, a, b, size, delay_ms, fate)) in enumerate(zip(sent_ms, draws, strict=True))
         for ending in [
             [(None, "lost"), (None, "in_flight"), ((time_ms + delay_ms) / 1e3, "delivered")][min(fate, 2)]
@@ -73,7 +73,7 @@ def test_its_totals_are_those_of_the_rows(rows):
 
 def test_its_file_is_a_table_like_any_other(rows, tmp_path):
     write_messages(tmp_path, rows)
-    write_csv(tmp_path / "plain.csv", Transmission._fields, rows)
+    write_csv(tmp_path / "plain.csv", Transfer._fields, rows)
     assert (tmp_path / "messages.csv").read_bytes() == (tmp_path / "plain.csv").read_bytes()
     assert read_messages(tmp_path, len(rows)) == rows
 

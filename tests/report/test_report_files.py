@@ -9,7 +9,7 @@ import numpy as np
 import pytest
 
 import beamhaul
-from backhaul.ledger import Transmission, totals
+from backhaul.ledger import Transfer, totals
 from beamhaul.errors import InputError, RunError
 from beamhaul.report import add_report, save_pictures, write_report
 from beamhaul.results.tables import write_csv
@@ -51,11 +51,11 @@ def test_57_cells_and_a_long_ledger_stay_small(tmp_path):
     pairs = [(f"bs{a}", f"bs{b}") for a in range(57) for b in range(57) if a != b]
     times_s = np.sort(np.random.default_rng(0).uniform(0, 100, 100_000)).tolist()
     ledger = [
-        Transmission(0, "prices", *pairs[n % len(pairs)], n % 999, 1100, time_s, *outcome)
+        Transfer(0, "prices", *pairs[n % len(pairs)], n % 999, 1100, time_s, *outcome)
         for n, time_s in enumerate(times_s)
         for outcome in [(time_s + 1e-5, "delivered") if n % 2 else (None, "lost")]
     ]
-    write_csv(tmp_path / "messages.csv", Transmission._fields, ledger)
+    write_csv(tmp_path / "messages.csv", Transfer._fields, ledger)
     edit_summary(tmp_path, backhaul={"latency_s": 100.0, **totals(ledger)})
     html = write_report(tmp_path).read_text("utf-8")
     assert "100,000 transmissions" in html and "Lost: 50,000" in html
