@@ -7,9 +7,9 @@ from pathlib import Path
 #: Each package that stands beside `beamhaul`, and a module by which it is known.
 _LANDMARKS = {
     "coordinator": "driver.py",
-    "basestation": "station.py",
+    "basestation": "agreement.py",
     "backhaul": "ledger.py",
-    "scenarios": "problem.py",
+    "scenarios": "drop.py",
 }
 
 
