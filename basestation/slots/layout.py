@@ -15,6 +15,9 @@ from scenarios.problem import Problem
 from scenarios.problem.groups import Groups, per_antenna
 from scenarios.problem.schedule import by_user
 
+#: A time-out allows for this many lost updates, and this many slots of computing and of waiting for others.
+_MISSED_UPDATES, _SPARE_SLOTS = 3, 10
+
 
 @dataclass(frozen=True, eq=False)
 class Layout:
@@ -46,7 +49,7 @@ class Layout:
     def groups(self) -> Groups | None:
         """All budgets in watts, where some are for less than a whole base station."""
         groups = None if self.antenna_power_w is None else per_antenna(self.antenna_power_w, self.power_w)
-        return groups and groups.scaled(np.where(self.power_w > 0, self.power_w, 1.0))
+        return None if groups is None else groups.scaled(np.where(self.power_w > 0, self.power_w, 1.0))
 
     @property
     def subcarriers(self) -> int:
@@ -66,7 +69,8 @@ class Layout:
     @cached_property
     def time_out_slots(self) -> int:
         """For how long a node may be silent before it counts as cut off."""
-        return 3 * self.period_slots + 10 + int(self.agreement.patience_ns / (1e6 * self.time.slot_ms))
+        travel_slots = int(self.agreement.patience_ns / (1e6 * self.time.slot_ms))
+        return _MISSED_UPDATES * self.period_slots + _SPARE_SLOTS + travel_slots
 
     @cached_property
     def users(self) -> list[Index]:
@@ -79,31 +83,14 @@ class Layout:
         result: Mask = (self.neighbours | np.eye(len(self.power_w), dtype=np.bool_))[self.serving]
         return result
 
-    def imposed(self, turn: int) -> Index | None:
-        """(bs, subcarrier, layer) whom base stations must serve in their `turn`-th choice, if anyone."""
-        if self.time.scheduler != "round-robin":
-            return self.schedule if self.time.scheduler == "fixed" else None
-        schedule = np.full(self.schedule.shape, -1)
-        for station, users in enumerate(self.users):
-            if filled := min(self.layers, len(users)):
-                places = (turn + np.arange(self.subcarriers))[:, None] * filled + np.arange(filled)
-                schedule[station, :, :filled] = users[places % len(users)]
-        return schedule
-
     def eligible(self, schedule: Index) -> Mask:
         """(subcarrier, user) the users in a schedule (..., subcarrier, layer)."""
         return by_user(schedule, np.ones(schedule.shape, np.bool_), len(self.serving))
 
-    def maturity(self, slot: int) -> float:
-        """How far users' average rates have risen from their floor. Weights and prices fall as it grows."""
-        if self.time.scheduler != "proportional-fair":
-            return 1.0
-        return float(1 - (1 - 1 / self.time.fairness_window_slots) ** (slot + 1))
-
-    @property
+    @cached_property
     def stale_slots(self) -> int:
-        """Older prices cannot help: users' weights have been renewed since."""
-        return 2 * self.time.fairness_window_slots
+        """Older messages cannot help: users' weights have been renewed since."""
+        return round(self.tuning.stale_windows * self.time.fairness_window_slots)
 
     def into_budget(self, station: int, beams: Complex) -> Complex:
         """A base station's beams, scaled back if they overspend."""

@@ -9,6 +9,7 @@ Source: 3GPP TS 38.214, "NR; Physical layer procedures for data".
 
 import numpy as np
 
+from basestation.tuning import Tuning
 from scenarios.arrays import Complex, Real, squared
 
 _CODE_RATES_OF_1024 = {
@@ -21,10 +22,8 @@ _CODE_RATES_OF_1024 = {
 EFFICIENCIES = np.array([bits * rate / 1024 for bits, rates in _CODE_RATES_OF_1024.items() for rate in rates])
 GAP_DB = 2.0
 TARGET_ERROR_RATE = 0.1
-_STEP_DB = 1.0
+#: Without a limit, the offset of a user who is always above the highest scheme would fall for ever.
 _MOST_OFFSET_DB = 20.0
-#: After this many slots without a block, a user's offset falls until it is tried again.
-_RETRY_SLOTS = 100
 
 
 def threshold(efficiency: Real) -> Real:
@@ -38,23 +37,27 @@ _THRESHOLDS = threshold(EFFICIENCIES)
 LEAST_SINR = float(_THRESHOLDS[0])
 
 
-def best_snr(channel: Complex, power_w: Real | float, noise_w: Real, variance: Real | float = 0.0) -> Real:
+def best_snr(channel: Complex, power_w: Real | float, noise_w: Real, variance: Real | None = None) -> Real:
     """(user,) with the whole budget on the best subcarrier of `channel` (user, subcarrier, antenna).
 
     `variance` (user, subcarrier) is that of the error in each entry, if the channel is an estimate.
     """
-    result: Real = (squared(channel).sum(-1) + variance).max(axis=1) * power_w / noise_w
+    gain = squared(channel).sum(-1)
+    if variance is not None:
+        gain += variance
+    result: Real = gain.max(axis=1) * power_w / noise_w
     return result
 
 
 class OuterLoop:
     """An offset per user, which steers the share of failed blocks to its target."""
 
-    def __init__(self, users: int, subcarriers: int) -> None:
+    def __init__(self, users: int, subcarriers: int, tuning: Tuning) -> None:
+        self._retry_slots = tuning.retry_slots
         self._offset_db = np.zeros(users)
         self._idle_slots = np.zeros(users, np.int64)
         # A user's blocks in one slot are all chosen before any has failed, so each moves the offset less.
-        self._step_db = _STEP_DB / np.sqrt(subcarriers)
+        self._step_db = tuning.offset_step_db / np.sqrt(subcarriers)
 
     @property
     def least_sinr(self) -> Real:
@@ -71,6 +74,6 @@ class OuterLoop:
         """Take in each user's count of blocks in the last slot, and of those that failed."""
         self._idle_slots = np.where(blocks > 0, 0, self._idle_slots + 1)
         # Only a success lowers the offset, so a user whom it keeps from every block is granted one.
-        blocks = blocks + ((self._idle_slots > _RETRY_SLOTS) & (self._offset_db > 0))
+        blocks = blocks + ((self._idle_slots > self._retry_slots) & (self._offset_db > 0))
         self._offset_db += self._step_db * (failures - TARGET_ERROR_RATE * blocks) / (1 - TARGET_ERROR_RATE)
         self._offset_db = self._offset_db.clip(-_MOST_OFFSET_DB, _MOST_OFFSET_DB)

@@ -47,6 +47,12 @@ class PlanUpdate(Typed, kind="plan", bits="term_bits"):
     lost: list[int] | None = None  #: the base stations that the plan leaves out
 
 
+@dataclass
+class PriceUpdate(Typed, kind="update", bits="term_bits"):
+    served: bytes  #: of the sender's users
+    price: Numbers  #: (stream,) which has the user's weight in it
+
+
 def as_bits(served: Mask) -> bytes:
     """The `served` field of a mask."""
     return np.packbits(served).tobytes()

@@ -12,16 +12,8 @@ from basestation.agreement import COORDINATOR, station_name
 from basestation.slots.layout import Layout
 from basestation.slots.messages import CsiUpdate, InterferenceUpdate, PlanUpdate, PrecoderUpdate, spread
 from basestation.slots.node import Update
-from basestation.slots.station import StationNode, lifetime_slots
+from basestation.slots.station import StationNode
 from scenarios.arrays import Complex, squared
-
-#: A plan counts for 1/e after this share of the fairness window, or thrice that on a still channel.
-_LASTS = 0.4
-#: The share of a plan's price that is paid. Base stations choose afresh, and serve only some of its users.
-_PLAN_SHARE = 0.8
-#: The guess has the share (1 - trust) to this power. It charges for users whom a plan leaves out, which
-#: spoils the plan's nulls, so it comes in only once little of the plan is left.
-_GUESS_POWER = 3
 
 
 class _Coordinated(StationNode):
@@ -63,18 +55,19 @@ class GuidedStation(_Coordinated):
         """Upload, and take the local step. An older plan counts for less, and a guess makes up the rest."""
         if self.update_due:
             self.upload()
-        order, layout = self.updates.get(COORDINATOR), self.layout
+        order, layout, tuning = self.updates.get(COORDINATOR), self.layout, self.layout.tuning
         if order is None or (age_slots := self.slot - order.round) > layout.stale_slots:
             super().choose()
             return
         plan, shared = PlanUpdate(order.round, **order.body), layout.shared[:, self.index]
         self.turn = plan.turn
         with self.node.computing():
-            trust = np.exp(-age_slots / lifetime_slots(self, _LASTS, age_slots))
+            trust = np.exp(-age_slots / self.lifetime_slots(tuning.plan_lifetime, age_slots))
             guess = self.guessed_price
             price = guess.copy()
             planned = spread(plan.served, plan.price, (layout.subcarriers, int(shared.sum())))
-            price[:, shared] = trust * _PLAN_SHARE * planned + (1 - trust) ** _GUESS_POWER * guess[:, shared]
+            guess_share = (1 - trust) ** tuning.plan_guess_exponent
+            price[:, shared] = trust * tuning.plan_share * planned + guess_share * guess[:, shared]
             if plan.lost:
                 price = np.where(np.isin(self.serving, plan.lost), guess, price)
             expected_w = as_received(plan.interference) ** trust * self.interference_w ** (1 - trust)
@@ -124,7 +117,7 @@ class IterativeStation(_Coordinated):
             late = self.slot - order.arrived > self.layout.time_out_slots // 2
             return {} if late or self.silent.union(heard).issuperset(names) else None
         beams = self.beams_of(order)
-        amplitude = self.cell.own[:, 0].swapaxes(0, 1) @ beams.swapaxes(1, 2)
+        amplitude = self.cell.csi.own.swapaxes(0, 1) @ beams.swapaxes(1, 2)
         signal, served = np.einsum("nkk->nk", amplitude), beams.any(-1)
         interference_w = squared(amplitude * ~np.eye(len(self.users), dtype=np.bool_)).sum(-1) + sum(
             heard.values()

@@ -1,28 +1,21 @@
 """What a per-slot scheme may ask of its base station, and the program that calls it."""
 
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Iterable
 from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 
-from backhaul.messages import Body, Message
+from backhaul.messages import Body, Message, Typed
 from basestation.agreement import station_name
-from basestation.given import sendable
 from basestation.kernels.selection import Selector
 from basestation.slots.cell import Cell
-from basestation.slots.coherence import Coherence
+from basestation.slots.guess import PriceGuess
 from basestation.slots.layout import Layout
 from basestation.slots.node import SlotNode
-from scenarios.arrays import Complex, Index, Real, ratio
+from scenarios.arrays import Complex, Index, Real
 
 #: Called once per slot. Returns precoders (subcarrier, own user, antenna) in √W, zero for users not served.
 Scheme: TypeAlias = Callable[["StationNode"], Complex]
-
-#: Of the guessed price: its scale, and the share of an unsteered beam that a user still hears when base
-#: stations have no antenna to spare. Both were chosen on Rayleigh and urban networks, and are not critical.
-_GUESS_SCALE, _FELT_SHARE = 0.9, 0.4
-#: The share of the newest slot in what a base station takes to be typical of its own streams.
-_NEWEST_SLOT = 0.05
 
 
 class Step(NamedTuple):
@@ -54,16 +47,14 @@ class StationNode(SlotNode):
         self.antenna_power_w = None if layout.antenna_power_w is None else layout.antenna_power_w[index]
         self.layers = layout.layers  #: the most users that it may serve on one subcarrier
         self.peers: list[int] = np.flatnonzero(layout.neighbours[index]).tolist() if talks else []
-        self.memory: dict[Any, Any] = {}  #: for a scheme to keep things in, from slot to slot
+        self.memory: Any = None  #: what its scheme keeps from slot to slot
         self.turn = 0  #: how often it has chosen users
         self.cell = Cell(layout, index)
         self._scheme = scheme
-        self._coherence = Coherence()
-        self._streams = min(layout.layers, len(self.users)) / 2  #: per subcarrier, lately
-        self._signal_share = 0.5  #: SINR / (1 + SINR) of its streams, lately
+        self._guess = PriceGuess(layout, index)
         own = np.zeros(len(self.users), np.int64)
         alone = slice(index, index + 1)
-        groups = layout.groups and layout.groups[alone]
+        groups = None if layout.groups is None else layout.groups[alone]
         self._selector = Selector(
             own, layout.power_w[alone], layout.subcarriers, layout.layers, groups=groups
         )
@@ -72,7 +63,7 @@ class StationNode(SlotNode):
     @property
     def channel(self) -> Complex:
         """(user, subcarrier, antenna) its estimate, towards every user in the network."""
-        return self.cell.channel
+        return self.cell.csi.channel
 
     @property
     def weights(self) -> Real:
@@ -87,7 +78,7 @@ class StationNode(SlotNode):
     @property
     def imposed(self) -> Index | None:
         """(subcarrier, layer) the users that `round-robin` or `fixed` has chosen for this slot, or None."""
-        schedule = self.layout.imposed(self.turn)
+        schedule = self.cell.scheduler.imposed(self.turn)
         return None if schedule is None else schedule[self.index]
 
     @property
@@ -104,46 +95,19 @@ class StationNode(SlotNode):
 
     @property
     def guessed_price(self) -> Real:
-        """(subcarrier, user) a price for users of whom it knows little. It takes them to be like its own.
+        """(subcarrier, user) a price for users of whom it knows little. See `guess`."""
+        imposed = self.cell.scheduler.imposed(self.turn)
+        return self._guess.price(self.weights, self.channel, self.interference_w, imposed)
 
-        A served user's price is weight / interference, times SINR / (1 + SINR). That last factor keeps the
-        guess stable: if all base stations lower their power, the interference falls, but so does the SINR.
-        The mean is taken of interference / weight, or the huge weight of one starved user would silence the
-        cell. A user whom it hits hard has more interference than the mean, unless there are antennas to
-        spare for nulls.
-        """
-        weights, layout = self.weights, self.layout
-        if not weights.any():
-            return np.zeros((layout.subcarriers, len(self.serving)))
-        inverse = ratio(1 / np.count_nonzero(weights), weights)
-        flat = self.channel.reshape(len(self.serving), -1)
-        caused_w = np.vecdot(flat, flat).real * (self.power_w / layout.subcarriers**2 / layout.antennas)
-        typical = (self.interference_w @ inverse).mean()
-        served = np.full((layout.subcarriers, 1), self._streams / np.count_nonzero(weights))
-        if (schedule := layout.imposed(self.turn)) is not None:
-            # Not every user whose turn it is gets power.
-            eligible = layout.eligible(schedule)
-            served = eligible * self._streams * layout.subcarriers / max(eligible[:, self.users].sum(), 1)
-        felt_w = _FELT_SHARE * (self._streams / layout.antennas) ** 2 * caused_w
-        if layout.error_variance is not None:
-            # No beam can spare a user what passes through the error of the estimate.
-            felt_w = felt_w + 3 * layout.error_variance[:, self.index].T * self.power_w / layout.subcarriers
-        result: Real = _GUESS_SCALE * self._signal_share * served / (typical + inverse.sum() * felt_w)
-        return result
+    def send(self, peers: Iterable[int], update: Message | Typed) -> None:
+        """Send peers an update, if one is due."""
+        if self.update_due:
+            self.node.send_to_all(map(station_name, peers), update)
 
-    def send(self, peers: int | Iterable[int], body: Mapping[str, Any]) -> None:
-        """Send an update to one peer or several, if one is due. `backhaul.term_bits` quantises it."""
-        targets = [peers] if isinstance(peers, int | np.integer) else list(peers)
-        if strangers := set(targets) - set(self.peers):
-            raise ValueError(f"{min(strangers)} is not among station.peers, which are {self.peers}")
-        if targets and self.update_due:
-            bits = self.layout.agreement.term_bits
-            sent = {name: sendable(value, bits) for name, value in body.items()}
-            self.node.send_to_all(map(station_name, targets), Message("update", self.slot, sent))
-
-    def correlation(self, age_slots: float) -> float:
-        """From 0 to 1: how much of its own users' channels has lately stayed the same over that age."""
-        return self._coherence.kept(age_slots)
+    def lifetime_slots(self, windows: float, age_slots: float) -> float:
+        """How long a message counts: that many fairness windows, and longer on a channel that stays."""
+        stretch = 1 + self.layout.tuning.still_channel_gain * self.cell.csi.correlation(age_slots)
+        return windows * self.layout.time.fairness_window_slots * stretch
 
     def local_step(self, price: Real | None = None, interference_w: Real | None = None) -> Step:
         """The users and beams that maximise its own weighted rate, less the price of what it leaks.
@@ -154,23 +118,20 @@ class StationNode(SlotNode):
         """
         from basestation.kernels.reception import leakage
 
-        layout, users = self.layout, self.users
+        layout, users, csi = self.layout, self.users, self.cell.csi
         paid = np.array(self.guessed_price if price is None else price, order="C")
         paid[:, users] = 0
         cost, identity = leakage(self.channel, paid), np.eye(layout.antennas)
-        variance = None
-        if layout.error_variance is not None:
-            variance = layout.error_variance[users, self.index, None]
-            cost += (
-                np.einsum("un,nu->n", layout.error_variance[:, self.index], paid)[:, None, None] * identity
-            )
+        if csi.error_variance is not None:
+            cost += np.einsum("un,nu->n", csi.error_variance, paid)[:, None, None] * identity
+        variance = None if csi.own_variance is None else csi.own_variance[:, None]
         weight, imposed = np.empty((layout.subcarriers, len(users))), self.imposed
         weight[:] = self.weights if imposed is None else self.weights * layout.eligible(imposed)[:, users]
         noise_w = np.array(
             self.interference_w if interference_w is None else interference_w, float, order="C"
         )
         choice = self._selector.choose(
-            self.cell.own, self._hears, weight, noise_w, cost[None], variance, self.cell.least_sinr
+            csi.own[:, None], self._hears, weight, noise_w, cost[None], variance, self.cell.least_sinr
         )
         return Step(
             choice.beams, choice.price, choice.schedule[0], cost + self._selector.antenna_price * identity
@@ -179,7 +140,6 @@ class StationNode(SlotNode):
     def on_slot(self, sensed: Body) -> None:
         """Take in the slot, and choose for it."""
         self.cell.sense(sensed)
-        self._coherence.observe(self.slot, self.cell.own)
         if not self.busy:
             self.choose()
 
@@ -196,12 +156,4 @@ class StationNode(SlotNode):
         message_slot = None if age_slots is None else self.slot - age_slots
         beams = np.ascontiguousarray(self.layout.into_budget(self.index, beams))
         self.node.observe("transmit", **self.cell.transmission(beams, expected_w, message_slot))
-        sinr = self.cell.sinr[self.cell.sinr > 0]
-        self._streams += _NEWEST_SLOT * (len(sinr) / len(beams) - self._streams)
-        if len(sinr):
-            self._signal_share += _NEWEST_SLOT * (float(np.mean(sinr / (1 + sinr))) - self._signal_share)
-
-
-def lifetime_slots(station: StationNode, share: float, age_slots: float) -> float:
-    """How long a message counts: that `share` of the fairness window, or thrice that on a still channel."""
-    return share * station.layout.time.fairness_window_slots * (1 + 2 * station.correlation(age_slots))
+        self._guess.learn(self.cell.sinr)

@@ -82,7 +82,7 @@ PROTOCOLS: dict[ProtocolName, Protocol] = {
         lambda it: it.peer and Sides(it.peer),
         (Interference,),
         lambda it: it.slot and SlotSides(partial(StationNode, scheme=it.slot, talks=True)),
-        (update.InterferenceUpdate,),
+        (update.PriceUpdate,),
         between_peers=True,
     ),
     "none": Protocol(

@@ -10,6 +10,7 @@ from backhaul.node import Node, Program
 from backhaul.settings import BackhaulSettings, Fault
 from backhaul.topology import Topology, TopologyError
 from basestation.agreement import COORDINATOR, Agreement, station_name
+from basestation.slots.scheduling import SCHEDULERS
 from beamhaul.algorithms.choice import find, unsupported, with_defaults
 from beamhaul.algorithms.contract import Contract, Feature
 from beamhaul.algorithms.options import check_options, takes
@@ -106,7 +107,7 @@ def drawn(scenario: Scenario, problem: Problem | None, algorithm: Contract | Non
             .model_copy(update={"channel": channel})
         )
         problem = drop.adjust(problem, scenario.network, channel, seed, warnings.append)
-    if scenario.over_time and scenario.time.scheduler != "fixed":
+    if scenario.over_time and not SCHEDULERS[scenario.time.scheduler].keeps_schedule:
         warnings = [text for text in warnings if drop.UNSERVED not in text and drop.FEWER_STREAMS not in text]
     assert settings.protocol is not None, "with_defaults fills it in"
     protocol = PROTOCOLS[settings.protocol]
@@ -137,8 +138,10 @@ def _unused_keys(scenario: Scenario, algorithm: Contract, protocol: Protocol, pr
         sent = {message.bits for message in messages}
         unused += [f"backhaul.{key}" for key, bits in widths.items() if bits and key not in sent]
     name = label_of(settings.name)
-    idle = [] if scenario.over_time else scenario.time.model_dump(exclude_defaults=True)
+    timed_keys = [f"time.{key}" for key in scenario.time.model_dump(exclude_defaults=True)]
+    if settings.tuning is not None:
+        timed_keys.append("algorithm.tuning")
     return [
         *(f"{key} has no effect on {name} under the protocol {settings.protocol}." for key in unused),
-        *(f"time.{key} has no effect without time.slots." for key in idle),
+        *(f"{key} has no effect without time.slots." for key in timed_keys if not scenario.over_time),
     ]

@@ -3,7 +3,7 @@
 from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
-from basestation.slots.cell import RATE_FLOOR
+from basestation.slots.scheduling import RATE_FLOOR
 from beamhaul.report.entries import Entry, Group, groups
 from beamhaul.report.names import WHERE, in_sentence
 from beamhaul.report.words import counted, listed, percent

@@ -6,6 +6,7 @@ from backhaul.node import Node
 from basestation.kernels.selection import Choice, Selector
 from basestation.slots.layout import Layout
 from basestation.slots.link_adaptation import LEAST_SINR
+from basestation.slots.scheduling import SCHEDULERS
 from coordinator.driver import Iterates, Task, drive
 from scenarios.arrays import Complex, Mask, Real, squared
 from scenarios.normalised.streams import Streams
@@ -26,6 +27,7 @@ class Planner:
         #: (user,) the SINR that a block needs. Only base stations know their users' offsets.
         self.least_sinr = np.full(users, LEAST_SINR if layout.time.link_adaptation == "nr" else 0.0)
         self.known = np.ones(cells, np.bool_)  #: (bs,) those that take part
+        self.scheduler = SCHEDULERS[layout.time.scheduler](layout, np.arange(users))
         self.turn = 0  #: how many plans it has made
         self._layout = layout
         self._form = form
@@ -47,7 +49,7 @@ class Planner:
         layout, hears = self._layout, self._hears & self.known
         cells, antennas = len(self.known), layout.antennas
         weight = np.tile(self.weights * self.known[layout.serving], (layout.subcarriers, 1))
-        imposed = layout.imposed(self.turn)
+        imposed = self.scheduler.imposed(self.turn)
         if imposed is not None:
             weight *= layout.eligible(imposed)
         errors = [it * hears[..., None] for it in (layout.error_variance, drift) if it is not None]

@@ -8,18 +8,15 @@ import numpy as np
 from backhaul.messages import Body
 from backhaul.quantise import as_received
 from basestation.agreement import station_name
-from basestation.slots.cell import RATE_FLOOR, Cell
-from basestation.slots.coherence import Coherence
+from basestation.slots.cell import Cell
+from basestation.slots.csi import Coherence
 from basestation.slots.layout import Layout
 from basestation.slots.messages import CsiUpdate, PlanUpdate, PrecoderUpdate, as_bits, served_by
 from basestation.slots.node import SlotNode
 from coordinator.driver import Iterates, Stepper, Task
 from coordinator.slots.planner import Planner, physical
-from scenarios.arrays import Complex, Real, ratio
+from scenarios.arrays import Complex, Real
 from scenarios.problem.schedule import by_layer
-
-#: A plan allows for this share of a channel changing before it is used, at most. More would silence cells.
-_MOST_DRIFT = 0.01
 
 
 class Ideal(SlotNode):
@@ -28,15 +25,15 @@ class Ideal(SlotNode):
     def __init__(self, layout: Layout, form: Iterates | None) -> None:
         super().__init__(layout)
         self._cells = [Cell(layout, index) for index in range(len(layout.power_w))]
-        # A second pass pays where channels change fast. A plan that has to travel is outdated by then.
-        self._planner = Planner(layout, form, np.ones(layout.mean_gain.shape, np.bool_), passes=2)
+        hears = np.ones(layout.mean_gain.shape, np.bool_)
+        self._planner = Planner(layout, form, hears, layout.tuning.ideal_passes)
 
     def on_slot(self, sensed: Body) -> None:
         """Plan, and transmit for every base station."""
         planner = self._planner
         for index, (cell, its) in enumerate(zip(self._cells, sensed["stations"], strict=True)):
             cell.sense(its)
-            planner.channel[:, index], planner.weights[cell.users] = cell.channel, cell.weights
+            planner.channel[:, index], planner.weights[cell.users] = cell.csi.channel, cell.weights
             planner.least_sinr[cell.users] = cell.least_sinr
         beams = planner.plan(self.node)
         outside_w = planner.outcome(beams)[2]
@@ -55,7 +52,7 @@ class _SlotCoordinator(SlotNode):
         self._stations = {station_name(index): index for index in range(len(layout.power_w))}
         self._planned = -1  #: the newest round in the last plan
         self._waiting_since: int | None = None
-        self._coherence = Coherence()
+        self._coherence = Coherence(layout.tuning.correlation_smoothing)
 
     def on_update(self, sender: str) -> None:
         """Take in CSI."""
@@ -84,7 +81,7 @@ class _SlotCoordinator(SlotNode):
         channel, serving = self.planner.channel, self.layout.serving
         self._coherence.observe(max(rounds.values()), channel[np.arange(len(serving)), serving])
         kept = self._coherence.kept(self.lead_slots(rounds))
-        share = float(np.clip(1 - kept, 0, _MOST_DRIFT))
+        share = float(np.clip(1 - kept, 0, self.layout.tuning.most_drift))
         result: Real = share / channel.shape[3] * np.vecdot(channel, channel).real
         return result
 
@@ -155,16 +152,13 @@ class GuidedCoordinator(_SlotCoordinator):
 
     def _foreseen(self, weights: Real, rounds: dict[int, int]) -> Real:
         """Plans under way serve the users whose weights are high now. They need not be served twice."""
-        time, lead_slots = self.layout.time, self.lead_slots(rounds)
+        lead_slots = self.lead_slots(rounds)
         while len(self._under_way) > 1 and self._under_way[0][0] < max(rounds.values()) - lead_slots:
             self._under_way.popleft()
-        if time.scheduler != "proportional-fair" or not self._under_way:
+        if not self._under_way:
             return weights
-        kept = (1 - 1 / time.fairness_window_slots) ** lead_slots
         planned = np.mean([rates for _, rates in self._under_way], axis=0)
-        average = kept * ratio(self.layout.weights, weights) + (1 - kept) * planned
-        # A weight of 0 says that a user is out of reach, and nothing of its average rate.
-        return np.where(weights > 0, self.layout.weights / np.maximum(average, RATE_FLOOR), 0.0)
+        return self.planner.scheduler.foreseen(weights, planned, lead_slots)
 
 
 class IterativeCoordinator(_SlotCoordinator):

@@ -5,7 +5,7 @@ import pytest
 
 from basestation.kernels.reception import leakage, received
 from basestation.kernels.selection import Selector
-from basestation.slots.coherence import Coherence
+from basestation.slots.csi import Coherence
 from benchmarks import plain_slots
 
 
@@ -68,7 +68,7 @@ def test_no_more_users_are_served_than_there_are_layers(layers):
 
 
 def test_coherence_sees_a_change_of_direction_and_not_one_of_phase():
-    first, second, turning, changing = drawn(3, 40, 200), drawn(4, 40, 200), Coherence(), Coherence()
+    first, second, turning, changing = drawn(3, 40, 200), drawn(4, 40, 200), Coherence(0.3), Coherence(0.3)
     for each in (turning, changing):
         each.observe(0, first)
         assert each.kept(5) == 0

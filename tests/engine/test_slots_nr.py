@@ -5,6 +5,7 @@ import pytest
 
 import beamhaul
 from basestation.slots.link_adaptation import EFFICIENCIES, OuterLoop
+from basestation.tuning import Tuning
 from tests.support.slots import on_file, on_model
 
 #: Of QPSK at a code rate of 30/1024, which needs 2 dB more than Shannon's limit.
@@ -38,7 +39,7 @@ def test_it_settles_at_one_failed_block_in_ten(choice):
 
 
 def test_a_user_whose_offset_bars_every_block_is_tried_again():
-    loop, sinr = OuterLoop(1, 1), np.array([[2 * LEAST_SINR]])
+    loop, sinr = OuterLoop(1, 1, Tuning()), np.array([[2 * LEAST_SINR]])
     while loop.efficiency(sinr).any():
         loop.learn(np.ones(1), np.ones(1))
     for _ in range(120):

@@ -8,7 +8,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from basestation.given import as_array_or_object
+from backhaul.messages import Message
+from basestation.given import as_array_or_object, sendable
 from basestation.slots.station import Received, StationNode, Step
 from beamhaul.algorithms.own.code import Misuse, described
 from scenarios.arrays import Index, Real
@@ -57,14 +58,20 @@ class StationView:
 
     def send(self, peers: int | Iterable[int], body: Mapping[str, Any]) -> None:
         """Send an update to one peer or several, if one is due."""
-        self._station.send(peers, body)
+        station = self._station
+        targets = [peers] if isinstance(peers, int | np.integer) else list(peers)
+        if strangers := set(targets) - set(station.peers):
+            raise ValueError(f"{min(strangers)} is not among station.peers, which are {station.peers}")
+        if targets and station.update_due:
+            sent = {name: sendable(it, station.layout.agreement.term_bits) for name, it in body.items()}
+            station.send(targets, Message("update", station.slot, sent))
 
     def correlation(self, age_slots: float) -> float:
         """The squared correlation of its own users' channels over that age."""
         age = _numbers("correlation", "age_slots", age_slots, (), "one number")
         if not 0 <= age < np.inf:
             raise Misuse(f"gave station.correlation the age {age}. Give a number of slots from 0 on.")
-        return self._station.correlation(float(age))
+        return self._station.cell.csi.correlation(float(age))
 
     def local_step(self, price: ArrayLike | None = None, interference_w: ArrayLike | None = None) -> Step:
         """The local step. Compiled code checks no shape and no value, so that is done here."""
@@ -88,7 +95,9 @@ class StationView:
 
 def view_of(station: StationNode) -> StationView:
     """The same object in every slot, with what this slot has brought."""
-    view: StationView = station.memory.setdefault("view", StationView(station))
+    if station.memory is None:
+        station.memory = StationView(station)
+    view: StationView = station.memory
     view._renew()
     return view
 

@@ -24,7 +24,7 @@ def uncoordinated_slot(station: StationNode, form: Alone) -> Complex:
     layout, index, own = station.layout, station.index, _schedule(station, None)
     if not len(station.users):
         return np.zeros((layout.subcarriers, 0, layout.antennas), np.complex128)
-    schedule, weights, noise_w = layout.imposed(station.turn), layout.weights, layout.noise_w
+    schedule, weights, noise_w = station.cell.scheduler.imposed(station.turn), layout.weights, layout.noise_w
     if schedule is None:
         schedule, strength = np.full(layout.schedule.shape, -1), squared(station.channel).sum(-1).T
         for cell, users in enumerate(layout.users):
@@ -60,7 +60,7 @@ def priced_alone_slot(station: StationNode, form: Iterates) -> Complex:
     values = np.maximum(values, 1e-12 * values.max())
     whitening = np.eye(len(usable))[:, usable] @ vectors / np.sqrt(values)[:, None]
     budget = float(np.einsum("nkt,nts,nks->", step.precoders.conj(), step.cost, step.precoders).real)
-    cell = _posed(station, schedule, np.einsum("knt,ntd->knd", station.cell.own[:, 0], whitening), budget)
+    cell = _posed(station, schedule, np.einsum("knt,ntd->knd", station.cell.csi.own, whitening), budget)
     station.node.watch.restart()
     *_, last = drive(form, Task(cell, station.layout.agreement.settings, station.node.watch), "rate")
     return by_user(schedule, np.sqrt(budget) * last.beams[0] @ whitening.swapaxes(1, 2), len(station.users))

@@ -9,16 +9,15 @@ from collections import deque
 
 import numpy as np
 
+from basestation.tuning import Tuning
 from scenarios.arrays import Real
-
-#: The share of the newest slot in the running means. About two swings at the default latency fit into them.
-_NEWEST = 0.03
 
 
 class Herding:
     """Follows the level of the prices that one base station is asked to pay."""
 
-    def __init__(self, most_age_slots: int) -> None:
+    def __init__(self, most_age_slots: int, tuning: Tuning) -> None:
+        self._tuning = tuning
         self._levels: deque[Real] = deque(maxlen=most_age_slots + 1)
         self._mean: Real | float = 0.0
         self._covariance = self._variance = 0.0
@@ -30,14 +29,17 @@ class Herding:
         """
         if not cost.all():
             return
+        newest = self._tuning.herding_smoothing
         self._levels.append(np.log(cost))
-        self._mean = self._mean + max(_NEWEST, 1 / len(self._levels)) * (self._levels[-1] - self._mean)
+        self._mean = self._mean + max(newest, 1 / len(self._levels)) * (self._levels[-1] - self._mean)
         if len(self._levels) > age_slots:
             now, then = self._levels[-1] - self._mean, self._levels[-1 - age_slots] - self._mean
-            self._covariance += _NEWEST * (float(np.mean(now * then)) - self._covariance)
-            self._variance += _NEWEST * (float(np.mean(now**2 + then**2)) / 2 - self._variance)
+            self._covariance += newest * (float(np.mean(now * then)) - self._covariance)
+            self._variance += newest * (float(np.mean(now**2 + then**2)) / 2 - self._variance)
 
     @property
     def belief(self) -> float:
-        """From 0 to 1: a half plus the correlation. It is 1 until that is known."""
-        return float(np.clip(0.5 + self._covariance / self._variance, 0, 1)) if self._variance else 1.0
+        """From 0 to 1: how far to believe the prices. It is 1 until their correlation is known."""
+        if not self._variance:
+            return 1.0
+        return float(np.clip(self._tuning.herding_belief + self._covariance / self._variance, 0, 1))

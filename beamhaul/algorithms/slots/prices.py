@@ -7,88 +7,95 @@ latency, it leans further on the guess. See `herding`.
 """
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
-from basestation.slots.messages import as_bits, spread
-from basestation.slots.station import StationNode, lifetime_slots
+import numpy as np
+
+from basestation.slots.messages import PriceUpdate, as_bits, spread
+from basestation.slots.station import StationNode
+from basestation.tuning import Tuning
 from beamhaul.algorithms.slots.herding import Herding
 from scenarios.arrays import Complex, Real, ratio
-
-#: The newest price counts for 1/e after this share of the fairness window, or thrice that on a still channel.
-_LASTS = 0.15
-_AVERAGE_SLOTS = 50
-#: An averaged price is paid in slots when its user is not served, so it is discounted. It displaces most of
-#: the guess, which still covers a user who has not been served lately.
-_AVERAGE_SHARE, _DISPLACED_GUESS = 0.25, 0.8
-#: Until users' average rates have risen this far, a few weights are huge and would swamp the average.
-_MATURE = 0.3
-#: Under proportional fairness, a base station lets prices silence it for at most this share of the window.
-_LONGEST_SILENCE = 0.2
 
 
 @dataclass
 class _PeerPrices:
     """What one peer has sent, each (subcarrier, its user), in units that do not fall as weights mature."""
 
-    sent: int
+    sent_slot: int
     newest: Real | float = 0.0
     average: Real | float = 0.0
     filled: float = 0.0  #: the share of the average that messages have filled
 
-    def learn(self, sent: int, price: Real, maturity: float) -> None:
-        share = min((sent - self.sent) / _AVERAGE_SLOTS, 1.0) * (maturity > _MATURE)
-        self.sent, self.newest = sent, price * maturity
-        self.average = self.average + share * (self.newest - self.average)
-        self.filled += share * (1 - self.filled)
+    def learn(self, sent_slot: int, price: Real, maturity: float, tuning: Tuning) -> None:
+        share = min((sent_slot - self.sent_slot) / tuning.price_average_slots, 1.0)
+        self.sent_slot, self.newest = sent_slot, price * maturity
+        if maturity > tuning.price_maturity:
+            self.average = self.average + share * (self.newest - self.average)
+            self.filled += share * (1 - self.filled)
+
+
+@dataclass
+class _Memory:
+    herding: Herding
+    prices: dict[int, _PeerPrices] = field(default_factory=dict)  #: by peer
+    transmitted_slot: int = 0
+    insists_until_slot: int = -1
 
 
 def priced_slot(station: StationNode) -> Complex:
     """One slot. With no peer in reach every price is the guess, which is `wmmse:none`."""
     if not station.peers:
         return station.local_step().precoders
-    price = _blended(station)
-    step = station.local_step(None if _insists(station) else price)
-    station.send(station.peers, {"served": as_bits(step.price > 0), "price": step.price[step.price > 0]})
+    if station.memory is None:
+        station.memory = _Memory(Herding(station.layout.stale_slots, station.layout.tuning))
+    memory: _Memory = station.memory
+    price = _blended(station, memory)
+    step = station.local_step(None if _insists(station, memory) else price)
+    served = step.price > 0
+    sent = station.layout.agreement.terms(step.price[served])
+    station.send(station.peers, PriceUpdate(station.slot, as_bits(served), sent))
     if step.precoders.any():
-        station.memory["transmitted"] = station.slot
+        memory.transmitted_slot = station.slot
     return step.precoders
 
 
-def _insists(station: StationNode) -> bool:
+def _insists(station: StationNode, memory: _Memory) -> bool:
     """Whether it pays only the guess, to end a long silence.
 
     A price is the loss from the first watt. Users who hear no interference ask far more than they could lose
     in all, which would keep a base station out for good. It insists until new prices can have come back.
     """
-    time, memory = station.layout.time, station.memory
-    silent_slots = station.slot - memory.get("transmitted", 0)
-    if time.scheduler == "proportional-fair" and silent_slots > _LONGEST_SILENCE * time.fairness_window_slots:
+    longest_slots = station.layout.tuning.longest_silence * station.layout.time.fairness_window_slots
+    if station.cell.scheduler.evens_out and station.slot - memory.transmitted_slot > longest_slots:
         ages_slots = (it.age_slots for it in station.received.values())
-        memory["insists_until"] = station.slot + 1 + max(ages_slots, default=0)
-    return bool(station.slot <= memory.get("insists_until", -1))
+        memory.insists_until_slot = station.slot + 1 + max(ages_slots, default=0)
+    return station.slot <= memory.insists_until_slot
 
 
-def _blended(station: StationNode) -> Real:
+def _blended(station: StationNode, memory: _Memory) -> Real:
     """(subcarrier, user) the prices to pay."""
-    layout, guess, received = station.layout, station.guessed_price, station.received
-    price = guess.copy()
-    # Under round robin the users of the last slot are not those of the next, and the guess knows who are.
-    if not received or layout.time.scheduler == "round-robin":
-        return price
+    layout, tuning, scheduler = station.layout, station.layout.tuning, station.cell.scheduler
+    guess, received = station.guessed_price, station.received
+    # Where users take turns, those of the last slot are not those of the next, and the guess knows who are.
+    if not received or scheduler.takes_turns:
+        return guess
     mean_age_slots = sum(it.age_slots for it in received.values()) / len(received)
-    lasts_slots = lifetime_slots(station, _LASTS, mean_age_slots)
-    maturity = layout.maturity(station.slot)
+    lifetime_slots = station.lifetime_slots(tuning.price_lifetime, mean_age_slots)
+    maturity, price = scheduler.maturity(station.slot), guess.copy()
     for peer, (age_slots, body) in received.items():
-        users, sent = layout.users[peer], station.slot - age_slots
-        known = station.memory.setdefault(peer, _PeerPrices(sent - 1))
-        if sent > known.sent:
-            shape = layout.subcarriers, len(users)
-            known.learn(sent, spread(body["served"], body["price"], shape), layout.maturity(sent))
-        trust = math.exp(-age_slots / lasts_slots)
-        told = trust / maturity * known.newest + (1 - trust) * _AVERAGE_SHARE / maturity * known.average
-        price[:, users] = told + (1 - trust) * (1 - _DISPLACED_GUESS * known.filled) * guess[:, users]
-    herding = station.memory.setdefault("herding", Herding(layout.stale_slots))
-    leaked = layout.mean_gain[:, station.index] * (station.serving != station.index)
-    herding.observe(ratio(price @ leaked, guess @ leaked), round(mean_age_slots))
-    result: Real = herding.belief * price + (1 - herding.belief) * guess
+        users, update = layout.users[peer], PriceUpdate(station.slot - age_slots, **body)
+        known = memory.prices.setdefault(peer, _PeerPrices(update.round - 1))
+        if update.round > known.sent_slot:
+            newest = spread(update.served, update.price, (layout.subcarriers, len(users)))
+            known.learn(update.round, newest, scheduler.maturity(update.round), tuning)
+        trust = math.exp(-age_slots / lifetime_slots)
+        average_share = (1 - trust) * tuning.price_average_share
+        guess_share = (1 - trust) * (1 - tuning.price_displaced_guess * known.filled)
+        told = trust / maturity * known.newest + average_share / maturity * known.average
+        price[:, users] = told + guess_share * guess[:, users]
+    leaked = np.where(station.serving == station.index, 0.0, layout.mean_gain[:, station.index])
+    memory.herding.observe(ratio(price @ leaked, guess @ leaked), round(mean_age_slots))
+    belief = memory.herding.belief
+    result: Real = belief * price + (1 - belief) * guess
     return result

@@ -5,6 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from backhaul.settings import nanoseconds
+from basestation.slots.scheduling import SCHEDULERS
 from beamhaul.algorithms.contract import Feature
 from beamhaul.config.model import Scenario
 from beamhaul.engine.setup import Backhaul, Drop
@@ -135,7 +136,7 @@ def too_short(start: Drop, counted_slots: int) -> Iterator[str]:
     """Warnings of averages that will not have settled."""
     time, channel = start.scenario.time, start.scenario.channel
     window = time.fairness_window_slots
-    if time.scheduler == "proportional-fair" and (
+    if SCHEDULERS[time.scheduler].evens_out and (
         counted_slots < window or 2 * (time.warm_up_slots or 0) < window
     ):
         yield (

@@ -11,6 +11,7 @@ from backhaul.node import Node, Program
 from backhaul.settings import BackhaulSettings, nanoseconds
 from basestation.agreement import COORDINATOR
 from basestation.slots.layout import Layout
+from basestation.slots.scheduling import SCHEDULERS
 from beamhaul.algorithms.contract import Contract
 from beamhaul.algorithms.own.units import streams_of
 from beamhaul.algorithms.protocols import SlotSides
@@ -113,7 +114,7 @@ def _links(start: Drop, sides: SlotSides) -> Backhaul:
 def _schedule(start: Drop, streams_per_user: int) -> Index:
     """The drop's if it is kept. Otherwise one as full as any that the scheduler may choose."""
     problem, layers = start.problem, start.scenario.network.users_per_subcarrier
-    if start.scenario.time.scheduler == "fixed":
+    if SCHEDULERS[start.scenario.time.scheduler].keeps_schedule:
         return problem.schedule
     _, cells, subcarriers, antennas = problem.channel.shape
     layers = (layers or 0) * streams_per_user or min(antennas, int(np.bincount(problem.serving).max()))

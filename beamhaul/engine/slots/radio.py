@@ -11,6 +11,7 @@ from backhaul.messages import Body
 from backhaul.node import Note
 from basestation.agreement import COORDINATOR
 from basestation.slots.link_adaptation import LEAST_SINR, best_snr, threshold
+from basestation.slots.scheduling import SCHEDULERS
 from beamhaul.engine.notes import Notes
 from beamhaul.engine.progress import Progress
 from beamhaul.engine.slots.plan import SlotPlan
@@ -150,7 +151,7 @@ class Radio(Notes):
     def schedule(self) -> Index:
         """(bs, subcarrier, layer) the users on the air, or -1. A `fixed` schedule keeps its silent users."""
         layout = self._plan.layout
-        if layout.time.scheduler == "fixed":
+        if SCHEDULERS[layout.time.scheduler].keeps_schedule:
             return layout.schedule
         return schedule_of(
             squared(self.beams).sum(-1) > 0, layout.serving, len(layout.power_w), layout.layers

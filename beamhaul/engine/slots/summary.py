@@ -7,8 +7,8 @@ import numpy as np
 
 from backhaul.network import Network
 from backhaul.settings import nanoseconds
-from basestation.slots.cell import RATE_FLOOR
 from basestation.slots.link_adaptation import LEAST_SINR
+from basestation.slots.scheduling import RATE_FLOOR
 from beamhaul.engine.constraints import SCALED
 from beamhaul.engine.slots.plan import SlotPlan
 from beamhaul.engine.slots.radio import Radio

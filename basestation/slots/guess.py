@@ -1,0 +1,68 @@
+"""The guessed price: what a base station pays for users of whom it knows little.
+
+A served user loses weight/z · SINR/(1 + SINR) nats per watt, where z is its noise plus interference. The base
+station takes other cells' users to be like its own, and so guesses
+
+    price = served · signal_share / (typical + felt)
+
+- `served` is the chance that the user is served on the subcarrier.
+- `signal_share` is SINR/(1 + SINR) of its own streams. It keeps the guess stable: if all base stations lower
+  their power, z falls, but so does the SINR.
+- `typical` is the mean of z/weight over its own users. With a mean of weight/z, the huge weight of one
+  starved user would silence the cell.
+- `felt` is what this base station adds to z/weight. A user whom it hits hard has more interference than the
+  mean, unless there are antennas to spare for nulls.
+"""
+
+import numpy as np
+
+from basestation.slots.layout import Layout
+from scenarios.arrays import Complex, Index, Real, ratio
+
+
+class PriceGuess:
+    """That of one base station. It starts from half of the layers in use, at an SINR of 1."""
+
+    def __init__(self, layout: Layout, index: int) -> None:
+        self._layout = layout
+        self._index = index
+        self._streams = min(layout.layers, len(layout.users[index])) / 2  #: per subcarrier, lately
+        self._signal_share = 0.5
+
+    def learn(self, sinr: Real) -> None:
+        """Take in the SINRs (subcarrier, own user) that it expects in one slot."""
+        newest, served = self._layout.tuning.guess_smoothing, sinr[sinr > 0]
+        self._streams += newest * (len(served) / len(sinr) - self._streams)
+        if len(served):
+            self._signal_share += newest * (float(np.mean(served / (1 + served))) - self._signal_share)
+
+    def price(self, weights: Real, channel: Complex, interference_w: Real, imposed: Index | None) -> Real:
+        """(subcarrier, user) in weighted nats per watt.
+
+        `weights` (own user,) and `interference_w` (subcarrier, own user) are its own users'. `channel` is
+        (user, subcarrier, antenna), and `imposed` (bs, subcarrier, layer) the scheduler's.
+        """
+        layout, tuning, power_w = self._layout, self._layout.tuning, self._layout.power_w[self._index]
+        if not (weighted := np.count_nonzero(weights)):
+            return np.zeros((layout.subcarriers, len(channel)))
+        per_weight = ratio(1 / weighted, weights)  # a product with it is the mean of something / weight
+        typical = (interference_w @ per_weight).mean()
+
+        if imposed is None:
+            served = np.full((layout.subcarriers, 1), self._streams / weighted)
+        else:
+            # Not every user whose turn it is gets power.
+            eligible = layout.eligible(imposed)
+            own_eligible = eligible[:, layout.users[self._index]].sum()
+            served = eligible * self._streams * layout.subcarriers / max(own_eligible, 1)
+
+        flat = channel.reshape(len(channel), -1)
+        unsteered_w = np.vecdot(flat, flat).real * (power_w / layout.subcarriers**2 / layout.antennas)
+        felt_w = tuning.guess_felt_share * (self._streams / layout.antennas) ** 2 * unsteered_w
+        if layout.error_variance is not None:
+            # No beam can spare a user what passes through the error of the estimate.
+            variance = layout.error_variance[:, self._index].T
+            felt_w = felt_w + tuning.guess_error_factor * variance * power_w / layout.subcarriers
+        felt = per_weight.sum() * felt_w
+        result: Real = tuning.guess_scale * self._signal_share * served / (typical + felt)
+        return result
