@@ -109,7 +109,12 @@ def one_shot(coordinator: SnapshotCoordinator, form: Iterates) -> Program:
     for iteration in count(1):
         with node.computing():
             iterate = next(iterates)
-        node.observe("iterate", iteration=iteration, beams=iterate.beams, upper_bound=iterate.upper_bound)
+        node.observe(
+            "iterate",
+            iteration=iteration,
+            precoders=iterate.beams * streams.amplitude,
+            upper_bound=iterate.upper_bound,
+        )
         if iterate.status is not None:
             break
         yield from node.pause()

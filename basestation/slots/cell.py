@@ -80,9 +80,8 @@ class Cell:
 
     def _expected_sinr(self, beams: Complex, interference_w: Real) -> Real:
         """(subcarrier, K) with what passes through the error of the estimate, in the mean."""
-        from basestation.kernels.reception import received
-
-        signal, inside, _ = received(self.csi.own[:, None], np.zeros(len(self.users), np.int64), beams)
+        amplitude, inside = self.csi.within_cell(beams)
+        signal = squared(amplitude)
         if (variance := self.csi.own_variance) is not None:
             power_w = squared(beams).sum(-1)
             signal += variance.T * power_w

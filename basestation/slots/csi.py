@@ -33,6 +33,17 @@ class ChannelKnowledge:
         self.channel, self.own = estimate, estimate[self._users]
         self._coherence.observe(slot, self.own)
 
+    def within_cell(self, beams: Complex) -> tuple[Complex, Real]:
+        """What it expects of its own beams (subcarrier, own user, antenna) at its own users.
+
+        Returns the signal's amplitude, and the interference in watts, each (subcarrier, own user).
+        """
+        amplitude = self.own.swapaxes(0, 1) @ beams.swapaxes(1, 2)
+        diagonal = np.einsum("nkk->nk", amplitude)
+        signal = diagonal.copy()
+        diagonal[:] = 0
+        return signal, np.vecdot(amplitude, amplitude).real
+
     def correlation(self, age_slots: float) -> float:
         """From 0 to 1: how much of its own users' channels has lately stayed the same over that age."""
         return self._coherence.kept(age_slots)

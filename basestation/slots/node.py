@@ -1,6 +1,7 @@
 """A node over time. It reacts to each input, and all its state is in one object, which can be saved."""
 
 from collections.abc import Callable
+from importlib import import_module
 from typing import Any, NamedTuple
 
 from backhaul.messages import Body
@@ -13,10 +14,8 @@ def load_kernels(progress: Callable[[str], None]) -> None:
     from scenarios.compiling import announced
 
     with announced(progress):
-        from basestation.kernels import (
-            kernel,  # noqa: F401
-            reception,  # noqa: F401
-        )
+        import_module("basestation.kernels.kernel")
+        import_module("basestation.kernels.leakage_cost")
 
 
 class Update(NamedTuple):

@@ -10,7 +10,14 @@ import numpy as np
 from backhaul.quantise import as_received
 from basestation.agreement import COORDINATOR, station_name
 from basestation.slots.layout import Layout
-from basestation.slots.messages import CsiUpdate, InterferenceUpdate, PlanUpdate, PrecoderUpdate, spread
+from basestation.slots.messages import (
+    CsiUpdate,
+    InterferenceUpdate,
+    PlanUpdate,
+    PrecoderUpdate,
+    served_by,
+    spread,
+)
 from basestation.slots.node import Update
 from basestation.slots.station import StationNode
 from scenarios.arrays import Complex, squared
@@ -117,11 +124,8 @@ class IterativeStation(_Coordinated):
             late = self.slot - order.arrived > self.layout.time_out_slots // 2
             return {} if late or self.silent.union(heard).issuperset(names) else None
         beams = self.beams_of(order)
-        amplitude = self.cell.csi.own.swapaxes(0, 1) @ beams.swapaxes(1, 2)
-        signal, served = np.einsum("nkk->nk", amplitude), beams.any(-1)
-        interference_w = squared(amplitude * ~np.eye(len(self.users), dtype=np.bool_)).sum(-1) + sum(
-            heard.values()
-        )
+        (signal, own_cell_w), served = self.cell.csi.within_cell(beams), served_by(beams)
+        interference_w = own_cell_w + sum(heard.values())
         return {
             "turn": turn,
             "signal": self.layout.agreement.terms(signal[served]),

@@ -116,7 +116,7 @@ class StationNode(SlotNode):
             price: (subcarrier, user) per watt leaked to other cells' users. Default: `guessed_price`.
             interference_w: (subcarrier, own user) what its own users will meet. Default: as reported.
         """
-        from basestation.kernels.reception import leakage
+        from basestation.kernels.leakage_cost import leakage
 
         layout, users, csi = self.layout, self.users, self.cell.csi
         paid = np.array(self.guessed_price if price is None else price, order="C")

@@ -43,7 +43,7 @@ class SnapshotStation:
     def hold(self, iteration: int, beams: Complex) -> None:
         """Transmit with `beams` from now on, scaled back into the budget if that binds."""
         self.beams = self.cell.into_budget(beams) if self.agreement.budgeted else beams
-        self.node.observe("hold", iteration=iteration, beams=self.beams)
+        self.node.observe("hold", iteration=iteration, precoders=(self.beams * self.cell.amplitude)[0])
 
     def finish(self, status: Status, findings: Mapping[str, Real] | None = None) -> None:
         """Tell the observer why this station stopped, where no coordinator does. See `Iterate.findings`."""

@@ -14,9 +14,9 @@ from beamhaul.algorithms.pricing import Terms, Update, prices, relative_weights
 from coordinator.driver import Iterate
 from scenarios.arrays import Complex, Mask, Real, squared, unit
 from scenarios.normalised.matrix_streams import MatrixStreams
-from scenarios.normalised.receivers import triangle
 from scenarios.normalised.streams import Streams, weighted_rate
 from scenarios.normalised.uplink import Span
+from scenarios.problem.receivers import triangle
 
 
 def matrix_iterates(streams: MatrixStreams, update: Update) -> Iterator[Iterate]:

@@ -1,6 +1,6 @@
 """How good a sum-rate run is: against the baseline and the probe, and for its weakest users."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from typing import Any
 
 import numpy as np
@@ -12,7 +12,6 @@ from beamhaul.engine.observer import Observer
 from beamhaul.engine.plan import SnapshotPlan
 from beamhaul.results import gains
 from scenarios.arrays import Complex
-from scenarios.normalised.streams import Streams
 
 _FITS_BOTH = (
     "Their shape fits both (bs, subcarrier, layer, antenna) and (user, subcarrier, stream, antenna), and "
@@ -30,10 +29,10 @@ def appraise(
         "starved_users": gains.starved_users(rates),
     }
     whose = f"the precoders of {summary['algorithm']}"
-    mix_ups = list(misread(plan, observer.streams, observer.beams, whose)) if plan.algorithm.is_own else []
+    mix_ups = list(misread(plan, observer.rate, observer.precoders, whose)) if plan.algorithm.is_own else []
     if plan.algorithm.goal != "rate":
         return fields, mix_ups
-    scored = baseline.candidates(plan.streams, observer.streams)
+    scored = baseline.candidates(plan.streams, observer.rate)
     best = baseline.best(scored)
     fields["water_filling_rate"] = next(rate for *method, rate in scored if method == ["mrt", True])
     fields["baseline"] = best._asdict()
@@ -43,19 +42,21 @@ def appraise(
     if settings.name in baseline.METHODS:
         return fields, []
     if settings.probe:
-        fields["probe"] = probe.probe(plan, observer.streams, observer.beams, summary["gap"])._asdict()
+        fields["probe"] = probe.probe(plan, observer, summary["gap"])._asdict()
     # A mix-up explains a low rate, for which the other warnings would blame the algorithm.
     return fields, mix_ups or list(_warnings(plan, {**summary, **fields}))
 
 
-def misread(plan: SnapshotPlan, truth: Streams, beams: Complex, whose: str) -> Iterator[str]:
-    """A warning if the beams (M, N, L, T) that a user gave by layer seem to be meant by user."""
-    problem, amplitude = plan.problem, truth.amplitude
-    readings = {order.REMEDY: order.in_user_order(plan.streams, problem.schedule, beams, order.ONCE)}
-    if COORDINATOR in plan.programs and beams.shape in order.shapes_by_user(problem.channel):
-        readings[_FITS_BOTH] = order.in_layers(problem.schedule, beams * amplitude) / amplitude
+def misread(
+    plan: SnapshotPlan, true_rate: Callable[[Complex], float], precoders: Complex, whose: str
+) -> Iterator[str]:
+    """A warning if the precoders (M, N, L, T) that a user gave by layer seem to be meant by user."""
+    problem = plan.problem
+    readings = {order.REMEDY: order.in_user_order(plan.streams, problem.schedule, precoders, order.ONCE)}
+    if COORDINATOR in plan.programs and precoders.shape in order.shapes_by_user(problem.channel):
+        readings[_FITS_BOTH] = order.in_layers(problem.schedule, precoders)
     for remedy, meant in readings.items():
-        if meant is not None and (other := truth.rate(meant)) > (rate := truth.rate(beams)) * (1 + 1e-3):
+        if meant is not None and (other := true_rate(meant)) > (rate := true_rate(precoders)) * (1 + 1e-3):
             yield (
                 f"The weighted sum rate would be {other:.5g} bit/s/Hz, not {rate:.5g}, if {whose} were "
                 f"read in the order of the users. {remedy}"

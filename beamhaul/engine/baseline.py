@@ -1,7 +1,7 @@
 """The one baseline that every gain is stated against: the best method that sends no message."""
 
 from collections import defaultdict
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -34,7 +34,7 @@ class Candidate(NamedTuple):
     weighted_sum_rate: float
 
 
-def candidates(known: Streams, truth: Streams) -> list[Candidate]:
+def candidates(known: Streams, true_rate: Callable[[Complex], float]) -> list[Candidate]:
     """Each method with equal power and water-filled, computed on the `known` channels."""
     parts: dict[tuple[str, bool], list[Complex]] = defaultdict(list)
     for cell in _groups(known):
@@ -47,7 +47,7 @@ def candidates(known: Streams, truth: Streams) -> list[Candidate]:
                     method(cell, _WATER_FILLING) if cell.groups else uncoordinated.powered(cell, beams, True)
                 )
     held = {method: known.into_budget(np.concatenate(beams)) for method, beams in parts.items()}
-    return [Candidate(*method, truth.rate(beams)) for method, beams in held.items()]
+    return [Candidate(*method, true_rate(beams * known.amplitude)) for method, beams in held.items()]
 
 
 def best(scored: list[Candidate]) -> Candidate:

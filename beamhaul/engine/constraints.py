@@ -13,6 +13,7 @@ from beamhaul.engine.plan import SnapshotPlan
 from beamhaul.results.result import TARGETS_MET
 from scenarios.arrays import Real, ratio
 from scenarios.errors import shorten
+from scenarios.normalised.normalising import normalise
 from scenarios.problem import Problem
 from scenarios.problem.groups import antenna_power, exceeds
 
@@ -30,8 +31,8 @@ def against_constraints(
     plan: SnapshotPlan, observer: Observer, summary: Mapping[str, Any], sinr: Real
 ) -> tuple[dict[str, Any], list[str]]:
     """The fields and the warnings. Rate targets are judged on the true channel, with no message."""
-    streams, infeasible = observer.streams, summary["status"] == "infeasible"
-    fields = against_budgets(plan.problem, antenna_power(observer.beams) * streams.scale_w[:, None])
+    streams, infeasible = plan.streams, summary["status"] == "infeasible"
+    fields = against_budgets(plan.problem, antenna_power(observer.precoders))
     fields |= dict.fromkeys(_OF_TARGETS)
     warnings = list(_about_antennas(plan, fields))
     if plan.algorithm.goal != "power":
@@ -47,7 +48,8 @@ def against_constraints(
     if streams.rates is None:
         return fields, warnings + (list(_why_infeasible(plan)) if infeasible else [])
 
-    proof = prove(streams, plan.scenario.algorithm.enforce_budget, observer.findings)
+    budgeted = plan.scenario.algorithm.enforce_budget
+    proof = prove(normalise(plan.problem, "power", budgeted), budgeted, observer.findings)
     if infeasible:
         users = (
             np.flatnonzero(observer.findings.get("at_fault", target)) if proof.users is None else proof.users

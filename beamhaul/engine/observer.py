@@ -1,6 +1,5 @@
 """The observer: outside the protocol, it scores on the true channel what the stations hold."""
 
-from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -14,8 +13,11 @@ from beamhaul.engine.progress import Progress
 from beamhaul.results.result import Iteration
 from scenarios.arrays import Complex, Real
 from scenarios.channels import models
-from scenarios.channels.ageing import aged_rates
+from scenarios.channels.ageing import aged_sinr
 from scenarios.channels.scattering import doppler_hz
+from scenarios.normalised.streams import spent
+from scenarios.problem.scorer import Scorer, rates
+from scenarios.problem.transmission import Transmission
 from scenarios.seeds import Seed
 
 #: How many iterations may wait for a slow station before they are scored without it.
@@ -27,7 +29,7 @@ class _Scored(NamedTuple):
     rate: float
     power_w: float
     held: bool
-    beams: Complex | None  #: kept only where the channel ages
+    precoders: Complex | None  #: kept only where the channel ages
 
 
 class Observer(Notes):
@@ -36,11 +38,9 @@ class Observer(Notes):
     def __init__(self, plan: SnapshotPlan, progress: Progress) -> None:
         super().__init__(plan)
         problem, channel = plan.problem, plan.scenario.channel
-        # The true weights: a station without budget does transmit when power is minimised without budgets.
-        self.streams = replace(
-            plan.true_streams, weight=problem.weights[problem.schedule] * plan.streams.scheduled
-        )
-        self.beams = plan.neighbourhoods.start()  #: (M, N, L, T) what the stations hold
+        self._scorer = Scorer(problem.channel, problem.serving, problem.noise_w, problem.schedule)
+        #: (M, N, L, T) what the stations hold, in √W
+        self.precoders = plan.neighbourhoods.start() * plan.streams.amplitude
         self.latency_ns = 0  #: since when they all have
         self.statuses: list[str] = []
         self.proven_infeasible = False
@@ -54,19 +54,19 @@ class Observer(Notes):
         self._doppler_hz = doppler_hz(channel.speed_kmh, channel.carrier_ghz)
         self._scores: dict[int, _Scored] = {}
         self._iteration = 0
-        #: The time and the beams of rows that a slower peer may still replace. Scoring costs M² links.
+        #: The time and the precoders of rows that a slower peer may still replace. Scoring costs M² links.
         self._unscored: dict[int, tuple[int, Complex]] = {}
         self._reached = np.zeros(plan.streams.cells)  #: each peer's iteration; infinite once it has finished
-        self._score(0, 0, self.beams, held=True)
+        self._score(0, 0, self.precoders, held=True)
 
     def __call__(self, time_ns: int, node: str, note: Note) -> None:
         """Take in one note. They come in order of simulated time."""
         fields = note.fields
         match note.event:
             case "hold":
-                self._hold(time_ns, self._stations[node], fields["iteration"], fields["beams"][0])
+                self._hold(time_ns, self._stations[node], fields["iteration"], fields["precoders"])
             case "iterate":
-                self._score(fields["iteration"], time_ns, fields["beams"], held=False)
+                self._score(fields["iteration"], time_ns, fields["precoders"], held=False)
                 if fields["upper_bound"] is not None:
                     self.upper_bound = float(fields["upper_bound"])
             case "finish":
@@ -83,6 +83,14 @@ class Observer(Notes):
                 self.coordinator_lost_a_station |= node == COORDINATOR
         super().__call__(time_ns, node, note)
 
+    def sinr(self, precoders: Complex) -> Real:
+        """(M, N, L) on the true channel at time 0."""
+        return self._scorer.receive(Transmission(self._plan.problem.schedule, precoders)).sinr()
+
+    def rate(self, precoders: Complex) -> float:
+        """The weighted sum rate in bit/s/Hz, on the true channel at time 0."""
+        return self._weighted(self.sinr(precoders))
+
     def history(self, ledger: Ledger) -> list[Iteration]:
         """After the run: one row per iteration, with the bytes sent before its time."""
         self._end_row(slowest=np.inf)
@@ -90,18 +98,18 @@ class Observer(Notes):
         delivered = {iteration: score.rate for iteration, score in scores.items() if score.held}
         # At time 0 the channel has not aged.
         late = {
-            i: (each.time_ns, each.beams)
+            i: (each.time_ns, each.precoders)
             for i, each in scores.items()
-            if each.time_ns and each.beams is not None
+            if each.time_ns and each.precoders is not None
         }
         if late:
-            times_ns, beams = zip(*late.values(), strict=True)
+            times_ns, precoders = zip(*late.values(), strict=True)
             scenario, problem = self._plan.scenario, self._plan.problem
             seed = Seed(scenario.seed, scenario.drop)
             propagation = models.propagation(scenario.network, scenario.channel, problem, seed)
             times_s = np.array(times_ns, dtype=np.float64) / 1e9
-            rates = aged_rates(problem, propagation, self.streams, beams, times_s, self._doppler_hz, seed)
-            delivered.update(zip(late, rates, strict=True))
+            aged = aged_sinr(problem, propagation, precoders, times_s, self._doppler_hz, seed)
+            delivered.update(zip(late, map(self._weighted, aged), strict=True))
         sent_bytes = ledger.wire_bytes_before([score.time_ns / 1e9 for score in scores.values()])
         return [
             Iteration(
@@ -115,7 +123,11 @@ class Observer(Notes):
             for (iteration, score), wire_bytes in zip(scores.items(), sent_bytes, strict=True)
         ]
 
-    def _hold(self, time_ns: int, station: int, iteration: int, beams: Complex) -> None:
+    def _weighted(self, sinr: Real) -> float:
+        problem = self._plan.problem
+        return float(np.vdot(problem.weights[problem.schedule], rates(sinr)))
+
+    def _hold(self, time_ns: int, station: int, iteration: int, precoders: Complex) -> None:
         self._reached[station] = iteration
         if iteration > self._iteration:
             self._end_row(self._reached.min() if self._between_peers else np.inf)
@@ -125,20 +137,20 @@ class Observer(Notes):
             self._iteration = iteration
             self._scores = {i: each for i, each in self._scores.items() if i < iteration}
             self._unscored = {i: each for i, each in self._unscored.items() if i < iteration}
-        self.beams[station] = beams
+        self.precoders[station] = precoders
         self.latency_ns = time_ns
 
     def _end_row(self, slowest: float) -> None:
         """Note what is held as the present iteration, and score those that `slowest` has reached."""
         if self._iteration:
-            self._unscored[self._iteration] = self.latency_ns, self.beams.copy()
+            self._unscored[self._iteration] = self.latency_ns, self.precoders.copy()
         for iteration in list(self._unscored):
             if iteration <= slowest or len(self._unscored) > _MOST_UNSCORED:
                 self._score(iteration, *self._unscored.pop(iteration), held=True)
 
-    def _score(self, iteration: int, time_ns: int, beams: Complex, held: bool) -> None:
-        rate, power_w = self.streams.rate(beams), float(self.streams.power_w(beams).sum())
-        kept = beams.copy() if held and self._doppler_hz else None
+    def _score(self, iteration: int, time_ns: int, precoders: Complex, held: bool) -> None:
+        rate, power_w = self.rate(precoders), float(spent(precoders).sum())
+        kept = precoders.copy() if held and self._doppler_hz else None
         self._scores[iteration] = _Scored(time_ns, rate, power_w, held, kept)
         self._progress(
             f"iteration {iteration}: {rate:.6g} bit/s/Hz, {power_w:.4g} W, at {time_ns / 1e6:.1f} ms"

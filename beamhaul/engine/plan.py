@@ -28,15 +28,10 @@ from scenarios.problem import Problem
 class SnapshotPlan(Setup):
     """What a snapshot has beside the common parts."""
 
-    streams: Streams  #: what the nodes know: with pilots, their estimates
-    true_streams: Streams  #: for the observer alone. Without pilots it is `streams` itself
+    streams: Streams  #: what the nodes know, for solvers. With pilots they know only estimates.
+    estimated: bool  #: whether that is so
     neighbourhoods: Neighbourhoods  #: the part of `streams` that each station works with
     patience_ns: int
-
-    @property
-    def estimated(self) -> bool:
-        """Whether the nodes work on estimates of the channel."""
-        return self.streams is not self.true_streams
 
 
 def prepare(
@@ -81,9 +76,6 @@ def prepare_snapshot(
         streams = started(
             streams, settings.start, scenario.channel if from_file else None, seed, warnings.append
         )
-    true_streams = (
-        streams if known is problem else normalise(problem, algorithm.goal, settings.enforce_budget)
-    )
     neighbourhoods = Neighbourhoods(known, streams, neighbours)
     widest = max((cell for cell, _ in neighbourhoods.stations), key=lambda cell: cell.cells)
     if algorithm.check and local:
@@ -118,5 +110,5 @@ def prepare_snapshot(
     frame_bytes = peer_bytes + 4 * (streams.gain[0].nbytes + streams.own.nbytes)
     return SnapshotPlan(
         scenario, algorithm, protocol, problem, warnings, links, programs, frame_bytes,
-        streams, true_streams, neighbourhoods, patience,
+        streams, known is not problem, neighbourhoods, patience,
     )  # fmt: skip

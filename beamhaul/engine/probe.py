@@ -10,12 +10,12 @@ from typing import NamedTuple
 from basestation.settings import AlgorithmSettings
 from beamhaul.algorithms import search, wmmse
 from beamhaul.algorithms.choice import CONSTRAINTS
+from beamhaul.engine.observer import Observer
 from beamhaul.engine.plan import SnapshotPlan
 from beamhaul.results.gains import WORTH_A_WARNING
 from coordinator.driver import Task
 from coordinator.solvers.restarts.profit import climb
 from coordinator.solvers.restarts.proposal import Effort
-from scenarios.arrays import Complex
 from scenarios.normalised.streams import Streams
 
 #: The limits on subcarriers x streams on each, and on that times the streams on each times the antennas.
@@ -46,19 +46,21 @@ def too_large(streams: Streams) -> str | None:
     return None
 
 
-def probe(plan: SnapshotPlan, truth: Streams, beams: Complex, gap: float | None) -> ProbeOutcome:
-    """Look near `beams`, which it leaves as they are. `gap` is the run's proven gap, if it has one."""
+def probe(plan: SnapshotPlan, observer: Observer, gap: float | None) -> ProbeOutcome:
+    """Look near the precoders that are held. `gap` is the run's proven gap, if it has one."""
     if reason := _pointless(plan, gap) or too_large(plan.streams):
         return ProbeOutcome(skipped=reason)
     known = plan.streams
+    beams = observer.precoders / known.amplitude
     held = known.rate(beams)
     found = search.rounds(Task(known, AlgorithmSettings()), beams, _EFFORT, wmmse.iterates, _POLISHING)
     many = known.gain.shape[1] >= search.MANY_SUBCARRIERS
     best = beams
-    for best, rate in islice(found, _ROUNDS - many):  # noqa: B007
+    for better, rate in islice(found, _ROUNDS - 1 if many else _ROUNDS):
+        best = better
         if many and not 1 + _PROMISING < rate / (held or 1.0) <= 1 + WORTH_A_WARNING:
             break
-    return ProbeOutcome(truth.rate(best))
+    return ProbeOutcome(observer.rate(best * known.amplitude))
 
 
 def _pointless(plan: SnapshotPlan, gap: float | None) -> str | None:

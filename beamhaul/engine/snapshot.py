@@ -19,7 +19,6 @@ def run_snapshot(plan: SnapshotPlan, hosts: Hosts, progress: Progress) -> Result
     scheduler = Scheduler(network, hosts, observer)
     scheduler.run()
     history = observer.history(network.ledger)
-    sinr = observer.streams.sinr(observer.beams)
+    sinr = observer.sinr(observer.precoders)
     summary = summarise(plan, observer, scheduler, network, history, sinr)
-    precoders = observer.beams * plan.streams.amplitude
-    return Result(summary, plan.scenario, plan.problem, precoders, sinr, history, network.ledger)
+    return Result(summary, plan.scenario, plan.problem, observer.precoders, sinr, history, network.ledger)

@@ -14,6 +14,8 @@ from beamhaul.engine.observer import Observer
 from beamhaul.engine.plan import SnapshotPlan
 from beamhaul.results.result import FORMAT, Iteration
 from scenarios.arrays import Real
+from scenarios.normalised.streams import spent
+from scenarios.problem.scorer import rates
 
 #: Where peers disagree on why they stopped, the first of these stands.
 _WORST_FIRST = ("infeasible", "solver_failed", "degraded", "time_limit", "max_iterations", "converged")
@@ -28,12 +30,11 @@ def summarise(
     sinr: Real,
 ) -> dict[str, Any]:
     """All of the summary that does not depend on the engine."""
-    problem, streams = plan.problem, observer.streams
+    problem, scheduled = plan.problem, plan.problem.schedule >= 0
     common = observer.summary(_incidents(scheduler, network))
 
-    rates = np.log1p(sinr[streams.scheduled]) / np.log(2)
-    user_rates = np.bincount(problem.schedule[streams.scheduled], rates, minlength=len(problem.weights))
-    power_w = streams.power_w(observer.beams)
+    user_rates = np.bincount(problem.schedule[scheduled], rates(sinr[scheduled]), len(problem.weights))
+    power_w = spent(observer.precoders)
     held = [row for row in history if row.delivered_rate is not None]
     peak = max(held, key=lambda row: row.delivered_rate or 0.0)
     rate = held[-1].weighted_sum_rate

@@ -17,7 +17,9 @@ from beamhaul.config.model import Scenario
 from beamhaul.engine.appraisal import misread
 from beamhaul.engine.constraints import SCALED
 from beamhaul.engine.local import simulate_locally
+from beamhaul.engine.observer import Observer
 from beamhaul.engine.plan import prepare, prepare_snapshot
+from beamhaul.engine.progress import silent
 from beamhaul.errors import InputError
 from beamhaul.results.result import GIVEN
 from beamhaul.views import Result
@@ -61,11 +63,10 @@ def evaluate(problem: Problem | Source, precoders: ArrayLike) -> Result:
     doubts, by_layer = list(_doubts(problem, given.shape)), given.shape[:-1] == problem.schedule.shape
     problem, given = _in_layers(problem, given)
     plan = prepare_snapshot(Scenario(algorithm={"name": "mrt"}), deepcopy(problem))
-    beams = given / plan.streams.amplitude
-    programs = {name: partial(_hold, beams[index, None]) for index, name in enumerate(plan.programs)}
+    programs = {name: partial(_hold, given[index]) for index, name in enumerate(plan.programs)}
     result = Result.of(simulate_locally(replace(plan, programs=dict(programs))))
     if by_layer:
-        doubts += misread(plan, plan.streams, beams, "these precoders")
+        doubts += misread(plan, Observer(plan, silent).rate, given, "these precoders")
     # With the digits that show a solver's excess of a few parts in a million.
     over = [
         f"Base station {index} spends {result.power_w[index]:.7g} W, over its budget of "
@@ -75,12 +76,12 @@ def evaluate(problem: Problem | Source, precoders: ArrayLike) -> Result:
     ]
     warnings = [text for text in result.summary["warnings"] if SCALED not in text]
     summary = result.summary | {"algorithm": GIVEN, "warnings": [*doubts, *warnings, *over]}
-    return replace(result, summary=summary, precoders=given)
+    return replace(result, summary=summary)
 
 
-def _hold(beams: Complex, node: Node) -> Program:
-    """Unlike a base station's own program, this does not scale beams into the budget."""
-    node.observe("hold", iteration=1, beams=beams)
+def _hold(precoders: Complex, node: Node) -> Program:
+    """Unlike a base station's own program, this does not scale precoders into the budget."""
+    node.observe("hold", iteration=1, precoders=precoders)
     node.observe("finish", status="converged")
     yield from ()
 

@@ -12,6 +12,8 @@ from scenarios.arrays import Complex, Mask, Real, squared
 from scenarios.normalised.streams import Streams
 from scenarios.problem import Problem
 from scenarios.problem.schedule import by_user
+from scenarios.problem.scorer import Scorer
+from scenarios.problem.transmission import Transmission
 
 
 class Planner:
@@ -90,19 +92,20 @@ class Planner:
         node.watch.restart()
         return problem, Task(layout.as_streams(problem, None), layout.agreement.settings, node.watch)
 
-    def outcome(self, beams: Complex) -> Real:
-        """(3, subcarrier, user) in watts: signal, the own cell's interference, and the rest with noise."""
-        from basestation.kernels.reception import received
-
-        power = received(self.channel, self._layout.serving, beams)
-        power[2] += self.noise_w
+    def outcome(self, beams: Complex) -> tuple[Real, Real, Real]:
+        """What it expects of beams (subcarrier, user, antenna), as `Reception.powers_w`."""
+        serving, cells = self._layout.serving, len(self.known)
+        heard = Scorer(self.channel, serving, self.noise_w).receive(
+            Transmission.of_users(beams, serving, cells)
+        )
+        signal_w, own_cell_w, other_cells_w = heard.powers_w()
         if (variance := self._layout.error_variance) is not None:
             # No beam can null what passes through the error of an estimate.
-            own = self._layout.serving[:, None] == np.arange(len(self.known))
+            own = serving[:, None] == np.arange(cells)
             unsteered_w = variance * (squared(beams).sum(-1) @ own).T
-            power[1] += np.einsum("ubn,ub->nu", unsteered_w, own)
-            power[2] += np.einsum("ubn,ub->nu", unsteered_w, self._hears & ~own)
-        return power
+            own_cell_w += np.einsum("ubn,ub->nu", unsteered_w, own)
+            other_cells_w += np.einsum("ubn,ub->nu", unsteered_w, self._hears & ~own)
+        return signal_w, own_cell_w, other_cells_w
 
 
 def physical(problem: Problem, streams: Streams, beams: Complex) -> Complex:

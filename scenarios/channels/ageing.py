@@ -1,16 +1,15 @@
 """How a snapshot's channel changes while messages travel, by the law in `scattering`."""
 
 import math
-from collections.abc import Sequence
-from dataclasses import replace
-from itertools import product
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 
 from scenarios.arrays import Complex, Real, squared
 from scenarios.channels.scattering import Propagation, Scattering, mean_gain
-from scenarios.normalised.streams import Streams, by_station, by_subcarrier, weighted_rate
+from scenarios.normalised.streams import by_subcarrier
 from scenarios.problem import Problem
+from scenarios.problem.scorer import Listeners, Reception, amplitudes, listed
 from scenarios.seeds import Seed
 
 _PATHS = 32
@@ -56,30 +55,30 @@ def aged(
     return result.reshape(*result.shape[:3], *problem.channel.shape[3:])
 
 
-def aged_rates(
+def aged_sinr(
     problem: Problem,
     propagation: Propagation,
-    streams: Streams,
-    beams: Sequence[Complex],
+    precoders: Sequence[Complex],
     times_s: Real,
     doppler: float,
     seed: Seed,
-) -> list[float]:
-    """The weighted sum rate of each of `beams` (M, N, L, T) on the channel as it is at its time."""
-    user = by_subcarrier(problem.schedule)
-    link = problem.channel.shape[3:]
-    per_noise = ((user >= 0) / np.sqrt(problem.noise_w[user])).reshape(user.shape + (1,) * len(link))
-    signal = np.zeros((len(beams), *streams.weight.shape, *link[:-1]), dtype=np.complex128)
-    interference: list[list[Real]] = [[] for _ in beams]
-    batch = max(1, _BATCH_ENTRIES // (user.size * max(_PATHS, math.prod(link))))
-    for station, first in product(range(streams.cells), range(0, len(beams), batch)):
-        channels = aged(problem, station, propagation(station), doppler, times_s[first : first + batch], seed)
-        for index, channel in enumerate(channels, first):
-            gain = streams.completed(channel) * per_noise * np.sqrt(streams.scale_w[station])
-            cell = replace(streams, gain=gain[None], first=station)
-            signal[index, cell.held], caused = cell.caused(beams[index][cell.held])
-            interference[index] = [streams.summed([*interference[index], caused[0]], noise=station == 0)]
-    return [
-        weighted_rate(streams.weight, streams.sinr_of(heard, by_station(rest, streams.cells)))
-        for heard, (rest,) in zip(signal, interference, strict=True)
-    ]
+) -> Iterator[Real]:
+    """The SINRs (M, N, L) of each of `precoders` (M, N, L, T), on the channel as it is at its time."""
+    schedule, link = problem.schedule, problem.channel.shape[3:]
+    user, places = listed(schedule)
+    listeners = Listeners(user, problem.serving, problem.noise_w)
+    cells, _, layers = schedule.shape
+    shape = (*user.shape, problem.user_antennas, cells, layers)
+    # Drawing the paths costs the most, so it is done once for as many times as memory allows.
+    entries = max(schedule.size * max(_PATHS, math.prod(link)), math.prod(shape) // 2)
+    batch = max(1, _BATCH_ENTRIES // entries)
+    for first in range(0, len(precoders), batch):
+        sent, when_s = precoders[first : first + batch], times_s[first : first + batch]
+        heard = np.empty((len(sent), *shape), np.complex128)
+        for station in range(cells):
+            channels = aged(problem, station, propagation(station), doppler, when_s, seed)[:, :, places]
+            gain = channels.reshape(len(sent), *shape[:3], link[-1])
+            # Here the times take the place of the base stations.
+            by_time = amplitudes(gain, np.array([each[station] for each in sent]))
+            heard[..., station, :] = np.moveaxis(by_time, 3, 0)
+        yield from (Reception(each, schedule, listeners).sinr() for each in heard)

@@ -5,6 +5,8 @@ pilots through them. So every base station senses receiver · channel, and no mo
 row u·D + j, for D streams per user.
 """
 
+from functools import lru_cache
+
 import numpy as np
 
 from scenarios.arrays import Complex
@@ -33,7 +35,11 @@ class CombinedProcess(ChannelProcess):
     """The channels of `by_stream` in every slot. `matrices` is the process of the whole channel."""
 
     def __init__(self, matrices: ChannelProcess, problem: Problem, each: int) -> None:
-        self.matrices, self._problem, self._each = matrices, problem, each
+        self.matrices = matrices
+        #: From a slot to the users' receivers (user, subcarrier, D, user_antenna) in it.
+        self.receivers = lru_cache(matrices.kept_slots)(
+            lambda slot: _receivers(matrices.true(slot), problem, each)
+        )
         self._latest: tuple[Complex, Complex] | None = None
         # A receiver has length 1, so it leaves the variance of an estimate's error as it is.
         variance = matrices.error_variance
@@ -43,15 +49,14 @@ class CombinedProcess(ChannelProcess):
         """(stream, bs, subcarrier, antenna) in a slot."""
         true = self.matrices.true(slot)
         if self._latest is None or self._latest[0] is not true:
-            self._latest = true, combined(true, _receivers(true, self._problem, self._each))
+            self._latest = true, combined(true, self.receivers(slot))
         return self._latest[1]
 
     def estimate(self, slot: int) -> Complex:
         """What that slot's pilots give."""
         if self.error_variance is None:
             return self.true(slot)
-        receivers = _receivers(self.matrices.true(slot), self._problem, self._each)
-        return combined(self.matrices.estimate(slot), receivers)
+        return combined(self.matrices.estimate(slot), self.receivers(slot))
 
 
 def combined(channel: Complex, receivers: Complex) -> Complex:

@@ -22,6 +22,7 @@ class ChannelProcess:
     def __init__(
         self, problem: Problem, source: Callable[[int], Complex], pilot_w: float | None, seed: Seed, kept: int
     ) -> None:
+        self.kept_slots = kept  #: how many stay in memory
         self._true = lru_cache(kept)(lambda slot: _read_only(source(slot) if slot else problem.channel))
         self._estimator = None
         self.error_variance: Real | None = None  #: (user, bs, subcarrier) of an estimate, per antenna

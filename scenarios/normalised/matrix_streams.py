@@ -14,8 +14,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from scenarios.arrays import Complex, Index, Mask, Real, squared
-from scenarios.normalised.receivers import decoupled, root, successive_sinr, triangle
+from scenarios.normalised.decoupling import decoupled
 from scenarios.normalised.streams import Streams, by_station, by_subcarrier
+from scenarios.problem.receivers import root, successive_sinr, triangle
 from scenarios.problem.schedule import stream_numbers
 
 #: A mode this much weaker in amplitude than a channel's strongest is rounding error.
@@ -112,11 +113,11 @@ class MatrixStreams(Streams):
         lower[listed] = self.summed(caused[:, listed], noise=True)
         return signal, by_station(self.completed(lower), self.cells)
 
-    def sinr_of(self, signal: Complex, interference: Any, needed: Real | None = None) -> Real:
+    def sinr_of(self, signal: Complex, interference: Any) -> Real:
         """Each user's `successive_sinr` in layer order, so that its rates add up to its log det."""
         sinr = np.zeros(signal.shape[:3])
         for places, heard in self._by_user(signal, interference):
-            sinr.flat[places] = successive_sinr(*heard, None if needed is None else needed.ravel()[places])
+            sinr.flat[places] = successive_sinr(*heard)
         return sinr
 
     def completed(self, values: NDArray[Any]) -> NDArray[Any]:

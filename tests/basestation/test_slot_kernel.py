@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from basestation.kernels.reception import leakage, received
+from basestation.kernels.leakage_cost import leakage
 from basestation.kernels.selection import Selector
 from basestation.slots.csi import Coherence
 from benchmarks import plain_slots
@@ -24,8 +24,9 @@ def alone(gain, weight, power_w, layers, cost=None, repeats=1):
 
 
 def rates(gain, beams):
-    signal, inside, _ = received(gain, np.zeros(len(gain), np.int64), beams)
-    return np.log1p(signal / (1 + inside))
+    power = abs(np.einsum("knt,nit->nki", gain[:, 0], beams)) ** 2
+    signal, others = np.einsum("nkk->nk", power), 1 - np.eye(len(gain))
+    return np.log1p(signal / (1 + (power * others).sum(axis=2)))
 
 
 @pytest.mark.parametrize("power_w", [1e-6, 1e-2, 1, 1e4, 1e12])

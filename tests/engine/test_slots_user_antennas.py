@@ -6,7 +6,7 @@ import pytest
 import beamhaul
 from basestation.slots.link_adaptation import threshold
 from beamhaul import Problem
-from scenarios.normalised.receivers import successive_sinr
+from scenarios.problem.receivers import successive_sinr
 from tests.support.matrices import capacity, log_det_rates
 from tests.support.mixes import mix, mix_over_time
 from tests.support.slots import (

@@ -1,7 +1,6 @@
 """The radio over time. It tells base stations what they sense, and scores slots on the true channel."""
 
 from collections.abc import Mapping
-from copy import copy
 from typing import Any
 
 import numpy as np
@@ -16,11 +15,11 @@ from beamhaul.engine.notes import Notes
 from beamhaul.engine.progress import Progress
 from beamhaul.engine.slots.plan import SlotPlan
 from beamhaul.results.slots import SLOT_ROW
-from scenarios.arrays import Complex, Index, Real, squared
+from scenarios.arrays import Index, Real, squared
 from scenarios.channels.combining import CombinedProcess
-from scenarios.normalised.matrix_streams import MatrixStreams
-from scenarios.normalised.normalising import normalise
 from scenarios.problem.schedule import by_layer, by_user, schedule_of
+from scenarios.problem.scorer import Scorer, rates
+from scenarios.problem.transmission import Transmission
 from scenarios.settings import subcarrier_width_hz
 
 
@@ -97,18 +96,11 @@ class Radio(Notes):
 
     def score(self, slot: int) -> dict[str, Any]:
         """Score a slot that ends now. Returns what users report of it, with users along the last axis."""
-        from basestation.kernels.reception import received
-
         plan, layout = self._plan, self._plan.layout
-        channel = plan.process.true(slot)
-        signal, inside, outside = received(channel, layout.serving, self.beams)
-        outside += layout.noise_w
-        self.sinr = signal / (inside + outside)
-        if isinstance(plan.process, CombinedProcess):
-            self.sinr = self._with_all_antennas(plan.process.matrices.true(slot))
-        reports = {"interference_w": outside}
+        self.sinr, interference_w = self._received(slot)
+        reports = {"interference_w": interference_w}
         if self._efficiency is None:
-            rate = np.log1p(self.sinr) / np.log(2)
+            rate = rates(self.sinr)
         else:
             sent, failed = self._efficiency > 0, self.sinr < threshold(self._efficiency)
             rate = self._efficiency * ~failed
@@ -116,7 +108,7 @@ class Radio(Notes):
             if slot >= plan.warm_up_slots:
                 self.blocks += int(sent.sum())
                 self.failures += int(failed.sum())
-                own = channel[np.arange(len(channel)), layout.serving]
+                own = plan.process.true(slot)[np.arange(len(layout.serving)), layout.serving]
                 self.slots_in_reach += (
                     best_snr(own, layout.power_w[layout.serving], layout.noise_w) >= LEAST_SINR
                 )
@@ -137,16 +129,19 @@ class Radio(Notes):
         self._progress(f"slot {slot + 1} of {plan.slots}: {throughput_mbps:.4g} Mb/s in total")
         return reports
 
-    def _with_all_antennas(self, channel: Complex) -> Real:
-        """(subcarrier, stream) SINRs at MMSE receivers with successive cancellation."""
-        schedule, problem = self.schedule(), copy(self._plan.problem)
-        # Not `replace`, which would check every array again in each slot.
-        problem.channel, problem.schedule = channel, schedule // self._plan.layout.streams_per_user
-        streams = normalise(problem)
-        assert isinstance(streams, MatrixStreams)
-        beams = by_layer(schedule, self.beams) / streams.amplitude
-        needed = None if self._efficiency is None else threshold(by_layer(schedule, self._efficiency))
-        return by_user(schedule, streams.sinr_of(*streams.received(beams), needed), self.beams.shape[1])
+    def _received(self, slot: int) -> tuple[Real, Real]:
+        """The SINR, and the noise plus other cells' interference, each (subcarrier, user)."""
+        problem, process, layout = self._plan.problem, self._plan.process, self._plan.layout
+        rows, precoders = Transmission.of_users(self.beams, layout.serving, len(layout.power_w))
+        channel, receivers = process.true, None
+        if isinstance(process, CombinedProcess):
+            # Nodes take each stream for a user, whose interference is that behind the receiver of its pilots.
+            channel, receivers = process.matrices.true, process.receivers(slot).swapaxes(0, 1)
+        scorer = Scorer(channel(slot), problem.serving, problem.noise_w)
+        heard = scorer.receive(Transmission(rows // layout.streams_per_user, precoders))
+        needed = None if self._efficiency is None else threshold(by_layer(rows, self._efficiency))
+        sinr = by_user(rows, heard.sinr(needed), len(layout.serving))
+        return sinr, heard.other_cells_w(receivers).reshape(sinr.shape)
 
     def schedule(self) -> Index:
         """(bs, subcarrier, layer) the users on the air, or -1. A `fixed` schedule keeps its silent users."""

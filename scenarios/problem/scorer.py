@@ -1,0 +1,166 @@
+"""The scorer: what users receive of a `Transmission`. Every rate that beamhaul reports comes from here.
+
+User k receives stream i with the amplitude
+
+    a[k, i] = Σ channel[k, m] · precoder[m, i]    over the base stations m that send stream i.
+
+Amplitudes add over base stations, and powers over streams. So with one antenna
+
+    SINR = |a[k, k]|² / (noise + Σ |a[k, i]|² over the other streams i).
+
+A user with R antennas has MMSE receivers, and cancels its own streams in the order of their layers.
+
+Sizes: M base stations, N subcarriers, L layers, T antennas, and K listeners on each subcarrier.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from scenarios.arrays import Complex, Index, Mask, Real, squared
+from scenarios.problem.receivers import root, successive_sinr
+from scenarios.problem.schedule import stream_numbers
+from scenarios.problem.transmission import Transmission
+
+
+class Listeners(NamedTuple):
+    """The users at whom a transmission is received."""
+
+    user: Index  #: (N, K), or -1
+    serving: Index  #: (user,)
+    noise_w: Real  #: (user,)
+
+
+class Scorer:
+    """For one `channel` (user, bs, subcarrier, [user_antenna,] antenna).
+
+    Every user listens on every subcarrier. If only the users of one `schedule` will be served, giving it
+    saves the work for all others.
+    """
+
+    def __init__(self, channel: Complex, serving: Index, noise_w: Real, schedule: Index | None = None):
+        users, cells, subcarriers, *_, antennas = channel.shape
+        gain = channel.reshape(users, cells, subcarriers, -1, antennas).transpose(1, 2, 0, 3, 4)
+        if schedule is None:
+            user = np.broadcast_to(np.arange(users), (subcarriers, users))
+        else:
+            user, _ = listed(schedule)
+            gain = gain[:, np.arange(subcarriers)[:, None], user]
+        self._gain = gain  # (M, N, K, R, T)
+        self._listeners = Listeners(user, serving, noise_w)
+
+    def receive(self, sent: Transmission) -> "Reception":
+        """What the listeners get."""
+        return Reception(amplitudes(self._gain, sent.precoders), sent.schedule, self._listeners)
+
+
+def listed(schedule: Index) -> tuple[Index, Index]:
+    """(N, K) the users of a schedule, each once per subcarrier; and (K,) their places among the M·L."""
+    once = np.where(stream_numbers(schedule) == 0, schedule, -1)
+    user = once.swapaxes(0, 1).reshape(schedule.shape[1], -1)
+    places = np.flatnonzero((user >= 0).any(axis=0))
+    return user[:, places], places
+
+
+def amplitudes(gain: Complex, precoders: Complex) -> Complex:
+    """(N, K, R, M, L) of each layer at each antenna, from `gain` (M, N, K, R, T) and precoders."""
+    cells, subcarriers, listeners, size, _ = gain.shape
+    result = np.empty((subcarriers, listeners, size, cells, precoders.shape[2]), np.complex128)
+    for antenna in range(size):
+        into = result[:, :, antenna].transpose(2, 0, 1, 3)
+        np.matmul(gain[:, :, :, antenna], precoders.swapaxes(2, 3), out=into)
+    return result
+
+
+class Reception:
+    """One transmission at its listeners. It takes over `amplitude` (N, K, R, M, L), and writes to it.
+
+    Each part is summed on its own, since total minus signal would lose the interference at a high SINR.
+    """
+
+    def __init__(self, amplitude: Complex, schedule: Index, listeners: Listeners) -> None:
+        _join_streams(amplitude, schedule, listeners.serving)
+        user = listeners.user
+        subcarrier, listener = np.arange(user.shape[0])[:, None], np.arange(user.shape[1])
+        self._shape = schedule.shape
+        self._station = listeners.serving[user]
+        self._noise_w = listeners.noise_w[user]
+        #: (N, K, L) the layers of its serving station that are meant for a listener
+        self._meant: Mask = schedule[self._station, subcarrier] == np.where(user < 0, -2, user)[..., None]
+        self._own_cell = amplitude[subcarrier, listener, :, self._station]  # (N, K, R, L)
+        amplitude[subcarrier, listener, :, self._station] = 0
+        cells, _, layers = schedule.shape
+        self._other_cells = amplitude.reshape(*amplitude.shape[:3], cells * layers)
+        self._at_antennas_w = self._with_noise_w(self._other_cells)
+
+    def sinr(self, needed: Real | None = None) -> Real:
+        """(M, N, L) linear. A stream that is sent jointly has its SINR at its serving station alone.
+
+        A stream below the SINR `needed` (M, N, L) is not decoded, so its user's later streams suffer from it.
+        """
+        subcarrier, listener, layer = np.nonzero(self._meant)
+        places = self._station[subcarrier, listener], subcarrier, layer
+        sinr = np.zeros(self._shape)
+        if self._own_cell.shape[2] == 1:
+            signal_w, own_cell_w, other_cells_w = self.powers_w()
+            sinr[places] = (signal_w / (own_cell_w + other_cells_w))[subcarrier, listener]
+            return sinr
+        # Only the listeners who are served, each with as many rows as any of them has streams.
+        served = np.asarray(self._meant.any(axis=2))
+        row = (np.cumsum(served) - 1).reshape(served.shape)[subcarrier, listener]
+        stream = np.cumsum(self._meant, axis=2)[subcarrier, listener, layer] - 1
+        signal = np.zeros((served.sum(), stream.max(initial=0) + 1, self._own_cell.shape[2]), np.complex128)
+        signal[row, stream] = self._own_cell[subcarrier, listener, :, layer]
+        threshold = None
+        if needed is not None:
+            threshold = np.zeros(signal.shape[:2])
+            threshold[row, stream] = needed[places]
+        sinr[places] = successive_sinr(signal, self._disturbance(served), threshold)[row, stream]
+        return sinr
+
+    def powers_w(self) -> tuple[Real, Real, Real]:
+        """(N, K) for one antenna: the signal, the own cell's interference, and the rest with the noise."""
+        power_w = squared(self._own_cell[:, :, 0])
+        signal_w = np.einsum("nkl,nkl->nk", power_w, self._meant)
+        own_cell_w = np.einsum("nkl,nkl->nk", power_w, ~self._meant)
+        return signal_w, own_cell_w, self.other_cells_w()[..., 0]
+
+    def other_cells_w(self, receivers: Complex | None = None) -> Real:
+        """(N, K, R) noise plus other cells' interference, at each antenna.
+
+        With `receivers` (N, K, D, R) of length 1, it is (N, K, D) behind each of those.
+        """
+        if receivers is None:
+            return self._at_antennas_w
+        return self._with_noise_w(receivers @ self._other_cells)
+
+    def _with_noise_w(self, amplitude: Complex) -> Real:
+        result: Real = np.vecdot(amplitude, amplitude).real + self._noise_w[..., None]
+        return result
+
+    def _disturbance(self, served: Mask) -> Complex:
+        """(served listener, R, R) a `root` of the noise and of all streams for other users."""
+        own_cell = np.where(self._meant[served][:, None], 0, self._own_cell[served])
+        noise = np.sqrt(self._noise_w[served])[:, None, None] * np.eye(own_cell.shape[1])
+        return root(np.concatenate([self._other_cells[served], own_cell, noise], axis=2))
+
+
+def _join_streams(amplitude: Complex, schedule: Index, serving: Index) -> None:
+    """Move what other base stations add to a stream into its layer at the serving station."""
+    helps = (schedule >= 0) & (serving[schedule] != np.arange(len(schedule))[:, None, None])
+    if not helps.any():
+        return
+    station, subcarrier, layer = np.nonzero(helps)
+    user, number = schedule[helps], stream_numbers(schedule)
+    home = serving[user], subcarrier
+    same_stream = (schedule[home] == user[:, None]) & (number[home] == number[helps][:, None])
+    assert same_stream.any(axis=1).all(), "the serving station names every stream of its users"
+    by_layer = amplitude.transpose(3, 0, 4, 1, 2)
+    np.add.at(by_layer, (*home, same_stream.argmax(axis=1)), by_layer[station, subcarrier, layer])
+    by_layer[station, subcarrier, layer] = 0
+
+
+def rates(sinr: Real) -> Real:
+    """Shannon's rate in bit/s/Hz."""
+    result: Real = np.log1p(sinr) / np.log(2)
+    return result
