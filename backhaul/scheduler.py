@@ -64,15 +64,33 @@ class Scheduler:
         for state in self._states.values():
             self._begin(state, Input())
             self._clock.at(0, self._step, state, Input())
-        self._run_until(self._network.end_ns)
+        self._clock.run(self._network.end_ns)
+        self.close()
 
-    def run_slots(self, slots: int, slot_ns: int, radio: Callable[[int], Mapping[str, Body]]) -> None:
-        """Run slot by slot. `radio(slot)` gives what each node senses as that slot starts.
+    def start_slot(self, slot_ns: int, sensed: Mapping[str, Body]) -> None:
+        """Over time, in place of `run`: a slot starts now, and each node gets what it has `sensed`.
 
         Radio time waits for nobody: a node that is down misses the slot, and one that computes gets it late.
         """
-        self._clock.at(0, self._tick, 0, slots, slot_ns, radio)
-        self._run_until(slots * slot_ns - 1)
+        now_ns = self._clock.now_ns
+        self._next_slot_ns = now_ns + slot_ns
+        self._clock.pause_at(now_ns + slot_ns)
+        awake = [it for it in self._states.values() if next_up_ns(it.crashes, now_ns) == now_ns]
+        inputs = [(state, Input(now_ns, sensed=sensed.get(state.name, {}))) for state in awake]
+        for state, given in inputs:
+            self._begin(state, given)
+        for state, given in inputs:
+            self._step(state, given)
+
+    def finish_slot(self) -> None:
+        """Run until the next slot is to start."""
+        self._clock.run(self._network.end_ns)
+
+    def close(self) -> None:
+        """Forget what has not happened yet."""
+        # Both refer back to this scheduler. In such a cycle the channels of one run would outlive many more.
+        self._clock.clear()
+        self._network.deliver, self._network.announce = lambda origin, message: None, None
 
     def crashed(self) -> dict[str, Outage]:
         """After the run: the nodes that had not finished and were down at its end, with that outage."""
@@ -91,24 +109,6 @@ class Scheduler:
             state.name not in gone and (state.timer is not None or state.postponed)
             for state in self._states.values()
         )
-
-    def _run_until(self, end_ns: float) -> None:
-        self._clock.run(end_ns)
-        # Both refer back to this scheduler. In such a cycle the channels of one run would outlive many more.
-        self._clock.clear()
-        self._network.deliver, self._network.announce = lambda origin, message: None, None
-
-    def _tick(self, slot: int, slots: int, slot_ns: int, radio: Callable[[int], Mapping[str, Body]]) -> None:
-        now_ns, sensed = self._clock.now_ns, radio(slot)
-        self._next_slot_ns = now_ns + slot_ns
-        if slot + 1 < slots:
-            self._clock.at(now_ns + slot_ns, self._tick, slot + 1, slots, slot_ns, radio)
-        awake = [it for it in self._states.values() if next_up_ns(it.crashes, now_ns) == now_ns]
-        inputs = [(state, Input(now_ns, sensed=sensed.get(state.name, {}))) for state in awake]
-        for state, given in inputs:
-            self._begin(state, given)
-        for state, given in inputs:
-            self._step(state, given)
 
     def _deliver(self, origin: str, message: Send) -> None:
         state = self._states[message.target]

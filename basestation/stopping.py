@@ -3,6 +3,7 @@
 import math
 from typing import Generic, Literal, TypeVar
 
+from backhaul.watch import Watch
 from basestation.settings import AlgorithmSettings
 
 Status = Literal[
@@ -21,6 +22,11 @@ def verdict(settings: AlgorithmSettings, iteration: int, change: float) -> Statu
     if settings.max_iterations is not None and iteration >= settings.max_iterations:
         return "max_iterations"
     return None
+
+
+def out_of_time(settings: AlgorithmSettings, watch: Watch) -> bool:
+    """Whether `time_limit_s` has passed."""
+    return settings.time_limit_s is not None and watch.elapsed_s >= settings.time_limit_s
 
 
 class Best(Generic[Kept]):

@@ -62,7 +62,7 @@ def _time_s(name: str, problem: Problem, **settings: Any) -> float:
     streams = normalise(problem, algorithm.goal, enforce_budget=True)
     for _ in range(3):
         task, started_s = Task(streams, AlgorithmSettings(tolerance=0, **settings)), time.process_time()
-        *_, last = drive(algorithm.central, task, algorithm.goal)
+        *_, last = drive(algorithm.central.iterates, task, algorithm.goal)
         times_s.append(time.process_time() - started_s)
         assert last.status in ("converged", "max_iterations")
     return min(times_s)

@@ -32,7 +32,7 @@ def measure() -> Iterator[Figure]:
 
 
 def _iteration_s(name: str, streams: Streams, iterations: int) -> float:
-    iterates = ALGORITHMS[name].central
+    iterates = ALGORITHMS[name].central.iterates
     settings = AlgorithmSettings(name=name, solver="ecos", max_iterations=iterations, tolerance=0)
     # The best of several runs leaves out the first one's imports.
     return best_time_s(lambda: list(drive(iterates, Task(streams, settings), "rate"))) / iterations

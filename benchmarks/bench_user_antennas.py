@@ -55,7 +55,7 @@ def _drop(seed: int, cells: int, subcarriers: int, antennas: int, layers: int, e
 
 
 def _iteration_s(name: str, problem: Problem) -> float:
-    central, streams, times_s = ALGORITHMS[name].central, normalise(problem), []
+    central, streams, times_s = ALGORITHMS[name].central.iterates, normalise(problem), []
     assert central is not None
     for _ in range(5):
         task = Task(streams, AlgorithmSettings(tolerance=0, max_iterations=ITERATIONS))

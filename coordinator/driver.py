@@ -1,4 +1,4 @@
-"""What a centralised algorithm is given and gives back, and the loop that runs it."""
+"""What a centralised solver is given and gives back, in normalised units, and the loop that runs it."""
 
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass, field, replace
@@ -9,7 +9,7 @@ import numpy as np
 
 from backhaul.watch import Watch
 from basestation.settings import AlgorithmSettings
-from basestation.stopping import Best, Status
+from basestation.stopping import Best, Status, out_of_time
 from scenarios.arrays import Complex, Mask, Real
 from scenarios.normalised.streams import Goal, Streams, weighted_rate
 
@@ -25,7 +25,7 @@ class Task:
     @property
     def out_of_time(self) -> bool:
         """Whether `time_limit_s` has passed. A long iteration should ask now and then."""
-        return self.settings.time_limit_s is not None and self.watch.elapsed_s >= self.settings.time_limit_s
+        return out_of_time(self.settings, self.watch)
 
     def frozen(self) -> Mask:
         """(M,) the stations that the scenario holds at their start."""
@@ -44,8 +44,6 @@ class Iterate:
     status: Status | None = None  #: set by an algorithm that knows it has ended
     rate: float | None = None  #: of `beams`, if the algorithm has it at hand; saves computing it again
     findings: Mapping[str, Real] | None = None  #: for the observer: what a verdict on the run can build on
-    afresh: bool = False  #: neither the start nor an earlier iterate competes with this one
-    is_last: Callable[[], bool] | None = None  #: for an algorithm that finds out by trying to go on
 
 
 #: A centralised algorithm yields iteration 1, 2, ... for as long as it is asked, or until one has a status.
@@ -90,8 +88,6 @@ def drive(algorithm: Iterates, task: Task, goal: Goal) -> Iterator[Iterate]:
         iterate = next(iterates)
         if not np.isfinite(iterate.beams).all():
             iterate = Iterate(best.kept, status="solver_failed")
-        if iterate.afresh:
-            best = Best(task.settings, iterate.beams)
         if goal == "power":
             # The last iterate stands, and only a residual can say that it has converged.
             best, rate = Best(task.settings, iterate.beams), 0.0
@@ -101,8 +97,6 @@ def drive(algorithm: Iterates, task: Task, goal: Goal) -> Iterator[Iterate]:
         status = iterate.status or verdict
         if status is None and task.out_of_time:
             status = "time_limit"
-        if status is None and iterate.is_last and iterate.is_last():
-            status = "converged"
         if status is not None:
             yield replace(iterate, beams=best.kept, status=status, rate=None)
             return

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Mapping
 from dataclasses import replace
+from functools import cached_property
 from itertools import count
 from typing import TypeVar
 
@@ -11,15 +12,27 @@ from backhaul.messages import Typed
 from backhaul.node import Node, Program, Waiting
 from backhaul.quantise import as_received
 from basestation.agreement import Agreement, station_name
+from basestation.forms import Brief, Central, Stepping
 from basestation.snapshot.messages import Csi, Precoders, Probe, Report, Stop
-from basestation.stopping import Best, Status
-from coordinator.driver import Iterates, Stepper, Task, drive
+from basestation.stopping import Best, Status, out_of_time
 from scenarios.arrays import Complex, Mask, Real
+from scenarios.normalised.normalising import physical_channel, scaled_reports
 from scenarios.normalised.streams import Streams, by_subcarrier, weighted_rate
+from scenarios.problem.knowledge import Knowledge
 
 #: How often a coordinator that has lost every station calls them, before it ends.
 LAST_CALLS = 5
 Kind = TypeVar("Kind", bound=Typed)
+
+
+class _Uploaded(Brief):
+    """CSI travels as normalised streams. It is decoded only for an algorithm that asks, since it is large."""
+
+    @cached_property
+    def known(self) -> Knowledge:
+        slow, streams = self._known, self.streams
+        channel = physical_channel(streams, slow.schedule, slow.noise_w)
+        return replace(slow, channel=channel, sinr_target=streams.target if streams.target.any() else None)
 
 
 class SnapshotCoordinator:
@@ -28,13 +41,20 @@ class SnapshotCoordinator:
     `covers` (M, M) says towards which stations' users each station sends its channels.
     """
 
-    def __init__(self, node: Node, slow: Streams, covers: Mask, agreement: Agreement) -> None:
+    def __init__(
+        self, node: Node, known: Knowledge, slow: Streams, covers: Mask, agreement: Agreement
+    ) -> None:
         self.node = node
+        self._known = known
         self.covers = covers
         self.agreement = agreement
         self.streams = replace(slow, gain=np.zeros((slow.cells, *slow.gain.shape[1:]), dtype=np.complex128))
         self.stations = {station_name(index): index for index in range(slow.cells)}
         self.lost: set[str] = set()
+
+    def brief(self, streams: Streams) -> Brief:
+        """What it hands an algorithm."""
+        return _Uploaded(self._known, self.agreement, self.node.watch, streams)
 
     def gather(self, kind: type[Kind], round_: int, patiences: int) -> Waiting[dict[str, Kind]]:
         """One message from each station that is not lost. Those that time out are lost."""
@@ -84,48 +104,41 @@ class SnapshotCoordinator:
 
 def program(
     side: Callable[[SnapshotCoordinator], Program],
+    known: Knowledge,
     slow: Streams,
     covers: Mask,
     agreement: Agreement,
     node: Node,
 ) -> Program:
-    """The coordinator's program. `slow` holds no station's channels."""
-    coordinator = SnapshotCoordinator(node, slow, covers, agreement)
+    """The coordinator's program. `known` and `slow` hold no station's channels."""
+    coordinator = SnapshotCoordinator(node, known, slow, covers, agreement)
     coordinator.learn((yield from coordinator.gather(Csi, 0, patiences=1)))
     yield from side(coordinator)
 
 
-def one_shot(coordinator: SnapshotCoordinator, form: Iterates) -> Program:
+def one_shot(coordinator: SnapshotCoordinator, form: Central) -> Program:
     """Solve to the end, and send the precoders once."""
     if len(coordinator.lost) == len(coordinator.stations):
         return
     node, streams = coordinator.node, coordinator.streams
     # Nothing can be done for the users of a station that never sent its channels.
     known = np.array([name not in coordinator.lost for name in coordinator.stations])
-    streams = streams.serving_only(known)
-    iterates = drive(
-        form, Task(streams, coordinator.agreement.settings, node.watch), coordinator.agreement.goal
-    )
+    proposals = form(coordinator.brief(streams.serving_only(known)))
     for iteration in count(1):
         with node.computing():
-            iterate = next(iterates)
-        node.observe(
-            "iterate",
-            iteration=iteration,
-            precoders=iterate.beams * streams.amplitude,
-            upper_bound=iterate.upper_bound,
-        )
-        if iterate.status is not None:
+            precoders, status, upper_bound, findings = next(proposals)
+        node.observe("iterate", iteration=iteration, precoders=precoders, upper_bound=upper_bound)
+        if status is not None:
             break
         yield from node.pause()
-    node.observe("finish", status=iterate.status, findings=iterate.findings)
-    if iterate.status == "infeasible":
+    node.observe("finish", status=status, findings=findings)
+    if status == "infeasible":
         coordinator.stop(1, keep=0)
     else:
-        coordinator.push(1, iterate.beams, iteration=iteration)
+        coordinator.push(1, precoders / streams.amplitude, iteration=iteration)
 
 
-def iterative(coordinator: SnapshotCoordinator, form: Callable[[Task], Stepper]) -> Program:
+def iterative(coordinator: SnapshotCoordinator, form: Callable[[Brief], Stepping]) -> Program:
     """Take one step per round, from the stations' reports on the last."""
     node, agreement, settings = coordinator.node, coordinator.agreement, coordinator.agreement.settings
     beams = coordinator.streams.start()
@@ -141,18 +154,18 @@ def iterative(coordinator: SnapshotCoordinator, form: Callable[[Task], Stepper])
                 break
             signal, interference = coordinator.streams.received(beams)
             stepper, best = None, Best(settings, iteration, coordinator.streams.rate(beams), competes=False)
-        task = Task(coordinator.streams, settings, node.watch)
+        brief, amplitude = coordinator.brief(coordinator.streams), coordinator.streams.amplitude
         lost = sorted(coordinator.stations[name] for name in coordinator.lost)
-        frozen = task.frozen()
-        frozen[lost] = True
+        frozen = np.isin(np.arange(len(beams)), [*settings.frozen, *lost])
+        reported = scaled_reports(signal, interference, brief.noise_w)
         with node.computing():
-            stepper = stepper or form(task)
-            following = stepper.step(beams, signal, interference, frozen)
+            stepper = stepper or form(brief)
+            following = stepper.step(beams * amplitude, *reported, frozen)
         if following is None:
             status = "solver_failed"
             break
         iteration += 1
-        pushed[iteration] = coordinator.push(iteration, following, lost=lost or None)
+        pushed[iteration] = coordinator.push(iteration, following / amplitude, lost=lost or None)
         coordinator.probe(iteration)
 
         # Precoders, the stations' own wait of two patiences, and their reports.
@@ -174,7 +187,7 @@ def iterative(coordinator: SnapshotCoordinator, form: Callable[[Task], Stepper])
         if not (agreement.csi_bits or agreement.precoder_bits or agreement.term_bits):
             best.rate = -np.inf
         status = best.after(iteration, iteration, _judged(coordinator, beams, signal, interference))
-        if status is None and task.out_of_time:
+        if status is None and out_of_time(settings, node.watch):
             status = "time_limit"
     node.observe("finish", status=status or "degraded")
     coordinator.stop(iteration + 1, keep=best.kept)

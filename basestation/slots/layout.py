@@ -1,6 +1,5 @@
 """The slow configuration of a run over time: all that nodes know before the first slot."""
 
-from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -10,9 +9,8 @@ from basestation.agreement import Agreement
 from basestation.slots.settings import TimeSettings
 from basestation.tuning import Tuning
 from scenarios.arrays import Complex, Index, Mask, Real, squared
-from scenarios.normalised.streams import Streams
-from scenarios.problem import Problem
 from scenarios.problem.groups import Groups, per_antenna
+from scenarios.problem.knowledge import Knowledge
 from scenarios.problem.schedule import by_user
 
 #: A time-out allows for this many lost updates, and this many slots of computing and of waiting for others.
@@ -34,8 +32,6 @@ class Layout:
     neighbours: Mask  #: (bs, bs)
     mean_gain: Real  #: (user, bs) large-scale gains
     error_variance: Real | None  #: (user, bs, subcarrier) of channel estimates
-    #: One slot's problem as the algorithm's snapshot forms take it: whole, or what one base station holds.
-    as_streams: Callable[[Problem, int | None], Streams]
     antenna_power_w: Real | None = None  #: (bs, antenna)
     #: How many neighbouring users here are the streams of one real user. See `channels.combining`.
     streams_per_user: int = 1
@@ -82,6 +78,14 @@ class Layout:
         """(user, bs) the users that a base station coordinates for: its own, and its neighbours'."""
         result: Mask = (self.neighbours | np.eye(len(self.power_w), dtype=np.bool_))[self.serving]
         return result
+
+    def snapshot(
+        self, channel: Complex, schedule: Index, weights: Real, noise_w: Real, first: int = 0
+    ) -> Knowledge:
+        """One slot, for an algorithm that solves snapshots. The arguments are those of `Knowledge`."""
+        return Knowledge(
+            channel, self.power_w, self.serving, schedule, weights, noise_w, self.antenna_power_w, first=first
+        )
 
     def eligible(self, schedule: Index) -> Mask:
         """(subcarrier, user) the users in a schedule (..., subcarrier, layer)."""

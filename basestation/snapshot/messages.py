@@ -1,6 +1,8 @@
 """What base stations and the coordinator tell each other. Arrays cover the scheduled streams alone.
 
-For users with R antennas, CSI is (user, R, antenna), a signal (stream, R), and interference (user, R²).
+They are in the units of `Streams`, which suit a quantiser: channels and terms over the user's noise, and
+beams over the root of the budget. For users with R antennas, CSI is (user, R, antenna), a signal (stream, R),
+and interference (user, R²).
 """
 
 from dataclasses import dataclass

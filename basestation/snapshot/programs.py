@@ -7,31 +7,34 @@ import numpy as np
 from backhaul.node import Node, Program, Waiting
 from backhaul.quantise import as_received
 from basestation.agreement import COORDINATOR, Agreement, station_name
+from basestation.forms import Alone, Brief
 from basestation.snapshot.messages import Csi, Interference, Precoders, Probe, Report, Stop
-from basestation.snapshot.station import Alone, SnapshotStation
+from basestation.snapshot.station import SnapshotStation
 from scenarios.arrays import Complex
 from scenarios.normalised.neighbourhood import Surroundings
 from scenarios.normalised.streams import Streams, by_station, by_subcarrier
+from scenarios.problem.knowledge import Knowledge
 
 _ORDERS: dict[str, type[Precoders | Probe | Stop]] = {each.kind: each for each in (Precoders, Probe, Stop)}
 
 
 def program(
     side: Callable[[SnapshotStation], Program],
+    known: Knowledge,
     cell: Streams,
     surroundings: Surroundings,
     agreement: Agreement,
     node: Node,
 ) -> Program:
     """The program of the station that `cell` belongs to."""
-    yield from side(SnapshotStation(node, cell, surroundings, agreement))
+    yield from side(SnapshotStation(node, known, cell, surroundings, agreement))
 
 
 def alone(station: SnapshotStation, form: Alone) -> Program:
     """Compute once, with no message."""
     with station.node.computing():
-        beams = form(station.cell, station.settings)
-    station.hold(1, beams)
+        precoders = form(Brief(station.known, station.agreement, station.node.watch, station.cell))
+    station.transmit(1, precoders)
     station.finish("converged")
     yield from ()
 

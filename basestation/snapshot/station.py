@@ -1,6 +1,6 @@
 """What a station's program works with: its own channels, its precoders and its end of the backhaul."""
 
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Iterable, Mapping
 from typing import Any
 
 from numpy.typing import NDArray
@@ -9,14 +9,11 @@ from backhaul.messages import Body, Message
 from backhaul.node import Node, Waiting
 from backhaul.quantise import Numbers
 from basestation.agreement import Agreement, station_name
-from basestation.settings import AlgorithmSettings
 from basestation.stopping import Status
 from scenarios.arrays import Complex, Real
 from scenarios.normalised.neighbourhood import Surroundings
 from scenarios.normalised.streams import Streams
-
-#: From the channels of B base stations to their beams (B, N, L, T), with no message.
-Alone = Callable[[Streams, AlgorithmSettings], Complex]
+from scenarios.problem.knowledge import Knowledge
 
 
 class SnapshotStation:
@@ -25,8 +22,11 @@ class SnapshotStation:
     The M stations of `cell` are this one and its neighbours. `index` and `peers` count in the whole network.
     """
 
-    def __init__(self, node: Node, cell: Streams, surroundings: Surroundings, agreement: Agreement) -> None:
+    def __init__(
+        self, node: Node, known: Knowledge, cell: Streams, surroundings: Surroundings, agreement: Agreement
+    ) -> None:
         self.node = node
+        self.known = known  #: its channels towards every user, in physical units
         self.cell = cell
         self.surroundings = surroundings
         self.agreement = agreement
@@ -44,6 +44,10 @@ class SnapshotStation:
         """Transmit with `beams` from now on, scaled back into the budget if that binds."""
         self.beams = self.cell.into_budget(beams) if self.agreement.budgeted else beams
         self.node.observe("hold", iteration=iteration, precoders=(self.beams * self.cell.amplitude)[0])
+
+    def transmit(self, iteration: int, precoders: Complex) -> None:
+        """`hold` for precoders (N, L, T) in √W."""
+        self.hold(iteration, precoders / self.cell.amplitude)
 
     def finish(self, status: Status, findings: Mapping[str, Real] | None = None) -> None:
         """Tell the observer why this station stopped, where no coordinator does. See `Iterate.findings`."""

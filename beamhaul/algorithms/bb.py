@@ -10,6 +10,7 @@ from basestation.loading import loading_kernels
 from basestation.settings import AlgorithmSettings
 from beamhaul.algorithms.certificate import Certificate
 from beamhaul.algorithms.contract import Contract, Feature
+from beamhaul.algorithms.on_streams import CentralSolver
 from coordinator.driver import Iterate, Task
 from scenarios.errors import InputError
 from scenarios.normalised.streams import Streams
@@ -52,5 +53,9 @@ def iterates(task: Task) -> Iterator[Iterate]:
 
 
 BB = Contract(
-    central=iterates, supports=(Feature.START,), check=check, max_iterations=1_000_000, time_limit_s=60
+    central=CentralSolver(iterates),
+    supports=(Feature.START,),
+    check=check,
+    max_iterations=1_000_000,
+    time_limit_s=60,
 )

@@ -17,6 +17,7 @@ from basestation.loading import loading_kernels
 from beamhaul.algorithms import bb, search
 from beamhaul.algorithms.certificate import Certificate
 from beamhaul.algorithms.contract import Contract, Feature
+from beamhaul.algorithms.on_streams import CentralSolver
 from coordinator.driver import Iterate, Task, drive
 from coordinator.solvers.restarts.proposal import TRACE, marginal_prices
 
@@ -84,5 +85,9 @@ def iterates(task: Task) -> Iterator[Iterate]:
 
 
 GLOBAL = Contract(
-    iterates, supports=(Feature.GAP, Feature.START), check=search.check, max_iterations=50, time_limit_s=60
+    central=CentralSolver(iterates),
+    supports=(Feature.GAP, Feature.START),
+    check=search.check,
+    max_iterations=50,
+    time_limit_s=60,
 )

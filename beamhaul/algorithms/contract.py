@@ -1,15 +1,20 @@
-"""What an algorithm declares: its forms, its defaults and the features that it supports."""
+"""What every algorithm declares: its forms, its defaults and the features that it supports.
+
+A built-in algorithm writes its `Contract`, and `own.forms` makes one of a user's functions. Nodes call both
+in the same way, in physical units. See `basestation.forms`.
+"""
 
 from collections.abc import Callable, Collection, Mapping
 from dataclasses import dataclass, field
 from enum import StrEnum
 
 from backhaul.node import Program
+from basestation.forms import Alone, Brief, Central, Stepping
 from basestation.settings import AlgorithmSettings, ProtocolName
 from basestation.slots.station import Scheme
-from basestation.snapshot.station import Alone, SnapshotStation
-from coordinator.driver import Iterates, Stepper, Task
+from basestation.snapshot.station import SnapshotStation
 from scenarios.normalised.streams import Goal, Streams
+from scenarios.problem.knowledge import Knowledge
 
 
 class Feature(StrEnum):
@@ -33,10 +38,10 @@ class Feature(StrEnum):
 class Contract:
     """An algorithm in each of the forms that it has. A protocol runs it if it has the form that it needs."""
 
-    central: Iterates | None = None  #: from all channels to a sequence of iterates
-    stepper: Callable[[Task], Stepper] | None = None  #: takes one step from the base stations' reports
+    central: Central | None = None  #: from all channels to a proposal per iteration
+    stepper: Callable[[Brief], Stepping] | None = None  #: takes one step from the base stations' reports
     peer: Callable[[SnapshotStation], Program] | None = None  #: a base station's program, with no coordinator
-    alone: Alone | None = None  #: from a base station's own channels to its beams
+    alone: Alone | None = None  #: from a base station's own channels to its precoders
     slot: Scheme | None = None  #: over time, a base station's choice in each slot. It may send messages.
     slot_alone: Scheme | None = None  #: the same, for an algorithm that has no form between peers
     is_slot_kernel: bool = False  #: over time the scheduler's beams are its own, so `central` is not called
@@ -50,7 +55,7 @@ class Contract:
     max_iterations: int = 200
     tolerance: float = 0.01
     time_limit_s: float | None = None
-    message_bytes: Callable[[Streams], int] | None = None  #: bounds a peer's message, if not a few terms
+    message_bytes: Callable[[Knowledge], int] | None = None  #: bounds a peer's message, if not a few terms
     sha256: str | None = None  #: of the code of a user's algorithm; None for a built-in one
 
     @property

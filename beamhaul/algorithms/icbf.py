@@ -18,6 +18,7 @@ import numpy as np
 
 from basestation.settings import AlgorithmSettings
 from beamhaul.algorithms.contract import Contract, Feature
+from beamhaul.algorithms.on_streams import CentralSolver
 from beamhaul.algorithms.price_exchange import priced_peer
 from beamhaul.algorithms.pricing import Terms, priced_iterates
 from coordinator.driver import Iterate, Task
@@ -107,7 +108,7 @@ def iterates(task: Task) -> Iterator[Iterate]:
 
 
 ICBF = Contract(
-    central=iterates,
+    central=CentralSolver(iterates),
     peer=partial(priced_peer, update=update),
     supports=(Feature.START, Feature.NEIGHBOURS),
     check=check,

@@ -19,6 +19,7 @@ from basestation.loading import loading_kernels
 from basestation.settings import AlgorithmSettings
 from beamhaul.algorithms import spca_fast
 from beamhaul.algorithms.contract import Contract, Feature
+from beamhaul.algorithms.on_streams import CentralSolver
 from coordinator.driver import Iterate, Iterates, Task, drive
 from coordinator.solvers.convex import sizes
 from coordinator.solvers.restarts.packed import without_idle_layers
@@ -96,7 +97,7 @@ def check(streams: Streams, settings: AlgorithmSettings) -> None:
 
 iterates = partial(without_idle_layers, _iterates)
 SEARCH = Contract(
-    central=iterates,
+    central=CentralSolver(iterates),
     supports=(Feature.START, Feature.ANTENNA_BUDGETS, Feature.USER_ANTENNAS),
     check=check,
     max_iterations=10,

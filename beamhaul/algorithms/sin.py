@@ -20,6 +20,7 @@ import numpy as np
 
 from basestation.settings import AlgorithmSettings
 from beamhaul.algorithms.contract import Contract, Feature
+from beamhaul.algorithms.on_streams import CentralSolver
 from coordinator.driver import Iterate, Task
 from coordinator.solvers.conic import Sparse
 from scenarios.arrays import Complex, Index, Real, ratio, squared, unit
@@ -200,4 +201,4 @@ def _maximise(program: _CovarianceProgram, basis: Complex) -> Real:
     return entries if np.isfinite(entries).all() else np.zeros(cost.size)
 
 
-SIN = Contract(central=iterates, supports=(Feature.START,), check=check)
+SIN = Contract(central=CentralSolver(iterates), supports=(Feature.START,), check=check)

@@ -18,6 +18,7 @@ import numpy as np
 
 from beamhaul.algorithms.alternating import alternating
 from beamhaul.algorithms.contract import Contract, Feature
+from beamhaul.algorithms.on_streams import CentralSolver, SteppingSolver
 from beamhaul.algorithms.slots.alone import priced_alone_slot
 from coordinator.driver import Task, stepped
 from coordinator.solvers.convex.ascent import Ascent
@@ -56,8 +57,8 @@ stepper = partial(alternating, SpcaStepper)
 iterates = partial(stepped, stepper)
 _SUPPORTS = (Feature.ANTENNA_BUDGETS, Feature.METHOD, Feature.EPSILON, Feature.START, Feature.FROZEN)
 SPCA = Contract(
-    central=iterates,
-    stepper=stepper,
+    central=CentralSolver(iterates),
+    stepper=partial(SteppingSolver, stepper),
     slot_alone=partial(priced_alone_slot, form=iterates),
     supports=(*_SUPPORTS, Feature.USER_ANTENNAS),
     check=check,

@@ -13,6 +13,7 @@ import numpy as np
 
 from beamhaul.algorithms.alternating import alternating
 from beamhaul.algorithms.contract import Contract, Feature
+from beamhaul.algorithms.on_streams import CentralSolver, SteppingSolver
 from beamhaul.algorithms.slots.alone import priced_alone_slot
 from coordinator.driver import Task, stepped
 from coordinator.solvers.convex.ascent import Ascent, settle
@@ -56,8 +57,8 @@ class FastStepper:
 stepper = partial(alternating, FastStepper)
 iterates = partial(stepped, stepper)
 SPCA_FAST = Contract(
-    central=iterates,
-    stepper=stepper,
+    central=CentralSolver(iterates),
+    stepper=partial(SteppingSolver, stepper),
     slot_alone=partial(priced_alone_slot, form=iterates),
     supports=(Feature.START, Feature.FROZEN, Feature.ANTENNA_BUDGETS, Feature.USER_ANTENNAS),
     check=check,

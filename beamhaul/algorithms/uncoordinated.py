@@ -22,6 +22,7 @@ import numpy as np
 from basestation.settings import AlgorithmSettings
 from beamhaul.algorithms import blocks
 from beamhaul.algorithms.contract import Contract, Feature
+from beamhaul.algorithms.on_streams import LocalSolver
 from scenarios.arrays import Complex, Mask, Real, ratio, squared, unit
 from scenarios.normalised.leakage import ROUNDING, own_columns, principal_axes
 from scenarios.normalised.matrix_streams import MatrixStreams
@@ -153,8 +154,8 @@ def _water_fill(gain: Real, weight: Real) -> Real:
 
 
 _SUPPORTS = (Feature.WATER_FILLING, Feature.ANTENNA_BUDGETS, Feature.USER_ANTENNAS)
-MRT = Contract(alone=mrt, supports=_SUPPORTS, max_iterations=1)
-ZF = replace(MRT, alone=zf)
-SLNR = replace(MRT, alone=slnr)
-CELL_ZF = replace(MRT, alone=cell_zf)
-RZF = replace(MRT, alone=rzf)
+MRT = Contract(alone=LocalSolver(mrt), supports=_SUPPORTS, max_iterations=1)
+ZF = replace(MRT, alone=LocalSolver(zf))
+SLNR = replace(MRT, alone=LocalSolver(slnr))
+CELL_ZF = replace(MRT, alone=LocalSolver(cell_zf))
+RZF = replace(MRT, alone=LocalSolver(rzf))

@@ -24,6 +24,7 @@ from basestation.loading import loading_kernels
 from basestation.snapshot.station import SnapshotStation
 from beamhaul.algorithms.contract import Contract, Feature
 from beamhaul.algorithms.matrix_prices import MatrixPricing, matrix_iterates
+from beamhaul.algorithms.on_streams import CentralSolver
 from beamhaul.algorithms.price_exchange import priced_peer
 from beamhaul.algorithms.pricing import Terms, priced_iterates
 from beamhaul.algorithms.slots.prices import priced_slot
@@ -123,7 +124,7 @@ def _load_kernel(streams: Streams, watch: Watch) -> None:
 
 _SUPPORTS = (Feature.START, Feature.ANTENNA_BUDGETS, Feature.USER_ANTENNAS)
 WMMSE = Contract(
-    central=iterates,
+    central=CentralSolver(iterates),
     peer=peer,
     slot=priced_slot,
     is_slot_kernel=True,
@@ -132,4 +133,4 @@ WMMSE = Contract(
 #: Alternating maximisation, between the beams and each symbol's posterior, is WMMSE for Gaussian symbols: the
 #: posterior's mean is the output of WMMSE's receiver and its variance is WMMSE's error, so the expected
 #: log-posterior that the beams maximise is minus WMMSE's weighted error, plus a constant.
-AM = Contract(central=iterates, supports=_SUPPORTS)
+AM = Contract(central=CentralSolver(iterates), supports=_SUPPORTS)

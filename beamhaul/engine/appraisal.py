@@ -52,7 +52,9 @@ def misread(
 ) -> Iterator[str]:
     """A warning if the precoders (M, N, L, T) that a user gave by layer seem to be meant by user."""
     problem = plan.problem
-    readings = {order.REMEDY: order.in_user_order(plan.streams, problem.schedule, precoders, order.ONCE)}
+    readings = {
+        order.REMEDY: order.in_user_order(plan.known.channel, problem.schedule, precoders, order.ONCE)
+    }
     if COORDINATOR in plan.programs and precoders.shape in order.shapes_by_user(problem.channel):
         readings[_FITS_BOTH] = order.in_layers(problem.schedule, precoders)
     for remedy, meant in readings.items():

@@ -10,7 +10,6 @@ from backhaul.node import Node, Program
 from basestation.agreement import COORDINATOR
 from basestation.snapshot import programs as station_programs
 from beamhaul.algorithms.contract import Contract, Feature
-from beamhaul.algorithms.own.units import with_users
 from beamhaul.algorithms.starts import started
 from beamhaul.config.model import Scenario
 from beamhaul.engine.setup import Backhaul, Setup, drawn
@@ -22,16 +21,22 @@ from scenarios.normalised.neighbourhood import Neighbourhoods
 from scenarios.normalised.normalising import normalise
 from scenarios.normalised.streams import Streams
 from scenarios.problem import Problem
+from scenarios.problem.knowledge import Knowledge
 
 
 @dataclass(frozen=True)
 class SnapshotPlan(Setup):
     """What a snapshot has beside the common parts."""
 
-    streams: Streams  #: what the nodes know, for solvers. With pilots they know only estimates.
-    estimated: bool  #: whether that is so
+    known: Problem  #: what the nodes know: with pilots their estimates, and otherwise `problem` itself
+    streams: Streams  #: the same for solvers
     neighbourhoods: Neighbourhoods  #: the part of `streams` that each station works with
     patience_ns: int
+
+    @property
+    def estimated(self) -> bool:
+        """Whether the nodes work on estimates of the channel."""
+        return self.known is not self.problem
 
 
 def prepare(
@@ -82,15 +87,14 @@ def prepare_snapshot(
         algorithm.check(widest, settings)
 
     cells, slow = neighbourhoods.stations, replace(streams, gain=streams.gain[:0].copy())
-    if algorithm.is_own:
-        # A user's algorithm works in physical units.
-        slow = with_users(slow, known, neighbourhoods.noise_w)
-        cells = [(with_users(cell, known, neighbourhoods.noise_w, at.stations), at) for cell, at in cells]
+    told = replace(Knowledge.of(known), noise_w=neighbourhoods.noise_w, rate_target=None)
+    if not streams.target.any():
+        told = replace(told, sinr_target=None)
 
     # Peers send each other a few numbers per stream; the largest of the coordinator's messages is CSI.
     terms_bytes = 256 + 64 * streams.weight[0].size * problem.user_antennas**2
     declared = algorithm.message_bytes if protocol.between_peers else None
-    peer_bytes = terms_bytes + (declared(cells[0][0]) if declared else 0)
+    peer_bytes = terms_bytes + (declared(told.station(0)) if declared else 0)
     largest_bytes = {
         **dict.fromkeys(stations, peer_bytes),
         COORDINATOR: terms_bytes + widest.gain.nbytes,
@@ -100,15 +104,21 @@ def prepare_snapshot(
     )
     agreement = start.agreement(patience)
     programs: dict[str, Callable[[Node], Program]] = {
-        name: partial(station_programs.program, sides.station, cell, surroundings, agreement)
-        for name, (cell, surroundings) in zip(stations, cells, strict=True)
+        name: partial(station_programs.program, sides.station, told.station(index), *cells[index], agreement)
+        for index, name in enumerate(stations)
     }
     if sides.coordinator:
+        without_csi = replace(told, channel=told.channel[:, :0].copy())
         programs[COORDINATOR] = partial(
-            coordinator_programs.program, sides.coordinator, slow, neighbourhoods.covers, agreement
+            coordinator_programs.program,
+            sides.coordinator,
+            without_csi,
+            slow,
+            neighbourhoods.covers,
+            agreement,
         )
     frame_bytes = peer_bytes + 4 * (streams.gain[0].nbytes + streams.own.nbytes)
     return SnapshotPlan(
         scenario, algorithm, protocol, problem, warnings, links, programs, frame_bytes,
-        streams, known is not problem, neighbourhoods, patience,
+        known, streams, neighbourhoods, patience,
     )  # fmt: skip

@@ -3,16 +3,14 @@
 import numpy as np
 
 from backhaul.node import Node
+from basestation.forms import Brief, Central
 from basestation.kernels.selection import Choice, Selector
 from basestation.slots.layout import Layout
 from basestation.slots.link_adaptation import LEAST_SINR
 from basestation.slots.scheduling import SCHEDULERS
-from coordinator.driver import Iterates, Task, drive
-from scenarios.arrays import Complex, Mask, Real, squared
-from scenarios.normalised.streams import Streams
-from scenarios.problem import Problem
+from scenarios.arrays import Complex, Index, Mask, Real, squared
 from scenarios.problem.schedule import by_user
-from scenarios.problem.scorer import Scorer
+from scenarios.problem.scorer import Reception, Scorer
 from scenarios.problem.transmission import Transmission
 
 
@@ -22,7 +20,7 @@ class Planner:
     `hears` (user, bs) says which channels it is ever told. The others stay zero.
     """
 
-    def __init__(self, layout: Layout, form: Iterates | None, hears: Mask, passes: int = 1) -> None:
+    def __init__(self, layout: Layout, form: Central | None, hears: Mask, passes: int = 1) -> None:
         users, cells = hears.shape
         self.channel = np.zeros((users, cells, layout.subcarriers, layout.antennas), np.complex128)
         self.weights = np.zeros(users)
@@ -72,33 +70,43 @@ class Planner:
         choice = self.select(node, drift)
         if self._form is None:
             return choice.beams
-        problem, task = self.pose(node, choice)
-        iterates, status = drive(self._form, task, "rate"), None
+        proposals, status = self._form(self.brief(node, choice.schedule)), None
         while status is None:
             with node.computing():
-                iterate = next(iterates)
-            status = iterate.status
+                precoders, status, *_ = next(proposals)
         if status == "solver_failed":
             node.observe("failed")
-        return physical(problem, task.streams, iterate.beams)
+        return self.by_user(choice.schedule, precoders)
 
-    def pose(self, node: Node, choice: Choice) -> tuple[Problem, Task]:
-        """The snapshot of the users chosen, as a centralised algorithm takes it."""
+    def brief(self, node: Node, schedule: Index) -> Brief:
+        """The snapshot of the users chosen. As in any snapshot, it has no channel that cannot be used."""
         layout = self._layout
-        problem = Problem(
-            self.channel, layout.power_w, serving=layout.serving, schedule=choice.schedule,
-            weights=self.weights, noise_w=self.noise_w, antenna_power_w=layout.antenna_power_w,
-        )  # fmt: skip
+        funded = layout.power_w[:, None] > 0  # (bs, antenna)
+        if layout.antenna_power_w is not None:
+            funded = funded & (layout.antenna_power_w > 0)
+        usable = layout.eligible(schedule).T[:, None, :, None] & funded[:, None]
+        known = layout.snapshot(np.where(usable, self.channel, 0), schedule, self.weights, self.noise_w)
         node.watch.restart()
-        return problem, Task(layout.as_streams(problem, None), layout.agreement.settings, node.watch)
+        return Brief(known, layout.agreement, node.watch)
+
+    def into_budgets(self, precoders: Complex) -> Complex:
+        """Precoders (bs, subcarrier, layer, antenna), with each base station that overspends scaled back."""
+        return np.array([self._layout.into_budget(station, own) for station, own in enumerate(precoders)])
+
+    def by_user(self, schedule: Index, precoders: Complex) -> Complex:
+        """An algorithm's precoders as (subcarrier, user, antenna), within the budgets."""
+        return by_user(schedule, self.into_budgets(precoders), len(self._layout.serving))
+
+    def receive(self, sent: Transmission) -> Reception:
+        """What users would get if the channels were as it knows them."""
+        return Scorer(self.channel, self._layout.serving, self.noise_w).receive(sent)
 
     def outcome(self, beams: Complex) -> tuple[Real, Real, Real]:
         """What it expects of beams (subcarrier, user, antenna), as `Reception.powers_w`."""
         serving, cells = self._layout.serving, len(self.known)
-        heard = Scorer(self.channel, serving, self.noise_w).receive(
+        signal_w, own_cell_w, other_cells_w = self.receive(
             Transmission.of_users(beams, serving, cells)
-        )
-        signal_w, own_cell_w, other_cells_w = heard.powers_w()
+        ).powers_w()
         if (variance := self._layout.error_variance) is not None:
             # No beam can null what passes through the error of an estimate.
             own = serving[:, None] == np.arange(cells)
@@ -106,8 +114,3 @@ class Planner:
             own_cell_w += np.einsum("ubn,ub->nu", unsteered_w, own)
             other_cells_w += np.einsum("ubn,ub->nu", unsteered_w, self._hears & ~own)
         return signal_w, own_cell_w, other_cells_w
-
-
-def physical(problem: Problem, streams: Streams, beams: Complex) -> Complex:
-    """An algorithm's beams (bs, subcarrier, layer, antenna) as (subcarrier, user, antenna) in √W."""
-    return by_user(problem.schedule, streams.into_budget(beams) * streams.amplitude, len(problem.serving))

@@ -1,28 +1,29 @@
 """The coordinator's side of each protocol over time. basestation/slots/programs.py has the other side."""
 
 from collections import deque
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 
 import numpy as np
 
 from backhaul.messages import Body
 from backhaul.quantise import as_received
 from basestation.agreement import station_name
+from basestation.forms import Brief, Central, Stepping
 from basestation.slots.cell import Cell
 from basestation.slots.csi import Coherence
 from basestation.slots.layout import Layout
 from basestation.slots.messages import CsiUpdate, PlanUpdate, PrecoderUpdate, as_bits, served_by
 from basestation.slots.node import SlotNode
-from coordinator.driver import Iterates, Stepper, Task
-from coordinator.slots.planner import Planner, physical
+from coordinator.slots.planner import Planner
 from scenarios.arrays import Complex, Real
 from scenarios.problem.schedule import by_layer
+from scenarios.problem.transmission import Transmission
 
 
 class Ideal(SlotNode):
     """The reference: one node that has every base station's estimate and reports, at once and for nothing."""
 
-    def __init__(self, layout: Layout, form: Iterates | None) -> None:
+    def __init__(self, layout: Layout, form: Central | None) -> None:
         super().__init__(layout)
         self._cells = [Cell(layout, index) for index in range(len(layout.power_w))]
         hears = np.ones(layout.mean_gain.shape, np.bool_)
@@ -45,7 +46,7 @@ class Ideal(SlotNode):
 class _SlotCoordinator(SlotNode):
     """Plans once every base station has sent something new. It waits only briefly for one that is late."""
 
-    def __init__(self, layout: Layout, form: Iterates | None) -> None:
+    def __init__(self, layout: Layout, form: Central | None) -> None:
         super().__init__(layout)
         self.planner = Planner(layout, form, layout.shared)
         self.grace_slots = 1
@@ -127,7 +128,7 @@ class OneShotCoordinator(_SlotCoordinator):
 class GuidedCoordinator(_SlotCoordinator):
     """Sends the schedule, the prices and the interference that follow from its own beams."""
 
-    def __init__(self, layout: Layout, form: Iterates | None) -> None:
+    def __init__(self, layout: Layout, form: Central | None) -> None:
         super().__init__(layout, form)
         self._under_way: deque[tuple[int, Real]] = deque()  #: the round and the users' rates of recent plans
 
@@ -164,7 +165,7 @@ class GuidedCoordinator(_SlotCoordinator):
 class IterativeCoordinator(_SlotCoordinator):
     """One convex subproblem per round, from the last precoders and what the base stations report of them."""
 
-    def __init__(self, layout: Layout, form: Callable[[Task], Stepper]) -> None:
+    def __init__(self, layout: Layout, form: Callable[[Brief], Stepping]) -> None:
         super().__init__(layout, None)
         self.grace_slots = layout.time_out_slots // 2
         self._form = form
@@ -172,30 +173,37 @@ class IterativeCoordinator(_SlotCoordinator):
 
     def answer(self, rounds: dict[int, int]) -> None:
         """A user who joins the schedule has no last precoder, and starts from the scheduler's."""
-        layout, planner, last_turn = self.layout, self.planner, self.planner.turn
-        choice = planner.select(self.node, self.drift(rounds))
-        problem, task = planner.pose(self.node, choice)
-        streams, served = task.streams, served_by(self._held)
-        start = by_layer(choice.schedule, np.where(served[..., None], self._held, choice.beams))
-        start = streams.into_budget(start / streams.amplitude)
-        signal, interference = streams.received(start)
-        # Reports describe the last schedule. Where that has changed, the new channels must stand in for them.
-        unchanged = (layout.eligible(choice.schedule) == served).all(axis=1)[:, None]
-        for index in rounds:
-            csi = CsiUpdate(0, **self.updates[station_name(index)].body)
-            if csi.turn == last_turn and csi.signal is not None and csi.interference is not None:
-                terms, users = np.zeros((*served.shape, 2), np.complex128), layout.users[index]
-                subcarrier, place = np.nonzero(served[:, users])
-                noise_w = problem.noise_w[users[place]]
-                terms[subcarrier, users[place], 0] = as_received(csi.signal) / np.sqrt(noise_w)
-                terms[subcarrier, users[place], 1] = 1 + as_received(csi.interference) / noise_w
-                reported, valid = (
-                    by_layer(choice.schedule[index], terms),
-                    unchanged & streams.scheduled[index],
-                )
-                signal[index][valid], interference[index][valid] = reported[valid, 0], reported[valid, 1].real
+        planner, last_turn = self.planner, self.planner.turn
+        schedule, beams, _ = planner.select(self.node, self.drift(rounds))
+        start = by_layer(schedule, np.where(served_by(self._held)[..., None], self._held, beams))
+        start = planner.into_budgets(start)
+        reported = self._reported(Transmission(schedule, start), rounds, last_turn)
+        brief = planner.brief(self.node, schedule)
         with self.node.computing():
-            following = self._form(task).step(start, signal, interference, ~planner.known)
+            following = self._form(brief).step(start, *reported, ~planner.known)
         if following is None:
             self.node.observe("failed")
-        self._held = self.push(rounds, physical(problem, streams, start if following is None else following))
+        self._held = self.push(rounds, planner.by_user(schedule, start if following is None else following))
+
+    def _reported(self, start: Transmission, stations: Iterable[int], turn: int) -> tuple[Complex, Real]:
+        """(bs, subcarrier, layer) the signal, and the interference plus noise in watts.
+
+        Reports describe the schedule of `turn`. Where that has changed, the new channels stand in for them.
+        """
+        heard, noise_w, served = self.planner.receive(start), self.planner.noise_w, served_by(self._held)
+        _, own_cell_w, other_cells_w = heard.powers_w()
+        signal, interference_w = heard.signal(), own_cell_w + other_cells_w
+        unchanged = (self.layout.eligible(start.schedule) == served).all(axis=1)
+        for index in stations:
+            csi = CsiUpdate(0, **self.updates[station_name(index)].body)
+            if csi.turn == turn and csi.signal is not None and csi.interference is not None:
+                subcarrier, user = np.nonzero(served & (self.layout.serving == index))
+                valid = unchanged[subcarrier]
+                streams = subcarrier[valid], user[valid]
+                signal[streams] = as_received(csi.signal)[valid]
+                interference_w[streams] = (noise_w[user] + as_received(csi.interference))[valid]
+        # An empty layer hears noise alone, so that no algorithm divides by 0.
+        interference_w = np.where(
+            start.schedule < 0, noise_w[start.schedule], by_layer(start.schedule, interference_w)
+        )
+        return by_layer(start.schedule, signal), interference_w

@@ -1,39 +1,64 @@
-"""From a `Problem` in physical units to the `Streams` that algorithms work on."""
+"""From physical units to the `Streams` that solvers work on, and back."""
+
+import math
+from typing import Any
 
 import numpy as np
 
+from scenarios.arrays import Complex, Index, Real
 from scenarios.normalised.matrix_streams import MatrixStreams
 from scenarios.normalised.streams import Goal, RateTargets, Streams, by_subcarrier
 from scenarios.problem import Problem
 from scenarios.problem.groups import per_antenna
+from scenarios.problem.knowledge import Knowledge
 
 
-def normalise(problem: Problem, goal: Goal = "rate", enforce_budget: bool = False) -> Streams:
+def normalise(problem: Problem | Knowledge, goal: Goal = "rate", enforce_budget: bool = False) -> Streams:
     """The streams of a problem. Precoders in √W are beams · √scale_w.
 
     Power minimisation has the antennas' budgets only with `enforce_budget`.
     """
-    scheduled = problem.schedule >= 0
-    funded = problem.power_w > 0
-    scale_w = np.where(funded, problem.power_w, problem.power_w.max() or 1.0)
-    user = by_subcarrier(problem.schedule)
+    known = Knowledge.of(problem) if isinstance(problem, Problem) else problem
+    scheduled = known.schedule >= 0
+    funded = known.power_w > 0
+    scale_w = np.where(funded, known.power_w, known.power_w.max() or 1.0)
+    user = by_subcarrier(known.schedule)
     subcarrier = np.arange(len(user))[:, None]
     # Power minimisation may ignore budgets, so there a station without one keeps its channels.
     station_factor = np.sqrt(scale_w) * (funded if goal == "rate" else 1.0)
-    factor = station_factor[:, None, None] * ((user >= 0) / np.sqrt(problem.noise_w[user]))
-    gain = np.ascontiguousarray(problem.channel.swapaxes(0, 1)[:, user, subcarrier])
+    factor = station_factor[known.held, None, None] * ((user >= 0) / np.sqrt(known.noise_w[user]))
+    gain = np.ascontiguousarray(known.channel.swapaxes(0, 1)[:, user, subcarrier])
     gain = gain * factor.reshape(factor.shape + (1,) * (gain.ndim - 3))
-    weight = problem.weights[problem.schedule] * scheduled * funded[:, None, None]
-    has_targets = goal == "power" and problem.sinr_target is not None
-    target = np.asarray(problem.sinr_target) if has_targets else np.zeros(weight.shape)
+    weight = known.weights[known.schedule] * scheduled * funded[:, None, None]
+    has_targets = goal == "power" and known.sinr_target is not None
+    target = np.asarray(known.sinr_target) if has_targets else np.zeros(weight.shape)
     groups = rates = None
-    if problem.antenna_power_w is not None and (goal == "rate" or enforce_budget):
-        groups = per_antenna(problem.antenna_power_w, problem.power_w)
+    if known.antenna_power_w is not None and (goal == "rate" or enforce_budget):
+        groups = per_antenna(known.antenna_power_w, known.power_w)
     if groups is not None:
-        gain *= np.expand_dims(groups.usable, tuple(range(1, gain.ndim - 1)))
-    if goal == "power" and problem.rate_target is not None:
-        rates = RateTargets(problem.schedule, problem.serving, problem.rate_target)
-    parts = gain, scheduled, weight, target, scale_w, np.where(funded, 1.0, 0.0)
-    if problem.user_antennas > 1:
-        return MatrixStreams(*parts, groups=groups, rates=rates, user=problem.schedule)
+        gain *= np.expand_dims(groups.usable[known.held], tuple(range(1, gain.ndim - 1)))
+    if goal == "power" and known.rate_target is not None:
+        rates = RateTargets(known.schedule, known.serving, known.rate_target)
+    parts = gain, scheduled, weight, target, scale_w, np.where(funded, 1.0, 0.0), known.first
+    if known.channel.ndim == 5:
+        return MatrixStreams(*parts, groups=groups, rates=rates, user=known.schedule)
     return Streams(*parts, groups=groups, rates=rates)
+
+
+def physical_channel(streams: Streams, schedule: Index, noise_w: Real) -> Complex:
+    """(user, B, subcarrier, ...) from normalised gains. It is zero where a user is not scheduled."""
+    stations, subcarriers, _, *link = streams.gain.shape
+    subcarrier, stream = np.nonzero(by_subcarrier(streams.scheduled))
+    user = by_subcarrier(schedule)[subcarrier, stream]
+    gain = streams.gain[:, subcarrier, stream].reshape(stations, len(user), math.prod(link))
+    gain = gain * np.sqrt(noise_w[user])[:, None] / streams.amplitude[..., 0]
+    channel = np.zeros((len(noise_w), stations, subcarriers, *link), dtype=np.complex128)
+    channel[user, :, subcarrier] = gain.swapaxes(0, 1).reshape(len(user), stations, *link)
+    return channel
+
+
+def scaled_reports(signal: Complex, interference: Any, factor: Real) -> tuple[Complex, Any]:
+    """What `Streams.received` gives, with each stream's powers multiplied by `factor` (M, N, L)."""
+    if signal.ndim == factor.ndim:
+        return signal * np.sqrt(factor), interference * factor
+    return signal * np.sqrt(factor)[..., None], interference * np.sqrt(factor)[..., None, None]

@@ -118,6 +118,11 @@ class Reception:
         sinr[places] = successive_sinr(signal, self._disturbance(served), threshold)[row, stream]
         return sinr
 
+    def signal(self) -> Complex:
+        """(N, K) for one antenna: the amplitude of the listener's own stream."""
+        result: Complex = np.einsum("nkl,nkl->nk", self._own_cell[:, :, 0], self._meant)
+        return result
+
     def powers_w(self) -> tuple[Real, Real, Real]:
         """(N, K) for one antenna: the signal, the own cell's interference, and the rest with the noise."""
         power_w = squared(self._own_cell[:, :, 0])

@@ -17,8 +17,7 @@ from beamhaul.algorithms.choice import find
 from beamhaul.algorithms.own.names import name_of, split_choice
 from beamhaul.cli import main
 from beamhaul.results.tables import read_csv
-from scenarios.normalised.normalising import normalise
-from tests.support.own_code import MATCHED, matched, run, uneven_problem
+from tests.support.own_code import MATCHED, matched, run
 
 SMALL = {"network.subcarriers": 2}
 
@@ -103,14 +102,16 @@ def test_code_travels_with_the_modules_that_it_imports_and_follows_their_edits(t
     assert after.summary["algorithm_sha256"] != before.summary["algorithm_sha256"]
     assert not {"beams", "late", "mine"} & set(sys.modules)
 
-    # With the files gone, and on streams that do not know their users.
-    luggage = pickle.dumps((find(name), normalise(uneven_problem()), after.scenario.algorithm))
+    # With the files gone.
+    luggage = pickle.dumps((find(name), after.problem, after.scenario))
     for path in tmp_path.glob("*.py"):
         path.unlink()
     code = """import pickle, sys
-from coordinator.driver import Task, drive
-algorithm, streams, settings = pickle.load(sys.stdin.buffer)
-print(streams.rate(next(drive(algorithm.central, Task(streams, settings), "rate")).beams))"""
+from beamhaul.engine.local import simulate_locally
+from beamhaul.engine.plan import prepare
+algorithm, problem, scenario = pickle.load(sys.stdin.buffer)
+plan = prepare(scenario.with_settings({"channel.file": None}), problem, algorithm)
+print(simulate_locally(plan).weighted_sum_rate)"""
     shown = subprocess.run([sys.executable, "-c", code], input=luggage, capture_output=True, check=True)
     assert float(shown.stdout) == pytest.approx(after.weighted_sum_rate)
 

@@ -1,4 +1,4 @@
-"""A user's functions, as the forms that the built-in algorithms have."""
+"""A user's functions, as the forms of a `Contract`. They get copies, and what they give is checked."""
 
 import inspect
 from collections.abc import Callable, Iterator
@@ -8,19 +8,21 @@ from typing import Any
 
 import numpy as np
 
-from basestation.settings import AlgorithmSettings
+from basestation.forms import Brief, Proposal
+from basestation.stopping import Best, out_of_time, verdict
 from beamhaul.algorithms import contract
 from beamhaul.algorithms.contract import Feature
 from beamhaul.algorithms.own import peers, slots
 from beamhaul.algorithms.own.code import Code, Misuse, at_line
 from beamhaul.algorithms.own.declaration import FORMS, Algorithm
-from beamhaul.algorithms.own.precoders import as_beams
+from beamhaul.algorithms.own.precoders import checked
 from beamhaul.algorithms.own.survey import Survey
-from beamhaul.algorithms.own.units import as_problem, users_of
 from beamhaul.errors import InputError
-from coordinator.driver import Iterate, Task
 from scenarios.arrays import Complex, Mask, Real
-from scenarios.normalised.streams import Goal, Streams
+from scenarios.normalised.streams import weighted_rate
+from scenarios.problem.knowledge import Knowledge
+from scenarios.problem.scorer import Scorer
+from scenarios.problem.transmission import Transmission
 
 
 def adapted(label: str, given: Any, survey: Survey, sha256: str) -> contract.Contract:
@@ -35,10 +37,10 @@ def adapted(label: str, given: Any, survey: Survey, sha256: str) -> contract.Con
         options |= taken
     goal = declared.goal
     return contract.Contract(
-        central=partial(_central, code["central"], goal) if "central" in code else None,
-        stepper=partial(_OwnStepper, code["step"], goal) if "step" in code else None,
+        central=partial(_central, code["central"]) if "central" in code else None,
+        stepper=partial(_OwnStepper, code["step"]) if "step" in code else None,
         peer=partial(peers.peer, code["peer"], declared.message_bytes) if "peer" in code else None,
-        alone=partial(_alone, code["alone"], goal) if "alone" in code else None,
+        alone=partial(_alone, code["alone"]) if "alone" in code else None,
         slot=partial(slots.scheme, code["slot"]) if "slot" in code else None,
         goal=goal,
         supports=(
@@ -67,7 +69,8 @@ def _options(label: str, form: str, function: Callable[..., Any]) -> dict[str, A
     if form == "central" and "station" in given:
         raise InputError(
             f"algorithm.name: {label} takes a station, but a bare function is centralised. "
-            "Name a beamhaul.Algorithm(peer=...) or beamhaul.Algorithm(alone=...) that holds it."
+            "Name a beamhaul.Algorithm(peer=...) or beamhaul.Algorithm(alone=...) that holds it, or "
+            "beamhaul.Algorithm(slot=...) if it is to be called in every slot."
         )
     options: dict[str, Any] = {}
     for name, parameter in signature.parameters.items():
@@ -85,70 +88,78 @@ def _options(label: str, form: str, function: Callable[..., Any]) -> dict[str, A
     return options
 
 
-def _central(code: Code, goal: Goal, task: Task) -> Iterator[Iterate]:
-    """What is returned is the result. Otherwise the best is chosen among what was yielded."""
-    beams_of = partial(as_beams, code, streams=task.streams, budgeted=task.settings.budgets_bind(goal))
-    problem = as_problem(task.streams)
-    with code.running():
-        given = code(task.settings.options, problem)
-        ahead = (
-            None
-            if isinstance(given, Iterator)
-            else Iterate(beams_of(given, verb="returned"), status="converged", afresh=True)
-        )
+def _central(code: Code, brief: Brief) -> Iterator[Proposal]:
+    """What is returned is the result. Otherwise it is the best that was yielded, or for power the last."""
+    outputs = _outputs(code, brief)
+    output = next(outputs)
+    best, iteration = Best(brief.settings, output.precoders), 0
+    while output.status is None:
+        iteration += 1
+        if brief.agreement.goal == "power":
+            best.kept, status = output.precoders, verdict(brief.settings, iteration, change=np.inf)
+        else:
+            status = best.after(iteration, output.precoders, _rate(brief.known, output.precoders))
+        if status is None and out_of_time(brief.settings, brief.watch):
+            status = "time_limit"
+        # A generator shows that an iteration was its last only when it is asked for the next.
+        following = next(outputs, None) if status is None else None
+        if following is None:
+            output = Proposal(best.kept, status or "converged")
+        else:
+            yield output
+            output = following
+    yield output
 
-    def advance(first: bool) -> Iterate | None:
+
+def _rate(known: Knowledge, precoders: Complex) -> float:
+    scorer = Scorer(known.channel, known.serving, known.noise_w, known.schedule)
+    sinr = scorer.receive(Transmission(known.schedule, precoders)).sinr()
+    return weighted_rate(known.weights[known.schedule], sinr)
+
+
+def _outputs(code: Code, brief: Brief) -> Iterator[Proposal]:
+    """The precoders that a centralised function yields, and with a status those that it returns."""
+    check = partial(checked, code, known=brief.known, budgeted=brief.agreement.budgeted)
+    problem = brief.known.as_problem()
+    with code.running():
+        given = code(brief.settings.options, problem)
+        returned = None if isinstance(given, Iterator) else check(given, verb="returned")
+    yielded = None
+    while returned is None:
         with code.running():
             try:
-                precoders = next(given)
+                yielded = check(next(given), verb=f"yielded{at_line(given)}")
             except StopIteration as end:
                 if end.value is not None:
-                    return Iterate(beams_of(end.value, verb="returned"), status="converged", afresh=True)
-                if first:
+                    returned = check(end.value, verb="returned")
+                    break
+                if yielded is None:
                     raise Misuse("ended without yielding or returning any precoders.") from None
-                return None
-            return Iterate(
-                beams_of(precoders, verb=f"yielded{at_line(given)}"), afresh=first, is_last=is_last
-            )
-
-    def is_last() -> bool:
-        nonlocal ahead
-        ahead = advance(first=False)
-        return ahead is None
-
-    ahead = ahead or advance(first=True)
-    while ahead is not None:
-        current, ahead = ahead, None
-        yield current
-        # `drive` has asked `is_last` by now. Another caller may not have.
-        ahead = ahead or (None if current.status else advance(first=False))
+                return
+        yield Proposal(yielded)
+    yield Proposal(returned, "converged")
 
 
 class _OwnStepper:
-    def __init__(self, code: Code, goal: Goal, task: Task) -> None:
-        self._code, self._task, self._budgeted = code, task, task.settings.budgets_bind(goal)
-        self._problem = as_problem(task.streams)
+    def __init__(self, code: Code, brief: Brief) -> None:
+        self._code, self._brief = code, brief
 
-    def step(self, beams: Complex, signal: Complex, interference: Real, frozen: Mask) -> Complex:
-        streams = self._task.streams
-        noise_w = users_of(streams).noise_w[users_of(streams).schedule]
-        if signal.ndim > noise_w.ndim:
+    def step(self, precoders: Complex, signal: Complex, interference: Real, frozen: Mask) -> Complex:
+        known, budgeted = self._brief.known, self._brief.agreement.budgeted
+        if signal.ndim == 4:
             # Users with several antennas: the covariance, from its root.
-            interference = interference @ interference.conj().swapaxes(3, 4) * noise_w[..., None, None]
-            signal, noise_w = signal * np.sqrt(noise_w)[..., None], np.ones(1)
-        reported = beams * streams.amplitude, signal * np.sqrt(noise_w), interference * noise_w
+            interference = interference @ interference.conj().swapaxes(3, 4)
+        copies = known.as_problem(), *deepcopy((precoders, signal, interference))
         with self._code.running():
-            # A copy, so that no step sees what an earlier one has written there.
-            given = self._code(self._task.settings.options, deepcopy(self._problem), *reported)
-            following = as_beams(self._code, given, streams, self._budgeted, "returned")
-        return np.where(frozen[:, None, None, None], beams, following)
+            given = self._code(self._brief.settings.options, *copies)
+            following = checked(self._code, given, known, budgeted, "returned")
+        return np.where(frozen[:, None, None, None], precoders, following)
 
 
-def _alone(code: Code, goal: Goal, cells: Streams, settings: AlgorithmSettings) -> Complex:
-    beams = []
-    for row in range(len(cells.gain)):
-        cell, station = cells.station(cells.first + row), peers.Site(cells, row)
-        with code.running(station.index):
-            given = code(settings.options, station)
-            beams.append(as_beams(code, given, cell, settings.budgets_bind(goal), "returned", of_one=True))
-    return np.concatenate(beams)
+def _alone(code: Code, brief: Brief) -> Complex:
+    with code.running(brief.known.first):
+        given = code(brief.settings.options, peers.Site(brief.known))
+        precoders: Complex = checked(
+            code, given, brief.known, brief.agreement.budgeted, "returned", of_one=True
+        )[0]
+    return precoders

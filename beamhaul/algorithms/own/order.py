@@ -3,8 +3,6 @@
 import numpy as np
 
 from scenarios.arrays import Complex, Index, Real, ratio, squared
-from scenarios.normalised.matrix_streams import MatrixStreams
-from scenarios.normalised.streams import Streams
 from scenarios.problem.schedule import by_layer, stream_numbers, stream_rows
 
 #: What a user can do about precoders that were read in another order than was meant.
@@ -53,21 +51,22 @@ def in_layers(schedule: Index, precoders: Complex) -> Complex:
     return by_layer(stream_rows(schedule, each), rows)
 
 
-def in_user_order(streams: Streams, schedule: Index, beams: Complex, needed: float) -> Complex | None:
+def in_user_order(channel: Complex, schedule: Index, beams: Complex, needed: float) -> Complex | None:
     """Beams (B, N, L, T) moved to their layers, if their rows were clearly made for users in ascending order.
 
     A higher rate would not show that, since poor beams often have one by chance. The evidence is that each
-    beam points at the other user, and not at its own. `schedule` is (B, N, L), and `needed` is `ONCE` or
-    `REPEATED`.
+    beam points at the other user, and not at its own. `channel` is (user, B, N, ...), `schedule` (B, N, L),
+    and `needed` is `ONCE` or `REPEATED`.
     """
     order = np.argsort(np.where(schedule < 0, schedule.max() + 1, schedule), axis=2, kind="stable")
     meant = np.take_along_axis(schedule, order, axis=2)
     moved = (meant != schedule) & (meant >= 0) & (schedule >= 0) & beams.any(axis=3)
     if not moved.any():
         return None
-    channels = streams.matrices if isinstance(streams, MatrixStreams) else streams.own[..., None, :]
-    others = np.take_along_axis(channels, order[..., None, None], axis=2)
-    evidence = _log_odds(others[moved], beams[moved]) - _log_odds(channels[moved], beams[moved])
+    station, subcarrier, _ = np.nonzero(moved)
+    links = channel if channel.ndim == 5 else channel[:, :, :, None]
+    other, own = (links[users[moved], station, subcarrier] for users in (meant, schedule))
+    evidence = _log_odds(other, beams[moved]) - _log_odds(own, beams[moved])
     if evidence.sum() <= needed * np.sqrt(len(evidence)):
         return None
     return np.take_along_axis(beams, np.argsort(order, axis=2)[..., None], axis=2)

@@ -10,12 +10,11 @@ from numpy.typing import ArrayLike
 from backhaul.messages import Body, pack
 from backhaul.node import Program
 from basestation.given import as_array, sendable
-from basestation.snapshot import station as native
+from basestation.snapshot.station import SnapshotStation
 from beamhaul.algorithms.own.code import Code, Misuse, at_line, described
-from beamhaul.algorithms.own.precoders import as_beams
-from beamhaul.algorithms.own.units import users_of
+from beamhaul.algorithms.own.precoders import checked
 from scenarios.arrays import Complex, Index, Real
-from scenarios.normalised.streams import Streams
+from scenarios.problem.knowledge import Knowledge
 
 KIND = "exchange"
 _USAGE = "Write `replies = yield from station.exchange({peer: {name: array}})`."
@@ -29,22 +28,21 @@ class _Request(NamedTuple):
 class Site:
     """What one base station knows without any message. The arrays are its own copies."""
 
-    def __init__(self, cells: Streams, row: int) -> None:
-        users = users_of(cells)
-        self.index: int = users.stations[cells.first + row]
+    def __init__(self, known: Knowledge) -> None:
+        self.index = known.first
         #: (user, subcarrier, antenna) its own, with user_antenna before antenna if users have several
-        self.channel: Complex = users.channel[:, row].copy()
-        self.power_w = float(cells.budget_w[cells.first + row])  #: its own budget
+        self.channel: Complex = known.channel[:, 0].copy()
+        self.power_w = float(known.power_w[self.index])  #: its own budget
         #: (antenna,) its own budgets, if there are any
         self.antenna_power_w: Real | None = None
-        if users.antenna_power_w is not None:
-            self.antenna_power_w = users.antenna_power_w[cells.first + row].copy()
-        self.schedule: Index = users.schedule.copy()  #: (bs, subcarrier, layer) the user served, or -1
-        self.serving: Index = users.serving.copy()  #: (user,)
-        self.weights: Real = users.weights.copy()  #: (user,)
-        self.noise_w: Real = users.noise_w.copy()  #: (user,)
+        if known.antenna_power_w is not None:
+            self.antenna_power_w = known.antenna_power_w[self.index].copy()
+        self.schedule: Index = known.schedule.copy()  #: (bs, subcarrier, layer) the user served, or -1
+        self.serving: Index = known.serving.copy()  #: (user,)
+        self.weights: Real = known.weights.copy()  #: (user,)
+        self.noise_w: Real = known.noise_w.copy()  #: (user,)
         #: (bs, subcarrier, layer) linear, if the goal is power
-        self.sinr_target: Real | None = None if users.sinr_target is None else users.sinr_target.copy()
+        self.sinr_target: Real | None = None if known.sinr_target is None else known.sinr_target.copy()
 
 
 class Station(Site):
@@ -80,8 +78,8 @@ class Station(Site):
         6
     """
 
-    def __init__(self, code: Code, station: native.SnapshotStation, message_bytes: int) -> None:
-        super().__init__(station.cell, 0)
+    def __init__(self, code: Code, station: SnapshotStation, message_bytes: int) -> None:
+        super().__init__(station.known)
         self._code, self._station, self._message_bytes = code, station, message_bytes
         self._held: list[Complex] = []
         self._unsent = False
@@ -98,7 +96,9 @@ class Station(Site):
             precoders: (subcarrier, layer, antenna), in √W.
         """
         budgeted = self._station.agreement.budgeted
-        self._held.append(as_beams(self._code, precoders, self._station.cell, budgeted, "held", of_one=True))
+        self._held.append(
+            checked(self._code, precoders, self._station.known, budgeted, "held", of_one=True)[0]
+        )
 
     def exchange(self, messages: Mapping[int, Mapping[str, Any]]) -> Generator[Any, Any, Replies]:
         """Send one message to every peer, and wait for one from every peer. Call it with `yield from`.
@@ -159,14 +159,14 @@ class Station(Site):
         return as_array(value).item() if single else sent
 
 
-def most_bytes(declared: int | None, cell: Streams) -> int:
+def most_bytes(declared: int | None, known: Knowledge) -> int:
     """The largest message that a base station may send."""
-    return declared or 2**20 + 4 * users_of(cell).channel[:, 0].nbytes
+    return declared or 2**20 + 4 * known.channel.nbytes
 
 
-def peer(code: Code, message_bytes: int | None, station: native.SnapshotStation) -> Program:
+def peer(code: Code, message_bytes: int | None, station: SnapshotStation) -> Program:
     """Run a user's program from one exchange to the next."""
-    view = Station(code, station, most_bytes(message_bytes, station.cell))
+    view = Station(code, station, most_bytes(message_bytes, station.known))
     program: Any = None
     replies: Replies | None = None
     iteration = 0
@@ -176,7 +176,7 @@ def peer(code: Code, message_bytes: int | None, station: native.SnapshotStation)
             request = _resumed(program, replies, view)
         if view._held:
             iteration += len(view._held)
-            station.hold(iteration, view._held[-1])
+            station.transmit(iteration, view._held[-1])
             view._held.clear()
         if request is None or iteration >= (station.settings.max_iterations or np.inf):
             break

@@ -12,10 +12,9 @@ from backhaul.watch import running_watch
 from basestation.given import as_array_or_object
 from beamhaul.algorithms.own import order
 from beamhaul.algorithms.own.code import Code, Misuse, described
-from beamhaul.algorithms.own.units import users_of
 from scenarios.arrays import Complex, Index, Real, ratio, squared
-from scenarios.normalised.streams import Streams
 from scenarios.problem.groups import antenna_power, exceeds
+from scenarios.problem.knowledge import Knowledge
 
 #: The share by which a solver's answer may exceed a budget. More is taken for a mistake.
 _TOLERATED = 1e-3
@@ -23,27 +22,27 @@ _TOLERATED = 1e-3
 _ROUNDING = 1e-20
 
 
-def as_beams(
-    code: Code, given: Any, streams: Streams, budgeted: bool, verb: str, *, of_one: bool = False
+def checked(
+    code: Code, given: Any, known: Knowledge, budgeted: bool, verb: str, *, of_one: bool = False
 ) -> Complex:
-    """Beams (B, N, L, T) from precoders. Those `of_one` base station lack that axis, and must be by layer."""
-    users = users_of(streams)
-    stations = users.stations[streams.held]
-    schedule = users.schedule[stations]
-    shape = (*schedule.shape, streams.gain.shape[-1])
+    """Precoders (B, N, L, T). Those `of_one` base station are given without that axis, and by layer."""
+    schedule, budget_w = known.schedule[known.held], known.power_w[known.held]
+    shape = (*schedule.shape, known.channel.shape[-1])
     if of_one:
         precoders = as_precoders(given, [shape[1:]], f"{shape[1:]}: subcarrier, layer, antenna", verb)[None]
     else:
-        by_user = order.wanted_by_user(users.channel, schedule)
+        by_user = order.wanted_by_user(known.channel, schedule)
         wanted = f"{shape}: bs, subcarrier, layer, antenna; or {by_user}"
-        precoders = as_precoders(given, [shape, *order.shapes_by_user(users.channel)], wanted, verb)
+        precoders = as_precoders(given, [shape, *order.shapes_by_user(known.channel)], wanted, verb)
     # An array that fits both orders is read by layer.
     by_layer = precoders.shape == shape
     if not by_layer:
         precoders = _from_users(precoders, schedule, verb)
-    # A base station of which no channel is known is sent nothing, so 0/0 does no harm there.
-    unknown = ~streams.gain.reshape(len(precoders), 1, 1, -1).any(axis=3, keepdims=True)
-    precoders[~np.isfinite(precoders) & unknown] = 0
+    # A base station without a known channel or without a budget sends nothing, so 0/0 does no harm there.
+    silent = np.array([not links.any() for links in known.channel.swapaxes(0, 1)])
+    if budgeted:
+        silent |= budget_w == 0
+    precoders[~np.isfinite(precoders) & silent[:, None, None, None]] = 0
     if not by_layer and (users_at_fault := schedule[~np.isfinite(precoders).all(axis=3)]).size:
         raise Misuse(f"{verb} NaN or infinity for user {users_at_fault[0]}. Give finite precoders.")
     refuse_infinite(precoders.reshape(shape[of_one:]), verb)
@@ -53,17 +52,17 @@ def as_beams(
             "Give zeros there."
         )
     if budgeted:
-        antenna_w = None if users.antenna_power_w is None else users.antenna_power_w[streams.held]
-        precoders = within_budgets(code, precoders, streams.budget_w[streams.held], antenna_w, stations, verb)
+        antenna_w = None if known.antenna_power_w is None else known.antenna_power_w[known.held]
+        precoders = within_budgets(code, precoders, budget_w, antenna_w, known.first, verb)
     # After a snapshot the observer looks for this, and can then give both rates.
     over_time = running_watch().slot is not None
     if (
         over_time
         and by_layer
-        and order.in_user_order(streams, schedule, precoders, order.REPEATED) is not None
+        and order.in_user_order(known.channel, schedule, precoders, order.REPEATED) is not None
     ):
         code.warn(f"seems to give its precoders in the order of the users. {order.REMEDY}")
-    return np.asarray(precoders / streams.amplitude, dtype=np.complex128)
+    return precoders
 
 
 def as_precoders(given: Any, shapes: Sequence[tuple[int, ...]], wanted: str, verb: str) -> Complex:
@@ -85,18 +84,19 @@ def refuse_infinite(precoders: Complex, verb: str) -> None:
 
 
 def within_budgets(
-    code: Code, precoders: Complex, budget_w: Real, antenna_w: Real | None, stations: Sequence[int], verb: str
+    code: Code, precoders: Complex, budget_w: Real, antenna_w: Real | None, first: int, verb: str
 ) -> Complex:
     """Precoders (B, N, L, T) within the budgets (B,) and (B, T), if they exceed none by more than 0.1 %.
 
-    One factor per base station keeps the nulls. What is only rounding is left to the base station.
+    They are those of the base stations from `first` on. One factor per base station keeps the nulls. What is
+    only rounding is left to the base station.
     """
     each_w = antenna_power(precoders)
     total_w = each_w.sum(axis=1)
     if (over := np.flatnonzero(exceeds(total_w, budget_w * (1 + _TOLERATED)))).size:
         row = over[0]
         raise Misuse(
-            f"{verb} precoders that exceed a power budget: bs{stations[row]} spends {total_w[row]:.7g} W of "
+            f"{verb} precoders that exceed a power budget: bs{first + row} spends {total_w[row]:.7g} W of "
             f"{budget_w[row]:.7g} W. A budget is the sum of |precoder|² over all subcarriers, users and "
             "antennas: scale them into it."
         )
@@ -106,7 +106,7 @@ def within_budgets(
             row, antenna = places[0]
             raise Misuse(
                 f"{verb} precoders that exceed network.antenna_power_w: antenna {antenna} of "
-                f"bs{stations[row]} spends {each_w[row, antenna]:.7g} W of {antenna_w[row, antenna]:.7g} W. "
+                f"bs{first + row} spends {each_w[row, antenna]:.7g} W of {antenna_w[row, antenna]:.7g} W. "
                 "Keep the sum of |precoder|² over subcarriers and users within antenna_power_w, of the "
                 "problem or the base station."
             )

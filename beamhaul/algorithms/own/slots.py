@@ -27,5 +27,5 @@ def scheme(code: Code, station: StationNode) -> Complex:
                 "Serve those in station.imposed."
             )
         antenna_w = None if layout.antenna_power_w is None else layout.antenna_power_w[[index]]
-        fitted = within_budgets(code, precoders[None], layout.power_w[[index]], antenna_w, [index], verb)
+        fitted = within_budgets(code, precoders[None], layout.power_w[[index]], antenna_w, index, verb)
     return fitted.reshape(shape)

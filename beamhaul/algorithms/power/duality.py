@@ -16,6 +16,7 @@ from backhaul.messages import Body
 from backhaul.node import Program
 from backhaul.quantise import as_received
 from basestation.snapshot.station import SnapshotStation
+from beamhaul.algorithms.on_streams import CentralSolver
 from beamhaul.algorithms.power import fixed_point
 from beamhaul.algorithms.power.control import CEILING, ControlStep
 from beamhaul.algorithms.power.demand import Demand
@@ -89,4 +90,4 @@ def _downlink(demand: Demand, step: ControlStep, interference: Real) -> Real:
     return np.where(met[:, None], np.minimum(exact, CEILING), step.asked(interference))
 
 
-DUALITY = replace(fixed_point.FIXED_POINT, central=iterates, peer=peer)
+DUALITY = replace(fixed_point.FIXED_POINT, central=CentralSolver(iterates), peer=peer)

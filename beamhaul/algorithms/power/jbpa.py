@@ -10,6 +10,7 @@ cellular wireless systems", IEEE Journal on Selected Areas in Communications 16(
 from collections.abc import Iterator
 from dataclasses import replace
 
+from beamhaul.algorithms.on_streams import CentralSolver
 from beamhaul.algorithms.power import fixed_point
 from coordinator.driver import Iterate, Task
 
@@ -22,4 +23,4 @@ def iterates(task: Task) -> Iterator[Iterate]:
     return fixed_point.iterate(task, START_W, lambda _, step, interference: step.asked(interference))
 
 
-JBPA = replace(fixed_point.FIXED_POINT, central=iterates)
+JBPA = replace(fixed_point.FIXED_POINT, central=CentralSolver(iterates))

@@ -14,6 +14,7 @@ from functools import partial
 import numpy as np
 
 from beamhaul.algorithms.contract import Feature
+from beamhaul.algorithms.on_streams import CentralSolver
 from beamhaul.algorithms.power.demand import Demand
 from beamhaul.algorithms.power.program import ONE_PROGRAM, pose, solved
 from beamhaul.algorithms.power.socp import Socp, answers, check
@@ -50,5 +51,5 @@ def interior_powers_w(task: Task) -> list[float]:
 
 
 _SOCP = replace(ONE_PROGRAM, supports=(*ONE_PROGRAM.supports, Feature.ANTENNA_BUDGETS), check=check)
-POWER_MIN = replace(_SOCP, central=partial(solved, solver=answers, largest=False))
-POWER_MINMAX = replace(_SOCP, central=partial(solved, solver=answers, largest=True))
+POWER_MIN = replace(_SOCP, central=CentralSolver(partial(solved, solver=answers, largest=False)))
+POWER_MINMAX = replace(_SOCP, central=CentralSolver(partial(solved, solver=answers, largest=True)))

@@ -14,6 +14,7 @@ from functools import partial
 import numpy as np
 
 from basestation.settings import AlgorithmSettings
+from beamhaul.algorithms.on_streams import CentralSolver
 from beamhaul.algorithms.power.beam_basis import real_rows
 from beamhaul.algorithms.power.demand import spanned
 from beamhaul.algorithms.power.program import ONE_PROGRAM, Answer, PowerProgram, solved
@@ -90,4 +91,6 @@ def _rank_one(matrices: Real, own: Complex) -> Complex:
     return result
 
 
-SDP = replace(ONE_PROGRAM, central=partial(solved, solver=_answers, largest=False), check=check)
+SDP = replace(
+    ONE_PROGRAM, central=CentralSolver(partial(solved, solver=_answers, largest=False)), check=check
+)

@@ -6,8 +6,8 @@ others serve, and takes the interference that its users report for noise.
 
 import numpy as np
 
+from basestation.forms import Alone, Brief
 from basestation.slots.station import StationNode, Step
-from basestation.snapshot.station import Alone
 from coordinator.driver import Iterates, Task, drive
 from scenarios.arrays import Complex, Index, squared
 from scenarios.normalised.normalising import normalise
@@ -33,14 +33,8 @@ def uncoordinated_slot(station: StationNode, form: Alone) -> Complex:
         schedule[index] = np.where(own < 0, -1, station.users[own])
         weights, noise_w = weights.copy(), np.full(len(noise_w), station.interference_w.mean())
         weights[station.users], noise_w[station.users] = station.weights, station.interference_w.mean(axis=0)
-    channel = np.zeros((len(weights), len(schedule), *station.channel.shape[1:]), np.complex128)
-    channel[:, index] = station.channel
-    problem = Problem(
-        channel, layout.power_w, serving=layout.serving, schedule=schedule, weights=weights, noise_w=noise_w,
-        antenna_power_w=layout.antenna_power_w,
-    )  # fmt: skip
-    beams = form(layout.as_streams(problem, index), layout.agreement.settings)[0]
-    return by_user(own, beams * np.sqrt(station.power_w), len(station.users))
+    known = layout.snapshot(station.channel[:, None], schedule, weights, noise_w, first=index)
+    return by_user(own, form(Brief(known, layout.agreement, station.node.watch)), len(station.users))
 
 
 def priced_alone_slot(station: StationNode, form: Iterates) -> Complex:

@@ -2,7 +2,6 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
-from functools import partial
 
 import numpy as np
 
@@ -13,7 +12,6 @@ from basestation.agreement import COORDINATOR
 from basestation.slots.layout import Layout
 from basestation.slots.scheduling import SCHEDULERS
 from beamhaul.algorithms.contract import Contract
-from beamhaul.algorithms.own.units import streams_of
 from beamhaul.algorithms.protocols import SlotSides
 from beamhaul.config.model import Scenario
 from beamhaul.engine.setup import Backhaul, Drop, Setup, drawn
@@ -80,11 +78,20 @@ def prepare_slots(scenario: Scenario, problem: Problem | None, algorithm: Contra
     if problem.user_antennas > 1:
         process = CombinedProcess(process, problem, each)
     layout = Layout(
-        time, start.agreement(0), seen.serving, seen.weights * (seen.power_w > 0)[seen.serving],
-        seen.noise_w, seen.power_w, schedule, seen.channel.shape[3], neighbours, gain,
-        process.error_variance, partial(streams_of, physical=algorithm.is_own),
-        problem.antenna_power_w, len(seen.serving) // len(problem.serving),
-    )  # fmt: skip
+        time=time,
+        agreement=start.agreement(0),
+        serving=seen.serving,
+        weights=np.where(seen.power_w[seen.serving] > 0, seen.weights, 0.0),
+        noise_w=seen.noise_w,
+        power_w=seen.power_w,
+        schedule=schedule,
+        antennas=seen.channel.shape[3],
+        neighbours=neighbours,
+        mean_gain=gain,
+        error_variance=process.error_variance,
+        antenna_power_w=problem.antenna_power_w,
+        streams_per_user=len(seen.serving) // len(problem.serving),
+    )
     layout = replace(layout, agreement=start.agreement(_patience_ns(layout, links)))
     programs: dict[str, Callable[[Node], Program]] = {}
     if sides.station:

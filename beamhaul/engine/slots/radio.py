@@ -59,6 +59,7 @@ class Radio(Notes):
         self._efficiency = np.zeros(self.sinr.shape) if scenario.time.link_adaptation == "nr" else None
         self._message_slots: dict[int, int] = {}  #: by base station, the slot of the message that it uses
         self._sent_bytes = 0
+        self._reports: dict[str, Any] = {}  #: of the last slot, with users along the last axis
 
     def __call__(self, time_ns: int, node: str, note: Note) -> None:
         """Take in one note."""
@@ -78,15 +79,14 @@ class Radio(Notes):
             super().__call__(time_ns, node, note)
 
     def sensed(self, slot: int) -> Mapping[str, Body]:
-        """End the last slot, and say what each node senses as this one starts."""
+        """What each node senses as a slot starts: the channel, and its users' reports of the last slot."""
         plan = self._plan
-        reports = self.score(slot - 1) if slot else {}
         estimate = plan.process.estimate(slot - plan.scenario.time.csi_delay_slots)
         stations = [
             {
                 "slot": slot,
                 "channel": estimate[:, index].copy(),
-                **{name: values.take(users, axis=-1) for name, values in reports.items()},
+                **{name: values.take(users, axis=-1) for name, values in self._reports.items()},
             }
             for index, users in enumerate(plan.layout.users)
         ]
@@ -94,8 +94,8 @@ class Radio(Notes):
             return {COORDINATOR: {"slot": slot, "stations": stations}}
         return dict(zip(plan.programs, [*stations, {"slot": slot}], strict=False))
 
-    def score(self, slot: int) -> dict[str, Any]:
-        """Score a slot that ends now. Returns what users report of it, with users along the last axis."""
+    def score(self, slot: int) -> Real:
+        """Score a slot that ends now. Returns (user,) what it delivered, in bit/s/Hz."""
         plan, layout = self._plan, self._plan.layout
         self.sinr, interference_w = self._received(slot)
         reports = {"interference_w": interference_w}
@@ -127,7 +127,9 @@ class Radio(Notes):
             for name, values in (("precoders", self.beams), ("sinr", self.sinr), ("rate", rate)):
                 self.kept[name][slot] = by_layer(schedule, values)
         self._progress(f"slot {slot + 1} of {plan.slots}: {throughput_mbps:.4g} Mb/s in total")
-        return reports
+        self._reports = reports
+        delivered: Real = reports["rate"].reshape(-1, layout.streams_per_user).sum(axis=1)
+        return delivered
 
     def _received(self, slot: int) -> tuple[Real, Real]:
         """The SINR, and the noise plus other cells' interference, each (subcarrier, user)."""

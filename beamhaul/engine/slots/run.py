@@ -7,24 +7,58 @@ from beamhaul.engine.slots.radio import Radio
 from beamhaul.engine.slots.summary import summarise_slots
 from beamhaul.results.result import Result
 from beamhaul.results.slots import SLOT_COLUMNS
+from scenarios.arrays import Real
 from scenarios.problem.schedule import by_layer
 
 
+class SlotRun:
+    """The caller owns the loop: it calls `start_slot` and `end_slot` in turn, until the run is `done`."""
+
+    def __init__(self, plan: SlotPlan, hosts: Hosts, progress: Progress) -> None:
+        self.slot = 0  #: the one under way, or the next
+        self._plan = plan
+        self._network = plan.network(plan.slots * plan.slot_ns - 1, updates=True)
+        self.radio = Radio(plan, self._network.ledger, progress)
+        self.scheduler = Scheduler(self._network, hosts, self.radio)
+
+    @property
+    def done(self) -> bool:
+        """Whether the last slot has ended."""
+        return self.slot == self._plan.slots
+
+    def start_slot(self) -> None:
+        """Nodes sense the slot, and choose for it."""
+        self.scheduler.start_slot(self._plan.slot_ns, self.radio.sensed(self.slot))
+
+    def end_slot(self) -> Real:
+        """Messages travel for the length of the slot. Returns what it delivered, as `Radio.score` does."""
+        self.scheduler.finish_slot()
+        rates = self.radio.score(self.slot)
+        self.slot += 1
+        if self.done:
+            self.scheduler.close()
+        return rates
+
+    def result(self) -> Result:
+        """Once it is `done`. The summary lacks what depends on the engine."""
+        plan, radio, schedule = self._plan, self.radio, self.radio.schedule()
+        return Result(
+            summarise_slots(plan, radio, self._network),
+            plan.scenario,
+            plan.problem.replace(schedule=schedule // plan.layout.streams_per_user, sinr_target=None),
+            by_layer(schedule, radio.beams),
+            by_layer(schedule, radio.sinr),
+            [],
+            self._network.ledger,
+            {name: radio.table[name] for name in SLOT_COLUMNS},
+            radio.kept,
+        )
+
+
 def run_slots(plan: SlotPlan, hosts: Hosts, progress: Progress) -> Result:
-    """Run every slot. The summary lacks what depends on the engine."""
-    network = plan.network(plan.slots * plan.slot_ns - 1, updates=True)
-    radio = Radio(plan, network.ledger, progress)
-    Scheduler(network, hosts, radio).run_slots(plan.slots, plan.slot_ns, radio.sensed)
-    radio.score(plan.slots - 1)
-    schedule = radio.schedule()
-    return Result(
-        summarise_slots(plan, radio, network),
-        plan.scenario,
-        plan.problem.replace(schedule=schedule // plan.layout.streams_per_user, sinr_target=None),
-        by_layer(schedule, radio.beams),
-        by_layer(schedule, radio.sinr),
-        [],
-        network.ledger,
-        {name: radio.table[name] for name in SLOT_COLUMNS},
-        radio.kept,
-    )
+    """Run every slot."""
+    run = SlotRun(plan, hosts, progress)
+    while not run.done:
+        run.start_slot()
+        run.end_slot()
+    return run.result()

@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 
+from beamhaul.algorithms.on_streams import CentralSolver
 from beamhaul.config.model import Scenario
 from beamhaul.engine.plan import SnapshotPlan, prepare_snapshot
 from beamhaul.engine.progress import Progress
@@ -98,8 +99,8 @@ class Lab:
 def _timed(plan: SnapshotPlan) -> Real:
     """The CPU time of each iteration after the first, which also pays for imports and setting up."""
     settings = plan.scenario.algorithm
-    assert plan.algorithm.central is not None, "the lab runs the protocol one-shot"
-    iterates = islice(plan.algorithm.central(Task(plan.streams, settings)), 1 + _TIMED_ITERATIONS)
+    assert isinstance(plan.algorithm.central, CentralSolver), "the lab times built-in centralised algorithms"
+    iterates = islice(plan.algorithm.central.iterates(Task(plan.streams, settings)), 1 + _TIMED_ITERATIONS)
     stamps_s = [time.process_time() for iterate in iterates if iterate.status is None]
     if len(stamps_s) <= _TIMED_ITERATIONS:
         raise RunError(f"{settings.name} ended before its iterations could be timed.")

@@ -9,6 +9,7 @@ from backhaul.node import Program, Waiting
 from basestation.settings import AlgorithmSettings
 from basestation.snapshot.station import SnapshotStation
 from beamhaul.algorithms.contract import Contract, Feature
+from beamhaul.algorithms.on_streams import CentralSolver
 from beamhaul.algorithms.power.control import MAX_COEFFICIENTS
 from beamhaul.algorithms.power.demand import check_size, spanned
 from beamhaul.algorithms.power.rates.descent import DescentTerms
@@ -92,7 +93,7 @@ def _findings(water: Water, last: Round) -> dict[str, Real]:
 
 
 POWER_RATES = Contract(
-    central=iterates,
+    central=CentralSolver(iterates),
     peer=peer,
     goal="power",
     supports=(Feature.RATE_TARGET, Feature.ENFORCE_BUDGET),
