@@ -82,6 +82,10 @@ class Scheduler:
         for state, given in inputs:
             self._step(state, given)
 
+    def wake(self, name: str) -> None:
+        """Step a node now, with no input, so that what it has done since its last step takes effect."""
+        self._step(self._states[name], Input(self._clock.now_ns))
+
     def finish_slot(self) -> None:
         """Run until the next slot is to start."""
         self._clock.run(self._network.end_ns)

@@ -11,9 +11,12 @@ from beamhaul.shadowing import check_names
 if TYPE_CHECKING:
     from beamhaul.algorithms.own.declaration import Algorithm
     from beamhaul.algorithms.own.peers import Station
+    from beamhaul.algorithms.own.slot_station import SlotStation
     from beamhaul.api import run, solve
     from beamhaul.config.model import Scenario
     from beamhaul.errors import InputError, RunError
+    from beamhaul.stepping.learning import parallel_env
+    from beamhaul.stepping.simulation import Simulation
     from beamhaul.studies.comparisons.api import compare
     from beamhaul.studies.evaluation import evaluate
     from beamhaul.studies.sweeps.api import sweep
@@ -28,11 +31,14 @@ __all__ = [
     "Result",
     "RunError",
     "Scenario",
+    "Simulation",
+    "SlotStation",
     "Station",
     "Sweep",
     "compare",
     "evaluate",
     "load_result",
+    "parallel_env",
     "run",
     "solve",
     "sweep",
@@ -47,11 +53,14 @@ _HOMES = {
     "Result": "beamhaul.views",
     "RunError": "beamhaul.errors",
     "Scenario": "beamhaul.config.model",
+    "Simulation": "beamhaul.stepping.simulation",
+    "SlotStation": "beamhaul.algorithms.own.slot_station",
     "Station": "beamhaul.algorithms.own.peers",
     "Sweep": "beamhaul.views",
     "compare": "beamhaul.studies.comparisons.api",
     "evaluate": "beamhaul.studies.evaluation",
     "load_result": "beamhaul.views",
+    "parallel_env": "beamhaul.stepping.learning",
     "run": "beamhaul.api",
     "solve": "beamhaul.api",
     "sweep": "beamhaul.studies.sweeps.api",

@@ -23,6 +23,7 @@ class Cell:
         #: (subcarrier, K) noise plus other cells' interference, as users have reported it
         self.interference_w = np.tile(layout.noise_w[self.users], (subcarriers, 1))
         self.sinr = np.zeros((subcarriers, count))  #: what it expects of the beams that it last chose
+        self.delivered = np.zeros(count)  #: (K,) in the last slot, in bit/s/Hz
         self._layout = layout
         self._index = index
         self._loop = None
@@ -51,10 +52,11 @@ class Cell:
         self.csi.sound(sensed["slot"], sensed["channel"])
         if "rate" not in sensed:
             return
+        self.delivered = sensed["rate"]
         change_w = sensed["interference_w"] - self.interference_w
         self.interference_w = self.interference_w + self._layout.tuning.interference_smoothing * change_w
         if self._loop is None:
-            self.scheduler.charge(sensed["rate"])
+            self.scheduler.charge(self.delivered)
         else:
             self._loop.learn(sensed["blocks"], sensed["failures"])
             # Users are chosen by Shannon's rate, so that is what counts against their share. Charged only for

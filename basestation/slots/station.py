@@ -109,29 +109,43 @@ class StationNode(SlotNode):
         stretch = 1 + self.layout.tuning.still_channel_gain * self.cell.csi.correlation(age_slots)
         return windows * self.layout.time.fairness_window_slots * stretch
 
-    def local_step(self, price: Real | None = None, interference_w: Real | None = None) -> Step:
+    def local_step(
+        self,
+        price: Real | None = None,
+        interference_w: Real | None = None,
+        weights: Real | None = None,
+        channel: Complex | None = None,
+    ) -> Step:
         """The users and beams that maximise its own weighted rate, less the price of what it leaks.
 
         Args:
-            price: (subcarrier, user) per watt leaked to other cells' users. Default: `guessed_price`.
+            price: (subcarrier, user) per watt leaked to other cells' users. Default: the guess.
             interference_w: (subcarrier, own user) what its own users will meet. Default: as reported.
+            weights: (subcarrier, own user). Default: the scheduler's.
+            channel: (user, subcarrier, antenna). Default: its estimate.
         """
         from basestation.kernels.leakage_cost import leakage
 
         layout, users, csi = self.layout, self.users, self.cell.csi
-        paid = np.array(self.guessed_price if price is None else price, order="C")
+        imposed = self.cell.scheduler.imposed(self.turn)
+        weight = np.empty(self.interference_w.shape)
+        weight[:] = self.weights if weights is None else weights
+        channel, own = (csi.channel, csi.own) if channel is None else (channel, channel[users])
+        if price is None:
+            price = self._guess.price(weight.max(axis=0), channel, self.interference_w, imposed)
+        if imposed is not None:
+            weight *= layout.eligible(imposed)[:, users]
+        paid = np.array(price, order="C")
         paid[:, users] = 0
-        cost, identity = leakage(self.channel, paid), np.eye(layout.antennas)
+        cost, identity = leakage(channel, paid), np.eye(layout.antennas)
         if csi.error_variance is not None:
             cost += np.einsum("un,nu->n", csi.error_variance, paid)[:, None, None] * identity
         variance = None if csi.own_variance is None else csi.own_variance[:, None]
-        weight, imposed = np.empty((layout.subcarriers, len(users))), self.imposed
-        weight[:] = self.weights if imposed is None else self.weights * layout.eligible(imposed)[:, users]
         noise_w = np.array(
             self.interference_w if interference_w is None else interference_w, float, order="C"
         )
         choice = self._selector.choose(
-            csi.own[:, None], self._hears, weight, noise_w, cost[None], variance, self.cell.least_sinr
+            own[:, None], self._hears, weight, noise_w, cost[None], variance, self.cell.least_sinr
         )
         return Step(
             choice.beams, choice.price, choice.schedule[0], cost + self._selector.antenna_price * identity
@@ -147,6 +161,10 @@ class StationNode(SlotNode):
         """Choose by the scheme. A protocol with a coordinator has its own way."""
         with self.node.computing():
             beams = self._scheme(self) if self._scheme else self.local_step().precoders
+        self.take_turn(beams)
+
+    def take_turn(self, beams: Complex) -> None:
+        """Transmit with the `beams` that its scheme has chosen."""
         self.hold(beams, min((it.age_slots for it in self.received.values()), default=None))
         self.turn += 1
 

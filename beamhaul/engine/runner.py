@@ -2,9 +2,10 @@
 
 import time
 from collections.abc import Callable, Iterator
-from contextlib import ExitStack, contextmanager
+from contextlib import AbstractContextManager, ExitStack, contextmanager
 from functools import cache
 from importlib.util import find_spec
+from typing import cast
 
 from threadpoolctl import ThreadpoolController
 
@@ -58,8 +59,7 @@ def runner(
     """
     engine = check_engine(engine, address)
     with ExitStack() as stack:
-        # Actors have one BLAS thread, and the number of threads can change the last digits.
-        stack.enter_context(_thread_pools().limit(limits=1))
+        stack.enter_context(one_thread())
         if engine == "local":
             yield lambda plan: simulate_locally(plan, progress)
             return
@@ -85,6 +85,11 @@ def runner(
                 return simulate(plan, actors, progress, started_s)
 
         yield run_on_ray
+
+
+def one_thread() -> AbstractContextManager[object]:
+    """Actors have one BLAS thread, and the number of threads can change the last digits."""
+    return cast(AbstractContextManager[object], _thread_pools().limit(limits=1))
 
 
 @cache

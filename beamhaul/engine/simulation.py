@@ -37,6 +37,11 @@ def simulate(
     except AlgorithmError as error:
         # Its message has the user's traceback, which the scheduler's frames would bury.
         raise error.with_traceback(None) from None
+    return stamp(result, engine, started_s)
+
+
+def stamp(result: Result, engine: Engine, started_s: float) -> Result:
+    """Add to the summary where the run took place, and how long it took."""
     result.summary.update(engine=engine.name, nodes=engine.nodes(), restarts=engine.restarts)
     result.summary["timing"] = {"wall_s": time.perf_counter() - started_s, **result.summary.pop("timing")}
     return result

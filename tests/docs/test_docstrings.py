@@ -9,7 +9,7 @@ import pytest
 import beamhaul
 
 WITH_EXAMPLES = sorted(set(beamhaul.__all__) - {"Comparison", "Sweep", "InputError", "RunError"})
-CALLED = sorted(set(WITH_EXAMPLES) - {"Result", "Scenario", "Station"})
+CALLED = sorted(set(WITH_EXAMPLES) - {"Result", "Scenario", "SlotStation", "Station"})
 
 
 @pytest.mark.parametrize("name", WITH_EXAMPLES)

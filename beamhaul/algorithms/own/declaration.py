@@ -33,8 +33,8 @@ class Algorithm:
             coordinator. For `peer`.
         alone: `f(station)` returns one base station's precoders (subcarrier, layer, antenna), and sends no
             message. For `none`.
-        slot: `f(station)` is called at the start of every slot, may send and read messages, and returns
-            precoders (subcarrier, own user, antenna). For `peer` and `none` over time.
+        slot: `f(station)` gets a `SlotStation` at the start of every slot, may send and read messages, and
+            returns precoders (subcarrier, own user, antenna). For `peer` and `none` over time.
         goal: "rate" to maximise the weighted sum rate within the power budgets, or "power" to minimise the
             power that meets `problem.sinr_target`.
         max_iterations: the default of `algorithm.max_iterations`. Without it, that is 200, or 10,000 if there

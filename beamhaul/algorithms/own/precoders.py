@@ -13,6 +13,7 @@ from basestation.given import as_array_or_object
 from beamhaul.algorithms.own import order
 from beamhaul.algorithms.own.code import Code, Misuse, described
 from scenarios.arrays import Complex, Index, Real, ratio, squared
+from scenarios.problem.checks import Warn
 from scenarios.problem.groups import antenna_power, exceeds
 from scenarios.problem.knowledge import Knowledge
 
@@ -53,7 +54,7 @@ def checked(
         )
     if budgeted:
         antenna_w = None if known.antenna_power_w is None else known.antenna_power_w[known.held]
-        precoders = within_budgets(code, precoders, budget_w, antenna_w, known.first, verb)
+        precoders = within_budgets(precoders, budget_w, antenna_w, known.first, verb, code.warn)
     # After a snapshot the observer looks for this, and can then give both rates.
     over_time = running_watch().slot is not None
     if (
@@ -84,7 +85,7 @@ def refuse_infinite(precoders: Complex, verb: str) -> None:
 
 
 def within_budgets(
-    code: Code, precoders: Complex, budget_w: Real, antenna_w: Real | None, first: int, verb: str
+    precoders: Complex, budget_w: Real, antenna_w: Real | None, first: int, verb: str, warn: Warn
 ) -> Complex:
     """Precoders (B, N, L, T) within the budgets (B,) and (B, T), if they exceed none by more than 0.1 %.
 
@@ -93,6 +94,8 @@ def within_budgets(
     """
     each_w = antenna_power(precoders)
     total_w = each_w.sum(axis=1)
+    if antenna_w is None and not exceeds(total_w, budget_w).any():
+        return precoders
     if (over := np.flatnonzero(exceeds(total_w, budget_w * (1 + _TOLERATED)))).size:
         row = over[0]
         raise Misuse(
@@ -113,7 +116,7 @@ def within_budgets(
         load = np.maximum(load, ratio(each_w, antenna_w).max(axis=1))
     if not exceeds(load, 1.0).any():
         return precoders
-    code.warn(f"exceeded a power budget by at most {_TOLERATED:.1%}, so its precoders were scaled into it.")
+    warn(f"exceeded a power budget by at most {_TOLERATED:.1%}, so its precoders were scaled into it.")
     scaled: Complex = precoders / np.sqrt(np.maximum(load, 1.0))[:, None, None, None]
     return scaled
 

@@ -81,7 +81,8 @@ class Radio(Notes):
     def sensed(self, slot: int) -> Mapping[str, Body]:
         """What each node senses as a slot starts: the channel, and its users' reports of the last slot."""
         plan = self._plan
-        estimate = plan.process.estimate(slot - plan.scenario.time.csi_delay_slots)
+        # A caller who steps the run also looks at the reports of its last slot, where a file may end.
+        estimate = plan.process.estimate(min(slot, plan.slots - 1) - plan.scenario.time.csi_delay_slots)
         stations = [
             {
                 "slot": slot,

@@ -1,5 +1,8 @@
 """A run over time, from its plan to its result."""
 
+from collections.abc import Mapping
+
+from backhaul.messages import Body
 from backhaul.scheduler import Hosts, Scheduler
 from beamhaul.engine.progress import Progress
 from beamhaul.engine.slots.plan import SlotPlan
@@ -26,9 +29,11 @@ class SlotRun:
         """Whether the last slot has ended."""
         return self.slot == self._plan.slots
 
-    def start_slot(self) -> None:
-        """Nodes sense the slot, and choose for it."""
-        self.scheduler.start_slot(self._plan.slot_ns, self.radio.sensed(self.slot))
+    def start_slot(self) -> Mapping[str, Body]:
+        """Nodes sense the slot, and choose for it. Returns what there was to sense, by node."""
+        sensed = self.radio.sensed(self.slot)
+        self.scheduler.start_slot(self._plan.slot_ns, sensed)
+        return sensed
 
     def end_slot(self) -> Real:
         """Messages travel for the length of the slot. Returns what it delivered, as `Radio.score` does."""

@@ -1,0 +1,80 @@
+"""The local step with the caller's weights and channel."""
+
+import numpy as np
+import pytest
+
+import beamhaul
+from tests.support.slots import NOISE_W, POWER_W, SERVING, fading
+from tests.support.stepping import SCENARIO, as_run, stepped
+
+
+def test_the_stations_own_weights_and_channel_change_nothing():
+    given = as_run(lambda it: it.local_step(weights=it.weights, channel=it.channel).precoders)
+    np.testing.assert_array_equal(given.user_rates, as_run(lambda it: it.local_step().precoders).user_rates)
+
+
+@pytest.mark.parametrize("weight", [1, 1e-9, 1e9])
+def test_equal_weights_of_any_size_are_the_scheduler_max_rate(weight):
+    """The guessed price has to follow the caller's weights for that."""
+    mine = as_run(lambda it: it.local_step(weights=weight).precoders)
+    built_in = as_run(lambda it: it.local_step().precoders, {"time.scheduler": "max-rate"})
+    np.testing.assert_allclose(mine.user_rates, built_in.user_rates, rtol=1e-6, atol=1e-9)
+
+
+def test_proportional_fairness_can_be_rebuilt_from_what_was_delivered():
+    def fair(station):
+        average = station.memory.get("average", np.full(3, 1e-3))
+        if station.slot:
+            average = np.maximum(average + (station.delivered - average) / 10, 1e-3)
+        station.memory["average"] = average
+        return station.local_step(weights=1 / average).precoders
+
+    mine = as_run(fair, {"time.scheduler": "max-rate"})
+    np.testing.assert_allclose(mine.user_rates, as_run(lambda it: it.local_step().precoders).user_rates, 1e-9)
+
+
+def test_a_weight_of_zero_keeps_a_user_off_a_subcarrier():
+    station = beamhaul.Simulation(SCENARIO).reset()[0]
+    weights = np.array([[0, 1, 0], [0, 0, 1]])
+    np.testing.assert_array_equal(station.local_step(0, weights=weights).precoders.any(axis=2), weights > 0)
+    assert not station.local_step(weights=0).precoders.any()
+    assert (abs(station.local_step(0).precoders) ** 2).sum() == pytest.approx(station.power_w)
+
+
+def test_a_perfect_predictor_undoes_the_delay_of_csi(tmp_path):
+    channel = fading(20, correlation=0.7)
+    np.savez(tmp_path / "h.npz", channel=channel)
+    scenario = {
+        "channel": {
+            "file": tmp_path / "h.npz",
+            "axes": "slot user bs subcarrier antenna",
+            "noise_w": NOISE_W,
+        },
+        "network": {"power_w": POWER_W, "serving": list(SERVING)},
+    }
+    # The guess also learns from the SINRs that the station expects, so the price is fixed here.
+    late = beamhaul.Simulation(scenario, {"time.csi_delay_slots": 3})
+    _, foreseen = stepped(
+        late, lambda it: it.local_step(0.1, channel=channel[it.slot, :, it.index]).precoders
+    )
+    _, fresh = stepped(beamhaul.Simulation(scenario), lambda it: it.local_step(0.1).precoders)
+    _, stale = stepped(late, lambda it: it.local_step(0.1).precoders)
+    np.testing.assert_array_equal(foreseen, fresh)
+    assert stale.sum() < 0.9 * fresh.sum()
+
+
+@pytest.mark.parametrize(
+    ("arguments", "words"),
+    [
+        ({"weights": [1, 2]}, r"weights of shape \(2,\)"),
+        ({"weights": [1, -1, 1]}, r"-1.0 in weights, at index \[0, 1\]"),
+        ({"weights": np.inf}, "inf in weights"),
+        ({"weights": 1j}, "complex numbers as weights"),
+        ({"channel": np.ones((3, 2, 2))}, r"shape \(3, 2, 2\) as channel. Give \(9, 2, 2\)"),
+        ({"channel": "h"}, "a str as channel"),
+        ({"channel": np.full((9, 2, 2), np.nan)}, "nan in channel"),
+    ],
+)
+def test_bad_weights_and_channels_are_refused(arguments, words):
+    with pytest.raises(beamhaul.InputError, match=f"At bs0 in slot 0.*{words}"):
+        as_run(lambda it: it.local_step(**arguments).precoders)
