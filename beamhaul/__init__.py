@@ -14,10 +14,13 @@ if TYPE_CHECKING:
     from beamhaul.api import run, solve
     from beamhaul.config.model import Scenario
     from beamhaul.errors import InputError, RunError
+    from beamhaul.results.comparison import Comparison
+    from beamhaul.results.opening import load_result
+    from beamhaul.results.result import Result
+    from beamhaul.results.stored import Sweep
     from beamhaul.studies.comparisons.api import compare
     from beamhaul.studies.evaluation import evaluate
     from beamhaul.studies.sweeps.api import sweep
-    from beamhaul.views import Comparison, Result, Sweep, load_result
     from scenarios.problem import Problem
 
 __all__ = [
@@ -41,17 +44,17 @@ __all__ = [
 #: Names load on first use, so that an actor imports only what it runs.
 _HOMES = {
     "Algorithm": "beamhaul.algorithms.own.declaration",
-    "Comparison": "beamhaul.views",
+    "Comparison": "beamhaul.results.comparison",
     "InputError": "beamhaul.errors",
     "Problem": "scenarios.problem",
-    "Result": "beamhaul.views",
+    "Result": "beamhaul.results.result",
     "RunError": "beamhaul.errors",
     "Scenario": "beamhaul.config.model",
     "Station": "beamhaul.algorithms.own.peers",
-    "Sweep": "beamhaul.views",
+    "Sweep": "beamhaul.results.stored",
     "compare": "beamhaul.studies.comparisons.api",
     "evaluate": "beamhaul.studies.evaluation",
-    "load_result": "beamhaul.views",
+    "load_result": "beamhaul.results.opening",
     "run": "beamhaul.api",
     "solve": "beamhaul.api",
     "sweep": "beamhaul.studies.sweeps.api",

@@ -20,8 +20,8 @@ from beamhaul.engine.progress import Progress, as_progress
 from beamhaul.engine.runner import runner
 from beamhaul.errors import dotted
 from beamhaul.results.folders import check_destination
-from beamhaul.views import Result
-from beamhaul.views.view import save_or_keep
+from beamhaul.results.result import Result
+from beamhaul.results.view import save_or_keep
 from scenarios.errors import InputError
 from scenarios.problem import Problem
 
@@ -118,7 +118,7 @@ def run(
     if out is not None:
         check_destination(Path(out).expanduser(), overwrite)
     with runner(engine, address, progress, checked.network.cells) as run_plan:
-        result = Result.of(run_plan(prepare(checked, problem)))
+        result = run_plan(prepare(checked, problem))
     if out is not None:
         progress("writing the result")
         save_or_keep(result, Path(out).expanduser(), overwrite, progress)

@@ -13,7 +13,8 @@ from beamhaul.config.presets import presets
 from beamhaul.errors import InputError
 from beamhaul.results.drafts import whole_file
 from beamhaul.results.folders import to_json
-from beamhaul.results.result import load_result, result_arrays
+from beamhaul.results.opening import load_run
+from beamhaul.results.result import result_arrays
 
 _EXIT_CODES = {"solver_failed": 1, "infeasible": 3}
 
@@ -114,7 +115,7 @@ def export(
 
     if file.suffix.lower() != ".mat" or file.exists():
         raise InputError(f"{file}: name a file that ends in .mat and does not exist yet.")
-    result = load_result(folder)
+    result = load_run(folder)
     figures = ("weighted_sum_rate", "user_rates", "wire_bytes", "latency_s")
     with whole_file(file) as draft:
         write_mat(draft, result_arrays(result) | {name: getattr(result, name) for name in figures})

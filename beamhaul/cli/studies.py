@@ -151,7 +151,7 @@ def sweep(
         terminal.console(stderr=True).print("Interrupted. The same command resumes the sweep.")
         raise
     counts = [f"Rows: {summary['rows']}, reused: {summary['reused']}."]
-    found = sweep_findings.findings(summary.folder, summary)
+    found = sweep_findings.findings(summary)
     terminal.show_findings(sweep_findings.points_table(summary), counts, found)
     files = ", ".join(["results.csv", *(FILES[kind] for kind in summary["keep"])])
     terminal.console().print(f"{files} and report.html: {out}")

@@ -12,7 +12,8 @@ from beamhaul.engine.appraisal import appraise
 from beamhaul.engine.constraints import against_constraints
 from beamhaul.engine.observer import Observer
 from beamhaul.engine.plan import SnapshotPlan
-from beamhaul.results.result import FORMAT, Iteration
+from beamhaul.results.folders import FORMAT
+from beamhaul.results.result import Iteration
 from scenarios.arrays import Real
 
 #: Where peers disagree on why they stopped, the first of these stands.

@@ -1,26 +1,23 @@
-"""report.html, drawn from the files of a folder alone. matplotlib and jinja2 load only when one is drawn."""
+"""report.html, drawn from a result. matplotlib and jinja2 load only when one is drawn."""
 
-import csv
-import importlib
-import zipfile
-from collections.abc import Callable, Iterator, Mapping
-from contextlib import contextmanager
+from collections.abc import Callable, Mapping
 from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING
 
 from beamhaul.errors import InputError
 from beamhaul.report.page import Page
+from beamhaul.results.comparison import Comparison
 from beamhaul.results.drafts import whole_file
-from beamhaul.results.folders import read_summary
+from beamhaul.results.folders import read_summary, whole
+from beamhaul.results.opening import open_to_draw
+from beamhaul.results.ownership import MANIFEST
+from beamhaul.results.result import Result
+from beamhaul.results.stored import Reproduction, Sweep
+from beamhaul.results.view import View
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
-
-_NEWEST_FORMAT = 1
-#: Each has a module KIND_page, whose `build(folder, summary)` returns the Page.
-_KINDS = ("run", "slots", "comparison", "sweep", "reproduction")
-_DAMAGE = (OSError, ValueError, LookupError, TypeError, EOFError, csv.Error, zipfile.BadZipFile)
 
 
 def write_report(
@@ -46,7 +43,7 @@ def write_report(
             for section in page.sections
         ],
     )
-    html = page.html().encode("utf-8", "replace")
+    html = _html(page)
     words.check_used()
     _write(folder / "report.html", html, folder)
     for chart in page.charts if pdf else ():
@@ -56,10 +53,12 @@ def write_report(
     return folder / "report.html"
 
 
-def add_report(folder: Path, progress: Callable[[str], None]) -> None:
-    """Draw a new folder's report. If that fails, say so and keep the results."""
+def add_report(folder: Path, result: View, progress: Callable[[str], None]) -> None:
+    """Write the report into a result's new folder. If that fails, say so and keep the results."""
+    # A staged folder gets its manifest at the end. To make one now would mean reading all its files.
+    within = folder if (folder / MANIFEST).exists() else None
     try:
-        write_report(folder)
+        _write(folder / "report.html", _html(draw(result, folder)), within)
     except Exception as error:
         # The folder is about to be renamed, so its present name would mislead.
         cause = str(error).replace(f"{folder}: ", "").replace(str(folder), "DIR")
@@ -69,11 +68,12 @@ def add_report(folder: Path, progress: Callable[[str], None]) -> None:
         )
 
 
-def save_pictures(folder: Path) -> None:
-    """Write NAME.png and NAME.pdf into the folder, for each figure of its report."""
-    for chart in page_of(folder).charts:
+def save_pictures(reproduction: Reproduction) -> None:
+    """Write NAME.png and NAME.pdf into its staged folder, for each figure of its report."""
+    folder = reproduction.folder
+    for chart in draw(reproduction).charts:
         for suffix in ("png", "pdf"):
-            _write(folder / f"{chart.name}.{suffix}", chart.picture(suffix), folder)
+            _write(folder / f"{chart.name}.{suffix}", chart.picture(suffix), within=None)
 
 
 def figure(page: Page, name: str | None, style: str, labels: Mapping[str, str] | None) -> "Figure":
@@ -94,29 +94,33 @@ def figure(page: Page, name: str | None, style: str, labels: Mapping[str, str] |
 
 
 def page_of(folder: Path) -> Page:
-    """A folder's page. Its charts hold their data, so they can be drawn when the folder is gone."""
-    summary = read_summary(folder, _NEWEST_FORMAT)
-    kind = summary.get("kind", "run")
-    if kind not in _KINDS:
+    """The page of the result in a folder."""
+    summary = read_summary(folder)
+    kind = summary.get("kind")
+    if (result := open_to_draw(folder, summary)) is None:
         raise InputError(f'{folder}: holds a "{kind}", which has no report. Give a result folder.')
-    module = importlib.import_module(f"{__name__}.{kind}_page")
-    with whole(folder, "run" if kind == "slots" else kind):
-        page: Page = module.build(folder, summary)
-    return page
+    with whole(folder, "run" if isinstance(result, Result) else summary["kind"]):
+        return draw(result, folder)
 
 
-@contextmanager
-def whole(folder: Path, kind: str) -> Iterator[None]:
-    """Turn what goes wrong in reading a damaged folder into the user's error."""
-    try:
-        yield
-    except _DAMAGE as error:
-        cause = f"{error} is missing" if isinstance(error, KeyError) else error
-        raise InputError(
-            f"{folder}: is not a whole {kind} ({cause}). Restore it, or run it again."
-        ) from error
+def draw(result: View, folder: Path | None = None) -> Page:
+    """A result's page, which is to stand in `folder` if anywhere. Its charts hold their data."""
+    from beamhaul.report import comparison_page, reproduction_page, run_page, sweep_page
+
+    if isinstance(result, Result):
+        return run_page.build(result)
+    if isinstance(result, Comparison):
+        return comparison_page.build(result, folder)
+    if isinstance(result, Sweep):
+        return sweep_page.build(result)
+    assert isinstance(result, Reproduction), "there is no other kind"
+    return reproduction_page.build(result)
 
 
-def _write(path: Path, content: bytes, result: Path) -> None:
-    with whole_file(path, within=result) as draft:
+def _html(page: Page) -> bytes:
+    return page.html().encode("utf-8", "replace")
+
+
+def _write(path: Path, content: bytes, within: Path | None) -> None:
+    with whole_file(path, within) as draft:
         draft.write_bytes(content)

@@ -1,28 +1,23 @@
 """The page of a comparison: several algorithms on the same drops, by what each bought and paid."""
 
-from collections.abc import Iterator, Mapping, Sequence
+import tomllib
+from collections.abc import Iterator, Sequence
 from pathlib import Path
-from typing import Any
 from urllib.parse import quote
 
-from beamhaul.report import reading, verdict
+from beamhaul.report import verdict
 from beamhaul.report.chart import Chart, Key
 from beamhaul.report.comparison_tables import pairs_table, results_table
 from beamhaul.report.entries import Entry, Group
 from beamhaul.report.names import algorithm_words, in_sentence
 from beamhaul.report.page import Card, Page, Section
 from beamhaul.report.plots import CDF, ITERATION, QUANTITIES, USER_AXES, Curve, bars, curves, distribution
-from beamhaul.report.run_charts import BOUND
-from beamhaul.report.run_page import network
+from beamhaul.report.run_charts import BOUND, columns
+from beamhaul.report.run_page import setting
 from beamhaul.report.words import RATE_NOTE, counted, number, setup
-from beamhaul.results.comparisons import upgraded
-from beamhaul.results.folders import read_summary
+from beamhaul.results.comparison import Comparison
 from beamhaul.results.metrics import GAINS, KNOWN, METRICS
-from beamhaul.results.result import FORMAT
-from beamhaul.results.tables import plain_name
-from beamhaul.results.users import read_throughputs
 from beamhaul.units import show_mean
-from scenarios.arrays import Real
 
 #: A metric in the name of a chart, and so of its file.
 _SHORT = {
@@ -35,34 +30,34 @@ _SHORT = {
 }
 
 
-def build(folder: Path, summary: dict[str, Any]) -> Page:
-    """From summary.json and each algorithm's folder."""
-    summary = upgraded(folder, summary)
+def build(comparison: Comparison, folder: Path | None) -> Page:
+    """The page links to the reports of the runs that there are in `folder`."""
+    summary = comparison.summary
     entries, drops = verdict.entries_of(summary), summary["drops"]
     groups = verdict.ranked_groups(entries, summary)
-    toml, scenario = reading.read_scenario(folder)
-    runs = {each: folder / plain_name(name) for each in entries if (name := each.stored["folder"])}
-    setting = setup(scenario)
-    if first := next(iter(runs.values()), None):
-        setting = f"{network(reading.read_arrays(first))} · {setup(reading.read_scenario(first)[1])}"
+    scenario = tomllib.loads(comparison._scenario_text)
+    first = next(iter(comparison.results.values()), None)
+    described = setup(scenario) if first is None else setting(first)
+    if drops > 1:
+        described += f" · {drops:,} drops"
 
     def link(entry: Entry) -> str:
         name = entry.stored["folder"]
-        linked = name and (folder / name / "report.html").exists()
-        return f"{quote(name, safe='')}/report.html" if linked else ""
+        if folder and name and (folder / name / "report.html").exists():
+            return f"{quote(name, safe='')}/report.html"
+        return ""
 
     headline, *lead = verdict.findings(summary)
     if drops == 1:
         lead.append("This is one drop, so there are no confidence intervals; --drops averages over several.")
     lead += [RATE_NOTE] * any(group.goal != "throughput" for group in groups)
     results = results_table(summary, link)
-    user_mbps = read_throughputs(folder, summary, scenario.get("drop", 0))
     leads = f" Each name links to the report of {'its first drop' if drops > 1 else 'that run'}."
     return Page(
         title=f"comparison of {counted(len(entries), 'algorithm')}",
         headline=headline,
         lead=lead,
-        setting=setting + f" · {drops:,} drops" * (drops > 1),
+        setting=described,
         cards=[card for group in groups for card in _cards(group, summary["baseline"])],
         warnings=summary["warnings"],
         sections=[
@@ -70,13 +65,13 @@ def build(folder: Path, summary: dict[str, Any]) -> Page:
             *(
                 Section(
                     f"{group.goal.capitalize()} against cost",
-                    [*_charts(group), *_of_runs(group, runs, user_mbps)],
+                    [*_charts(group), *_of_runs(group, comparison)],
                 )
                 for group in groups
             ),
             Section("Paired differences", tables=[pairs_table(summary)] if summary["pairs"] else []),
         ],
-        scenario=toml,
+        scenario=comparison._scenario_text,
         main_table=results,
     )
 
@@ -148,20 +143,22 @@ def _charts(group: Group) -> Iterator[Chart]:
         )
 
 
-def _of_runs(group: Group, runs: dict[Entry, Path], user_mbps: Mapping[str, Real]) -> Iterator[Chart]:
-    """From the folders of the first drop, and from each choice's `user_mbps` (drop, user) if it has them."""
+def _of_runs(group: Group, comparison: Comparison) -> Iterator[Chart]:
+    """From the runs of the first drop, or from the users of all drops if the comparison has them."""
     one_drop = all(each.stored["drops"] == 1 for each in group.entries)
     # A PDF has no caption, so its axis must say that it shows less than the table beside it.
     which = "" if one_drop else ", first drop"
-    summaries = {each: read_summary(runs[each], FORMAT) for each in group.entries if each in runs}
+    runs = {each: comparison.results[verdict.label(each)] for each in group.entries if each.stored["folder"]}
     if group.goal == "throughput":
-        if user_mbps:
+        if user_mbps := comparison._user_mbps:
             users = [
                 distribution(_key(each), user_mbps[verdict.label(each)].ravel()) for each in group.entries
             ]
             caption, y = "All users of all drops. Further right is better.", CDF
         else:
-            users = [distribution(_key(each), run["user_throughput_mbps"]) for each, run in summaries.items()]
+            users = [
+                distribution(_key(each), run.summary["user_throughput_mbps"]) for each, run in runs.items()
+            ]
             caption, y = "Further right is better.", CDF._replace(name=CDF.name + which)
         title = "Distribution of user throughput"
         yield curves("user-throughput", title, caption, USER_AXES["throughput_mbps"], y, users)
@@ -170,9 +167,9 @@ def _of_runs(group: Group, runs: dict[Entry, Path], user_mbps: Mapping[str, Real
         return
     column = group.benefits[0]
     series: list[Curve] = []
-    for each, run in summaries.items():
-        history = reading.read_history(runs[each], run["iterations"])
-        if len(history["iteration"]) > 2:
+    for each, run in runs.items():
+        if len(run.history) > 2:
+            history = columns(run.history)
             series.append(Curve(_key(each), history["iteration"], history[column]))
     levels: Sequence[tuple[Key, float]] = _bound(group) if one_drop else ()
     if series:

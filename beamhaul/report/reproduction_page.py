@@ -1,20 +1,19 @@
 """The page of `beamhaul reproduce`: which claims hold, and the figures."""
 
-from pathlib import Path
 from typing import Any
 from urllib.parse import quote
 
 from beamhaul.report.chart import Chart, Key
 from beamhaul.report.page import Page, Section, Table, TableCell
 from beamhaul.report.plots import Curve, Quantity, curves
-from beamhaul.report.reading import numbers
 from beamhaul.report.words import counted, versions
 from beamhaul.results.intervals import Estimate
-from beamhaul.results.tables import plain_name, read_csv
+from beamhaul.results.stored import Reproduction
 
 
-def build(folder: Path, summary: dict[str, Any]) -> Page:
-    """From summary.json and each figure's table."""
+def build(reproduction: Reproduction) -> Page:
+    """From its summary and each figure's table."""
+    summary = reproduction._summary
     claims = summary["claims"]
     failed = sum(not claim["holds"] for claim in claims)
     held = len(claims) - failed
@@ -47,19 +46,14 @@ def build(folder: Path, summary: dict[str, Any]) -> Page:
         facts=[("Versions", versions(summary["versions"]))],
         sections=[
             Section("Claims", tables=[table]),
-            Section("Figures", [_chart(folder, figure) for figure in summary["figures"]]),
+            Section("Figures", [_chart(reproduction, figure) for figure in summary["figures"]]),
         ],
     )
 
 
-def _chart(folder: Path, figure: dict[str, Any]) -> Chart:
-    name = plain_name(figure["name"])
-    groups: dict[str, list[dict[str, str]]] = {}
-    for row in read_csv(folder / f"{name}.csv"):
-        groups.setdefault(row["series"], []).append(row)
-    series = []
-    for index, (label, rows) in enumerate(groups.items()):
-        x, y, ci95 = (numbers([row[column] for row in rows]) for column in ("x", "y", "ci95"))
+def _chart(reproduction: Reproduction, figure: dict[str, Any]) -> Chart:
+    name, series = figure["name"], []
+    for index, (label, (x, y, ci95)) in enumerate(reproduction._series(name).items()):
         errors = [Estimate.around(*each, least=0.0) for each in zip(y, ci95, strict=True)]
         series.append(Curve(Key.nth(index, label), x, y, errors))
     y_axis = Quantity(figure["y_label"], scale="log" if figure["y_log"] else "linear")

@@ -1,6 +1,6 @@
 """A run's charts of the radio side: the map, the users' rates, power, and progress."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from typing import Any
 
 import numpy as np
@@ -24,29 +24,25 @@ from beamhaul.report.plots import (
     reals,
 )
 from beamhaul.report.words import counted, number
-from beamhaul.results.metrics import sends_messages
+from beamhaul.results.metrics import minimises_power, sends_messages
+from beamhaul.results.result import Iteration
 from scenarios.arrays import Real
+from scenarios.problem import Problem
 
 _MOST_BARS = 14
 _USER_RATE = USER_AXES["rate"]
 BOUND = Key("proven upper bound", "#222222", line="dashed")
 
 
-def network(
-    summary: dict[str, Any], arrays: dict[str, NDArray[Any]], power: bool, wrapped: bool
-) -> Iterator[Chart]:
-    """Who is where, and who gets what."""
-    rates = reals(summary["user_rates"])
-    if "bs_position_m" in arrays and "user_position_m" in arrays:
-        yield _map(arrays["bs_position_m"], arrays["user_position_m"], arrays["serving"], rates, wrapped)
-    yield _user_rates(rates, arrays["serving"], len(arrays["power_w"]))
-    if power:
-        yield _power(
-            "station", "Base station", "Summed over subcarriers.", arrays["power_w"], summary["power_w"]
-        )
-    if "antenna_power_w" in arrays:
+def network(summary: dict[str, Any], problem: Problem) -> Iterator[Chart]:
+    """Who gets what, and who spends what."""
+    yield _user_rates(reals(summary["user_rates"]), problem.serving, len(problem.power_w))
+    if minimises_power(summary):
+        caption = "Summed over subcarriers."
+        yield _power("station", "Base station", caption, problem.power_w, summary["power_w"])
+    if problem.antenna_power_w is not None:
         caption = "Summed over subcarriers. Antennas are numbered in the order of their base stations."
-        yield _power("antenna", "Antenna", caption, arrays["antenna_power_w"], summary["antenna_power_w"])
+        yield _power("antenna", "Antenna", caption, problem.antenna_power_w, summary["antenna_power_w"])
 
 
 def _power(name: str, each: str, caption: str, budget_w: Real, spent_w: list[Any]) -> Chart:
@@ -59,7 +55,11 @@ def _power(name: str, each: str, caption: str, budget_w: Real, spent_w: list[Any
     return curves(f"{name}-power", title, caption, Quantity(each), POWER._replace(name="Power"), series)
 
 
-def _map(stations_m: Real, users_m: Real, serving: NDArray[Any], rates: Real, wrapped: bool) -> Chart:
+def maps(problem: Problem, user_rates: Real, wrapped: bool) -> list[Chart]:
+    """Who is where. Empty for a problem without positions."""
+    stations_m, users_m, rates = problem.bs_position_m, problem.user_position_m, reals(user_rates)
+    if stations_m is None or users_m is None:
+        return []
     few = len(stations_m) <= len(COLOURS) and len(users_m) <= 500
     sites: dict[tuple[float, ...], list[str]] = {}
     for index, position in enumerate(stations_m.tolist()):
@@ -68,7 +68,7 @@ def _map(stations_m: Real, users_m: Real, serving: NDArray[Any], rates: Real, wr
     def draw(axes: Axes) -> None:
         if few:
             for index, station in enumerate(stations_m):
-                own = users_m[serving == index]
+                own = users_m[problem.serving == index]
                 spokes = np.stack([own, np.broadcast_to(station, own.shape), own * np.nan], 1).reshape(-1, 2)
                 axes.plot(*spokes.T, color=COLOURS[index], linewidth=0.7, alpha=0.6)
                 axes.plot(*own.T, "o", color=COLOURS[index], markersize=5 if len(users_m) < 50 else 3.5)
@@ -96,7 +96,7 @@ def _map(stations_m: Real, users_m: Real, serving: NDArray[Any], rates: Real, wr
     if wrapped:
         caption += " The layout wraps around, so opposite edges are neighbours."
     legend = [Key("base station", "black", "^", "none"), Key("user", GREY, "o", "none")]
-    return Chart("map", "Cells and users", caption, draw, legend)
+    return [Chart("map", "Cells and users", caption, draw, legend)]
 
 
 def _user_rates(rates: Real, serving: NDArray[Any], cells: int) -> Chart:
@@ -117,10 +117,16 @@ def _user_rates(rates: Real, serving: NDArray[Any], cells: int) -> Chart:
     )
 
 
-def progress(summary: dict[str, Any], history: dict[str, Real], power: bool) -> Iterator[Chart]:
+def columns(rows: Sequence[Iteration]) -> dict[str, Real]:
+    """A history by column, each (iteration,), with NaN for None."""
+    return dict(zip(Iteration._fields, np.array(rows, dtype=np.float64).T, strict=True))
+
+
+def progress(summary: dict[str, Any], rows: Sequence[Iteration]) -> Iterator[Chart]:
     """What the algorithm optimises, against iteration and against simulated time."""
-    if len(history["iteration"]) < 2 or not sends_messages(summary["protocol"]):
+    if len(rows) < 2 or not sends_messages(summary["protocol"]):
         return
+    history, power = columns(rows), minimises_power(summary)
     noun, quantity, column = (
         ("power", POWER, "total_power_w") if power else ("rate", RATE, "weighted_sum_rate")
     )

@@ -1,193 +1,65 @@
-"""The page of one run: what it bought and what it paid, in words that are true for every status."""
+"""The page of one run, a snapshot or over time."""
 
+import tomllib
 from collections.abc import Iterator
-from pathlib import Path
 from typing import Any
 
-import numpy as np
-from numpy.typing import NDArray
-
-from beamhaul.report import backhaul_charts, reading, run_charts
-from beamhaul.report.page import Card, Page, Section
-from beamhaul.report.words import RATE_NOTE, cost, counted, listed, number, percent, setup, versions, watts
-from beamhaul.results import gains
-from beamhaul.results.endings import ending
-from beamhaul.results.messages import read_messages
-from beamhaul.results.metrics import misses_targets, sends_messages
-from beamhaul.results.result import GIVEN
-from beamhaul.results.statistics import SAME
-from beamhaul.units import show_bytes, show_time
-
-_ENDINGS = {
-    "converged": "It converged after {count}.",
-    "max_iterations": "It stopped at its limit of {count}, without having converged.",
-    "stalled": "It stalled after {count}, short of the gap that was asked for.",
-    "time_limit": "It stopped at its time limit, after {count}.",
-    "deadline": "The deadline ended the run after {count}; each base station kept the last precoders it had.",
-    "degraded": "The run ended degraded after {count}: a node timed out, or a link dropped a message.",
-    "solver_failed": "The solver failed after {count}.",
-    "infeasible": "Lower algorithm.sinr_target_db, or the targets in the problem file.",
-}
-_OPENINGS = {
-    "deadline": "Cut short by the deadline, ",
-    "degraded": "In a degraded run, ",
-    "solver_failed": "After its solver failed, ",
-}
+from beamhaul.report import backhaul_charts, run_charts, slots_charts, slots_words, snapshot_words
+from beamhaul.report.page import Page, Section
+from beamhaul.report.words import counted, listed, number, setup, versions
+from beamhaul.results.result import Result
+from beamhaul.units import show_time
 
 
-def network(arrays: dict[str, NDArray[Any]]) -> str:
-    """The network's size."""
-    cells, subcarriers, _, antennas = arrays["precoders"].shape
-    sizes = {"cell": cells, "user": len(arrays["serving"]), "subcarrier": subcarriers, "antenna": antennas}
-    words = ", ".join(counted(count, noun) for noun, count in sizes.items()) + " per base station"
-    return words + "".join(f" and {count} per user" for count in arrays["channel_shape"][3:-1])
-
-
-def build(folder: Path, summary: dict[str, Any]) -> Page:
-    """From all the files of a run."""
-    toml, scenario = reading.read_scenario(folder)
-    history = reading.read_history(folder, summary["iterations"])
-    ledger = read_messages(folder, summary["backhaul"]["messages"])
-    arrays = reading.read_arrays(folder)
-    power = summary["worst_target_ratio"] is not None
-    budget_w = float(arrays["power_w"].sum())
-    updated = bool(np.isfinite(history["delivered_rate"][1:]).any())
-    wrapped = scenario["channel"].get("wrap_around", False)
+def build(result: Result) -> Page:
+    """Its findings and charts, and what every run has: the backhaul, and how it was computed."""
+    summary, scenario = result.summary, tomllib.loads(result._scenario_text)
+    problem, title = result.problem, f"{summary['algorithm']} ({summary['protocol']})"
+    maps = run_charts.maps(problem, result.user_rates, scenario["channel"].get("wrap_around", False))
+    if "kind" in summary:
+        title += " over time"
+        headline, lead = slots_words.headline(summary), slots_words.remarks(summary)
+        cards = slots_words.cards(summary)
+        slot_s = scenario["time"]["slot_ms"] / 1e3
+        sections = [
+            Section("The users", [slots_charts.users(summary), *maps]),
+            Section("Over time", list(slots_charts.in_time(summary, result.slots, slot_s))),
+        ]
+    else:
+        updated = any(row.delivered_rate is not None for row in result.history[1:])
+        budget_w = float(problem.power_w.sum())
+        headline = snapshot_words.headline(summary, updated)
+        lead = snapshot_words.remarks(summary, scenario["algorithm"].get("max_iterations"), updated, budget_w)
+        cards = snapshot_words.cards(summary, updated, budget_w)
+        sections = [
+            Section("The network", [*maps, *run_charts.network(summary, problem)]),
+            Section("Progress", list(run_charts.progress(summary, result.history))),
+        ]
     return Page(
-        title=f"{summary['algorithm']} ({summary['protocol']})",
-        headline=_headline(summary, power, updated),
-        lead=list(_lead(summary, scenario["algorithm"].get("max_iterations"), power, updated, budget_w)),
-        setting=f"{network(arrays)} · {setup(scenario)}",
-        cards=list(_cards(summary, power, updated, budget_w)),
+        title=title,
+        headline=headline,
+        lead=list(lead),
+        setting=setting(result),
+        cards=list(cards),
         warnings=summary["warnings"],
         incidents=[f"At {text}." for text in summary["incidents"]],
-        sections=[
-            Section("The network", list(run_charts.network(summary, arrays, power, wrapped))),
-            Section("Progress", list(run_charts.progress(summary, history, power))),
-            backhaul_charts.section(summary["backhaul"], ledger),
-        ],
-        facts=list(facts(summary)),
-        scenario=toml,
+        sections=[*sections, backhaul_charts.section(summary["backhaul"], result._ledger)],
+        facts=list(_facts(summary)),
+        scenario=result._scenario_text,
     )
 
 
-def _targets(summary: dict[str, Any]) -> str:
-    """Their kind. The first release had only one."""
-    return str(summary.get("targets") or "SINR")
+def setting(result: Result) -> str:
+    """The network's size, its power, its channel and its backhaul."""
+    users, cells, subcarriers, *_, antennas = result.problem.channel.shape
+    sizes = {"cell": cells, "user": users, "subcarrier": subcarriers, "antenna": antennas}
+    network = ", ".join(counted(count, noun) for noun, count in sizes.items()) + " per base station"
+    if result.problem.user_antennas > 1:
+        network += f" and {result.problem.user_antennas} per user"
+    return f"{network} · {setup(tomllib.loads(result._scenario_text))}"
 
 
-def _aged(summary: dict[str, Any]) -> bool:
-    rate: float = summary["weighted_sum_rate"]
-    return bool(abs(summary["delivered_rate"] - rate) > SAME * rate)
-
-
-def _headline(summary: dict[str, Any], power: bool, updated: bool) -> str:
-    rate, baseline, backhaul = summary["weighted_sum_rate"], gains.baseline_of(summary), summary["backhaul"]
-    paid = cost(backhaul["wire_bytes"], backhaul["latency_s"])
-    if summary["status"] == "infeasible":
-        if summary.get("infeasibility_proven") is False:
-            return f"{summary['algorithm']} found no precoders that meet the rate targets."
-        return f"{summary['algorithm']} found that the {_targets(summary)} targets cannot be met."
-    if not updated:
-        outcome = "gave the base stations no new precoders"
-    elif power:
-        verb = "missed" if misses_targets(summary) else "met"
-        outcome = f"{verb} the {_targets(summary)} targets with {watts(summary['total_power_w'])}"
-        outcome += (
-            f" and {counted(over, 'station')} over budget"
-            if (over := len(summary["budgets_exceeded"]))
-            else ""
-        )
-    elif not rate:
-        outcome = "ended with a weighted sum rate of zero"
-    elif baseline:
-        aged = " on the aged channel" * _aged(summary)
-        change = gains.gain_in_words(summary["delivered_rate"], baseline)
-        outcome = (
-            f"delivered {number(summary['delivered_rate'])} bit/s/Hz{aged}, {change} against the baseline"
-        )
-    else:
-        outcome = f"reached a weighted sum rate of {number(rate)} bit/s/Hz"
-    subject = "The given precoders" if summary["algorithm"] == GIVEN else summary["algorithm"]
-    return f"{_OPENINGS.get(summary['status'], '')}{subject} {outcome}, {paid}."
-
-
-def _lead(
-    summary: dict[str, Any], limit: int | None, power: bool, updated: bool, budget_w: float
-) -> Iterator[str]:
-    status = summary["status"]
-    if summary["algorithm"] == GIVEN:
-        yield "The precoders were computed elsewhere."
-    elif not sends_messages(summary["protocol"]) and status == "converged":
-        yield "Each base station computed its precoders alone."
-    elif users := summary.get("users_at_fault"):
-        yield f"Lower algorithm.rate_target for these users: {listed([str(user) for user in users])}."
-    else:
-        yield _ENDINGS[ending(summary, limit)].format(count=counted(summary["iterations"], "iteration"))
-    if not updated:
-        yield "The figures are those of the uncoordinated start."
-    elif status == "infeasible":
-        yield "The figures are those of the precoders that the base stations were left with."
-    elif power:
-        yield f"The budgets add up to {watts(budget_w)}."
-    if baseline := gains.baseline_of(summary):
-        best = ", the best method that sends no message" * ("baseline" in summary)
-        yield f"The baseline is {baseline.name}{best}, with {number(baseline.rate)} bit/s/Hz."
-        if _aged(summary):
-            yield (
-                "A snapshot's baseline is evaluated on the channel before it has aged. Set time.slots to "
-                "age both alike."
-            )
-    if starved := gains.starvation(summary):
-        yield starved
-    if over := summary["budgets_exceeded"]:
-        yield f"Over budget: {listed([f'bs{index}' for index in over])}."
-    if summary["upper_bound"] is not None:
-        bound = number(summary["upper_bound"])
-        yield f"For this schedule and these budgets, the proven upper bound is {bound} bit/s/Hz."
-    if _aged(summary) and not power and summary["peak_delivered_rate"] > summary["delivered_rate"]:
-        peak = f"{number(summary['peak_delivered_rate'])} bit/s/Hz"
-        yield f"The delivered rate peaks earlier, at iteration {summary['peak_iteration']}: {peak}."
-    yield RATE_NOTE
-
-
-def _cards(summary: dict[str, Any], power: bool, updated: bool, budget_w: float) -> Iterator[Card]:
-    rate, baseline, backhaul = summary["weighted_sum_rate"], gains.baseline_of(summary), summary["backhaul"]
-    if power:
-        value, unit = watts(summary["total_power_w"]).split()
-        yield Card("Total power", value, unit, f"budgets: {watts(budget_w)}")
-        who, reached = "user" if _targets(summary) == "rate" else "stream", summary["worst_target_ratio"]
-        yield Card(f"Worst {who}", percent(reached)[:-1], "%", f"of its {_targets(summary)} target")
-    if summary.get("lower_bound_w") is not None:
-        value, unit = watts(summary["lower_bound_w"]).split()
-        gap = "" if summary["gap"] is None else f"; gap: {percent(summary['gap'])}"
-        yield Card("Lower bound", value, unit, f"proven{gap}")
-
-    def against(value: float) -> str:
-        return f"{gains.gain_in_words(value, baseline)} against the baseline" if baseline else ""
-
-    yield Card("Weighted sum rate", number(rate), "bit/s/Hz", against(rate))
-    if _aged(summary):
-        delivered = summary["delivered_rate"]
-        detail = ": ".join(filter(None, ("on the aged channel", against(delivered))))
-        yield Card("Delivered rate", number(delivered), "bit/s/Hz", detail)
-    if baseline:
-        yield Card("Baseline", number(baseline.rate), "bit/s/Hz", f"{baseline.name}, with no messages")
-    if summary["gap"] is not None and summary["upper_bound"] is not None:
-        share = f"{percent(1 / (1 + summary['gap']))} of it reached; gap: {percent(summary['gap'])}"
-        yield Card("Upper bound", number(summary["upper_bound"]), "bit/s/Hz", share)
-    if gains.starvation(summary):
-        users = f"of {len(summary['user_rates']):,}"
-        yield Card("Starved users", f"{summary['starved_users']:,}", users, "under 1% of the mean rate")
-    transmissions = counted(backhaul["messages"], "transmission")
-    value, unit = show_bytes(backhaul["wire_bytes"]).split()
-    yield Card("Backhaul traffic", value, unit, f"in {transmissions}")
-    if updated:
-        value, unit = show_time(backhaul["latency_s"]).split()
-        yield Card("Time to final precoders", value, unit, "simulated")
-
-
-def facts(summary: dict[str, Any]) -> Iterator[tuple[str, str]]:
+def _facts(summary: dict[str, Any]) -> Iterator[tuple[str, str]]:
     """How a run was computed."""
     nodes, timing = summary["nodes"], summary["timing"]
     hosts = listed(sorted({node["host"] for node in nodes}))

@@ -2,8 +2,6 @@
 
 from collections.abc import Iterator, Mapping, Sequence
 from itertools import islice
-from pathlib import Path
-from typing import Any
 
 from beamhaul.report.chart import LINES, Chart, Key
 from beamhaul.report.entries import Entry
@@ -23,12 +21,12 @@ _FLAT = 0.01
 _COSTS = {"wire_bytes": "traffic", "latency_s": "time", "station_load_mbps": "load"}
 
 
-def charts(folder: Path, summary: Mapping[str, Any], family: Family) -> Iterator[Chart]:
+def charts(family: Family) -> Iterator[Chart]:
     """For the grid points of one goal."""
     group, goal = family.group, family.group.goal
     shown = max(1, min(_MOST_SERIES, _MOST_POINTS // max(map(len, family.series.values()))))
     lines = {key: line[:_MOST_POINTS] for key, line in islice(_keyed(family), shown)}
-    caption = means_caption(summary)
+    caption = means_caption(family.summary)
     if (drawn := sum(map(len, lines.values()))) < len(group.entries):
         caption += f" Only {drawn:,} of the {len(group.entries):,} grid points are drawn."
 
@@ -36,8 +34,8 @@ def charts(folder: Path, summary: Mapping[str, Any], family: Family) -> Iterator
     moving = [name for name in (*group.benefits, *group.costs) if _moves(compared, name)]
     for name in dict.fromkeys([group.measure, *moving]):
         yield _against_settings(family, name, _quantity(family, name), lines, caption)
-    if family.along and (gained := gains(folder, summary, family)):
-        yield from _of_gains(family, lines, gained, summary["drops"])
+    if family.along and (gained := gains(family)):
+        yield from _of_gains(family, lines, gained, family.summary["drops"])
     for name in (name for name in group.costs if name in moving):
         series = [
             Curve(
@@ -53,7 +51,7 @@ def charts(folder: Path, summary: Mapping[str, Any], family: Family) -> Iterator
         title = f"{goal.capitalize()} against {_COSTS[name]}"
         y = _quantity(family, group.measure)
         yield curves(f"{goal}-by-{_COSTS[name]}", title, caption + joined, QUANTITIES[name], y, series)
-    yield from distributions(folder, summary, family, lines)
+    yield from distributions(family, lines)
 
 
 def _keyed(family: Family) -> Iterator[tuple[Key, Sequence[Entry]]]:

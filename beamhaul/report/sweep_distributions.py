@@ -1,8 +1,6 @@
 """A sweep's distributions: of user rates, and of a mean's drops."""
 
 from collections.abc import Iterator, Mapping, Sequence
-from pathlib import Path
-from typing import Any
 
 import numpy as np
 
@@ -10,7 +8,8 @@ from beamhaul.report.chart import Chart, Key
 from beamhaul.report.entries import Entry
 from beamhaul.report.names import in_sentence, setting_words
 from beamhaul.report.plots import CDF, QUANTITIES, USER_AXES, curves, distribution
-from beamhaul.report.sweep_series import Family, label, samples, user_samples
+from beamhaul.report.sweep_series import Family, label
+from beamhaul.results.samples import samples, user_samples
 
 _MOST_DISTRIBUTIONS = 7
 _MOST_USER_CHARTS = 6
@@ -18,22 +17,22 @@ _MOST_USER_CHARTS = 6
 Lines = Mapping[Key, Sequence[Entry]]
 
 
-def distributions(folder: Path, summary: Mapping[str, Any], family: Family, lines: Lines) -> Iterator[Chart]:
+def distributions(family: Family, lines: Lines) -> Iterator[Chart]:
     """Those that the sweep's files allow, and that can be read."""
-    if "users" in summary.get("keep", ()):
-        yield from _over_users(folder, summary, family, lines)
-    if len(family.group.entries) <= _MOST_DISTRIBUTIONS and summary["drops"] > 1:
-        yield _over_drops(folder, summary, family)
+    if "users" in family.summary.get("keep", ()):
+        yield from _over_users(family, lines)
+    if len(family.group.entries) <= _MOST_DISTRIBUTIONS and family.summary["drops"] > 1:
+        yield _over_drops(family)
 
 
-def _over_drops(folder: Path, summary: Mapping[str, Any], family: Family) -> Chart:
+def _over_drops(family: Family) -> Chart:
     goal, measure = family.group.goal, family.group.measure
-    values = samples(folder, summary, measure)
+    values = samples(family.sweep, measure)
     series = [
         distribution(Key.nth(index, label(entry)), values[entry.index])
         for index, entry in enumerate(family.group.entries)
     ]
-    among = "" if values.shape[1] == summary["drops"] else f", among the first {values.shape[1]:,}"
+    among = "" if values.shape[1] == family.summary["drops"] else f", among the first {values.shape[1]:,}"
     caption = f"The distribution over the drops of each grid point{among}."
     return curves(
         f"{goal}-spread",
@@ -45,12 +44,14 @@ def _over_drops(folder: Path, summary: Mapping[str, Any], family: Family) -> Cha
     )
 
 
-def _over_users(folder: Path, summary: Mapping[str, Any], family: Family, lines: Lines) -> Iterator[Chart]:
+def _over_users(family: Family, lines: Lines) -> Iterator[Chart]:
     """One chart, or if that would be crowded, one for each of a few places along the axis."""
     column = "throughput_mbps" if family.group.goal == "throughput" else "rate"
-    values, drops = user_samples(folder, summary, column)
+    values, drops = user_samples(family.sweep, column)
     caption = (
-        "All users of all drops" if drops == summary["drops"] else f"All users of the first {drops:,} drops"
+        "All users of all drops"
+        if drops == family.summary["drops"]
+        else f"All users of the first {drops:,} drops"
     )
 
     def chart(suffix: str, where: str, keyed: Sequence[tuple[Key, Entry]]) -> Chart:

@@ -2,18 +2,18 @@
 
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from itertools import groupby, islice
-from pathlib import Path
 from typing import Any, NamedTuple
 
-from beamhaul.report import reading
 from beamhaul.report.entries import Entry, table
 from beamhaul.report.names import WHERE, in_sentence, key_words
 from beamhaul.report.page import Table, TableCell
 from beamhaul.report.sweep_gains import baseline_words, gains, is_baseline
-from beamhaul.report.sweep_series import Family, entries_of, families, label, means_caption, paired_samples
+from beamhaul.report.sweep_series import Family, entries_of, families, label, means_caption
 from beamhaul.report.words import counted, edge_note, listed
 from beamhaul.results.metrics import GAINS, METRICS
+from beamhaul.results.samples import paired_samples
 from beamhaul.results.statistics import COUNTED, distinct
+from beamhaul.results.stored import Sweep
 from beamhaul.results.tables import cell
 from beamhaul.units import show_mean
 from scenarios.arrays import Real
@@ -34,10 +34,10 @@ class _Contest(NamedTuple):
     weak: bool  #: the second is mostly below the best method that sends no message
 
 
-def findings(folder: Path, summary: Mapping[str, Any]) -> list[str]:
+def findings(sweep: Sweep) -> list[str]:
     """The headline, and then what else should be said."""
     found: list[str] = []
-    for family in families(summary, reading.read_scenario(folder)[1]):
+    for family in families(sweep):
         entries, measure = family.group.entries, family.group.measure
         if len(entries) == 1:
             (entry,) = entries
@@ -48,15 +48,15 @@ def findings(folder: Path, summary: Mapping[str, Any]) -> list[str]:
                 f"{entry.shown(measure)}, {entry.paid}."
             )
             continue
-        values = paired_samples(folder, summary, measure)
+        values = paired_samples(sweep, measure)
         stories = [
             [f"With {condition}: {text}" if condition else text for text in _story(family, series, values)]
             for condition, series in islice(_by_condition(family).items(), _MOST_CONDITIONS)
         ]
         found.append(" ".join(story.pop(0) for story in stories[:_HEADLINE_CONDITIONS]))
         found += [text for story in stories for text in story]
-        found += [*_largest_gain(family, gains(folder, summary, family).values()), _ranges(family)]
-    return [*found, *_shortfalls(summary["points"])] or ["No drop gave a result that can be averaged."]
+        found += [*_largest_gain(family, gains(family).values()), _ranges(family)]
+    return [*found, *_shortfalls(sweep._summary["points"])] or ["No drop gave a result that can be averaged."]
 
 
 def _shortfalls(points: Sequence[Mapping[str, Any]]) -> Iterator[str]:

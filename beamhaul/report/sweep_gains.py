@@ -1,23 +1,23 @@
 """Over time: what each grid point gains over its baseline, on the same drops."""
 
-from collections.abc import Iterable, Mapping
-from pathlib import Path
+from collections.abc import Iterable
 from typing import Any
 
 from beamhaul.report.entries import Entry
-from beamhaul.report.sweep_series import Family, samples
+from beamhaul.report.sweep_series import Family
 from beamhaul.report.words import listed
 from beamhaul.results.metrics import THROUGHPUTS, choice_name
 from beamhaul.results.ranking import FIRST_BASELINE, gains_over
+from beamhaul.results.samples import samples
 
 
-def gains(folder: Path, summary: Mapping[str, Any], family: Family) -> dict[Entry, Entry]:
+def gains(family: Family) -> dict[Entry, Entry]:
     """For each point that has a baseline, an entry that names it and has the gains among its means."""
     if family.group.goal != "throughput":
         return {}
-    if "rank_by" in summary:
+    if "rank_by" in family.summary:
         return {each: each for each in family.group.entries if each.stored["baseline"]}
-    return _of_earlier_release(folder, summary, family)
+    return _of_earlier_release(family)
 
 
 def is_baseline(entry: Entry) -> bool:
@@ -33,7 +33,7 @@ def baseline_words(entries: Iterable[Entry]) -> str:
     return f"the best choice without backhaul at the same settings ({listed(names)})"
 
 
-def _of_earlier_release(folder: Path, summary: Mapping[str, Any], family: Family) -> dict[Entry, Entry]:
+def _of_earlier_release(family: Family) -> dict[Entry, Entry]:
     """Such a sweep did not store its gains. They were against one algorithm, from the rows of results.csv."""
 
     def conditions(entry: Entry) -> str:
@@ -43,7 +43,7 @@ def _of_earlier_release(folder: Path, summary: Mapping[str, Any], family: Family
     # The worst first, so that where several share their conditions, the strongest stays.
     ranked = family.group.ranked(family.group.entries)[::-1]
     alone = {conditions(each): each for each in ranked if choice_name(each.stored) == FIRST_BASELINE}
-    tables = {name: samples(folder, summary, name) for name in (THROUGHPUTS if alone else ())}
+    tables = {name: samples(family.sweep, name) for name in (THROUGHPUTS if alone else ())}
 
     def of(entry: Entry) -> dict[str, Any]:
         return {name: table[entry.index] for name, table in tables.items()}

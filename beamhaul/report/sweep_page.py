@@ -1,26 +1,27 @@
 """The page of a sweep: means over drops, with their confidence intervals."""
 
+import tomllib
 from collections import Counter
 from collections.abc import Iterator, Sequence
-from pathlib import Path
 from typing import Any
 
 from backhaul.settings import BackhaulSettings
-from beamhaul.report import reading, sweep_charts
+from beamhaul.report import sweep_charts
 from beamhaul.report.page import Page, Section
 from beamhaul.report.sweep_findings import findings, points_table
 from beamhaul.report.sweep_series import families
 from beamhaul.report.words import RATE_NOTE, counted, listed, setup, versions
 from beamhaul.results.metrics import choice_name
 from beamhaul.results.statistics import COUNTED
+from beamhaul.results.stored import Sweep
 
 
-def build(folder: Path, summary: dict[str, Any]) -> Page:
-    """From summary.json, with results.csv for paired tests and the spread over drops."""
-    toml, scenario = reading.read_scenario(folder)
+def build(sweep: Sweep) -> Page:
+    """From its summary, with results.csv for paired tests and the spread over drops."""
+    summary, toml = sweep._summary, sweep._scenario_text
     points, varied = summary["points"], summary["varied"]
-    by_goal = families(summary, scenario)
-    headline, *lead = findings(folder, summary)
+    by_goal = families(sweep)
+    headline, *lead = findings(sweep)
     if summary["drops"] > 1:
         lead.append("A ±, a range in brackets or an error bar is a 95% confidence interval over drops.")
     else:
@@ -33,14 +34,11 @@ def build(folder: Path, summary: dict[str, Any]) -> Page:
         title=f"sweep of {listed(varied)}" if varied else "sweep",
         headline=headline,
         lead=lead,
-        setting=" · ".join(filter(None, (grid, _fixed_setup(scenario, varied, points)))),
+        setting=" · ".join(filter(None, (grid, _fixed_setup(tomllib.loads(toml), varied, points)))),
         warnings=[*_doubts(points), *summary["warnings"]],
         sections=[
             *(
-                Section(
-                    f"{each.group.goal.capitalize()} and its cost",
-                    [*sweep_charts.charts(folder, summary, each)],
-                )
+                Section(f"{each.group.goal.capitalize()} and its cost", list(sweep_charts.charts(each)))
                 for each in by_goal
             ),
             Section("Every grid point", tables=[table._replace(caption=caption)]),

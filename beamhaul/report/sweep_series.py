@@ -1,28 +1,16 @@
 """A sweep's grid points as curves: one key along the axis, and a series for each value of the others."""
 
+import tomllib
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from itertools import islice
-from pathlib import Path
 from typing import Any
 
-import numpy as np
-
-from beamhaul.report import reading
 from beamhaul.report.entries import Entry, Group, groups
 from beamhaul.report.names import setting_words
-from beamhaul.results.comparisons import pools_users
 from beamhaul.results.intervals import Estimate
 from beamhaul.results.metrics import KNOWN, METRICS
-from beamhaul.results.statistics import COUNTED
-from beamhaul.results.tables import cell, read_csv
-from beamhaul.results.users import read_users
-from scenarios.arrays import Real
+from beamhaul.results.stored import Sweep
 
-#: Paired tests and distributions over drops read no more of results.csv than this.
-_MOST_ROWS = 100_000
-#: Nor do they begin another drop after this many rows of users.csv.
-_MOST_USER_ROWS = 1_000_000
 #: Varied keys that add nothing to a label which has the choice.
 _IN_CHOICE = ("algorithm", "algorithm.name", "algorithm.protocol")
 
@@ -31,11 +19,17 @@ _IN_CHOICE = ("algorithm", "algorithm.name", "algorithm.protocol")
 class Family:
     """The grid points that have one goal."""
 
+    sweep: Sweep
     group: Group
     along: str | None  #: the key on the horizontal axis; None if no key has several numbers
     others: Sequence[str]  #: the keys that make the series
     series: Mapping[str, Sequence[Entry]]  #: by label, each in order along the axis
     unweighted: bool  #: whether every user has the weight 1
+
+    @property
+    def summary(self) -> dict[str, Any]:
+        """That of the whole sweep."""
+        return self.sweep._summary
 
     def x(self, entry: Entry) -> float:
         """A point's place on the axis."""
@@ -79,8 +73,9 @@ def means_caption(summary: Mapping[str, Any]) -> str:
     return "Means with 95% confidence intervals." if summary["drops"] > 1 else "One drop."
 
 
-def families(summary: Mapping[str, Any], scenario: Mapping[str, Any]) -> list[Family]:
-    """`scenario` is scenario.toml."""
+def families(sweep: Sweep) -> list[Family]:
+    """One for each goal that has a result."""
+    summary, scenario = sweep._summary, tomllib.loads(sweep._scenario_text)
     varied = summary["varied"]
     # A problem file may bring weights of its own.
     unweighted = (
@@ -100,7 +95,7 @@ def families(summary: Mapping[str, Any], scenario: Mapping[str, Any]) -> list[Fa
         if len(series) < len(lines):
             # Two files can define functions of one name.
             series = {values[1:-1]: line for values, line in lines}
-        found.append(Family(group, along, others, series, unweighted))
+        found.append(Family(sweep, group, along, others, series, unweighted))
     return found
 
 
@@ -113,31 +108,3 @@ def _axis_key(varied: Sequence[str], entries: Sequence[Entry]) -> str | None:
         if all(type(value) in (int, float) for value in values)
     }
     return max((key for key in counts if counts[key] > 1), key=counts.__getitem__, default=None)
-
-
-def samples(folder: Path, summary: Mapping[str, Any], name: str) -> Real:
-    """(point, drop) one metric of the first drops, with NaN in the rows that the means leave out."""
-    points = len(summary["points"])
-    drops = min(summary["drops"], _MOST_ROWS // points)
-    # The table goes drop by drop, and through the grid in order within each.
-    rows = islice(read_csv(folder / "results.csv"), drops * points)
-    values = np.array([float(row[name] or "nan") if row["status"] in COUNTED else np.nan for row in rows])
-    if len(values) < drops * points:
-        raise ValueError("results.csv is cut short")
-    return values.reshape(drops, points).T
-
-
-def user_samples(folder: Path, summary: Mapping[str, Any], column: str) -> tuple[list[Real], int]:
-    """For each point, a column of users.csv as (drop, user), with NaN as above. And the number of drops."""
-    first = reading.read_scenario(folder)[1].get("drop", 0)
-    drops = range(first, first + summary["drops"])
-    tables, count = read_users(folder, summary["varied"], column, drops, _MOST_USER_ROWS)
-    cells = [tuple(str(cell(each)) for each in point["settings"].values()) for point in summary["points"]]
-    return [tables.get(each, np.full((count, 1), np.nan)) for each in cells], count
-
-
-def paired_samples(folder: Path, summary: Mapping[str, Any], name: str) -> list[Real]:
-    """For each point, what a paired test of one metric needs."""
-    if name == "edge_mbps" and pools_users(summary):
-        return user_samples(folder, summary, "throughput_mbps")[0]
-    return list(samples(folder, summary, name))

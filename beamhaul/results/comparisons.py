@@ -8,7 +8,6 @@ from typing import Any
 from beamhaul.results.folders import read_summary
 from beamhaul.results.metrics import choice_name, misses_targets
 from beamhaul.results.ranking import FIRST_BASELINE
-from beamhaul.results.result import FORMAT
 from beamhaul.results.tables import plain_name
 
 
@@ -47,7 +46,7 @@ def _with_facts_of_runs(folder: Path, summary: dict[str, Any]) -> dict[str, Any]
     """The first release compared on one drop, and left some facts in the folders of the runs."""
     rows = []
     for row in summary["results"]:
-        run = read_summary(folder / plain_name(row["folder"]), FORMAT) if row["folder"] else {}
+        run = read_summary(folder / plain_name(row["folder"])) if row["folder"] else {}
         gap = row["gap_to_bound"]
         added = {
             "goal": "rate" if run.get("worst_target_ratio") is None else "power",

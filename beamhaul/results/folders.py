@@ -1,7 +1,9 @@
 """Output folders that are whole or absent, and that never replace anything unasked."""
 
+import csv
 import json
 import os
+import zipfile
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
@@ -12,6 +14,10 @@ from beamhaul.results.drafts import drafting, free_name
 from beamhaul.results.ownership import seal, survey
 from beamhaul.signals import uninterrupted
 
+#: Of every summary.json. It is also the newest that this release reads.
+FORMAT = 1
+#: What reading a damaged file raises.
+DAMAGE = (OSError, ValueError, LookupError, TypeError, EOFError, csv.Error, zipfile.BadZipFile)
 #: The creator that our PDF figures name.
 PDF_MARK = "beamhaul"
 
@@ -79,7 +85,7 @@ def to_json(summary: dict[str, Any]) -> str:
     return json.dumps(summary, indent=2, allow_nan=False) + "\n"
 
 
-def read_summary(folder: Path, newest_format: int) -> dict[str, Any]:
+def read_summary(folder: Path) -> dict[str, Any]:
     """A folder's summary.json, if this release can read it."""
     try:
         summary = json.loads((folder / "summary.json").read_text("utf-8"))
@@ -88,6 +94,23 @@ def read_summary(folder: Path, newest_format: int) -> dict[str, Any]:
         if (folder / "sweep.json").exists():
             raise InputError(f"{folder}: is a sweep that has not finished. Its command resumes it.") from None
         raise InputError(f"{folder}: has no readable summary.json ({error}). Give a result folder.") from None
-    if stored > newest_format:
+    if stored > FORMAT:
         raise InputError(f"{folder}: has format {stored}, from a later release. Upgrade beamhaul.")
     return dict(summary)
+
+
+@contextmanager
+def whole(folder: Path, kind: str) -> Iterator[None]:
+    """Turn what goes wrong in reading a damaged folder into the user's error."""
+    try:
+        yield
+    except DAMAGE as error:
+        cause = f"{error} is missing" if isinstance(error, KeyError) else error
+        raise InputError(
+            f"{folder}: is not a whole {kind} ({cause}). Restore it, or run it again."
+        ) from error
+
+
+def read_scenario_text(folder: Path) -> str:
+    """scenario.toml as it stands. A report shows it, even if this release would not accept it."""
+    return (folder / "scenario.toml").read_text("utf-8-sig")

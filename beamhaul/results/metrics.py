@@ -89,6 +89,11 @@ def choice_name(row: Mapping[str, Any]) -> str:
     return str(row.get("choice") or f"{row['algorithm']}:{row['protocol']}")
 
 
+def minimises_power(summary: Mapping[str, Any]) -> bool:
+    """Whether a snapshot had targets to meet with the least power."""
+    return summary["worst_target_ratio"] is not None
+
+
 def misses_targets(summary: Mapping[str, Any]) -> bool:
     """Whether a run that minimises power leaves a stream short of its SINR target."""
     worst = summary.get("worst_target_ratio")

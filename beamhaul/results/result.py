@@ -1,27 +1,27 @@
-"""The Result of a run, and its files."""
+"""The result of one run."""
 
-import os
-import zipfile
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
-from backhaul.ledger import Transfer
+from backhaul.ledger import Ledger, Transfer, as_ledger
 from beamhaul.config.model import Scenario
-from beamhaul.results.folders import read_summary, to_json
-from beamhaul.results.messages import read_messages, write_messages
-from beamhaul.results.slots import read_slot_arrays, read_slots, write_columns
-from beamhaul.results.tables import read_rows, write_csv
+from beamhaul.results.folders import to_json
+from beamhaul.results.messages import write_messages
+from beamhaul.results.slots import write_columns
+from beamhaul.results.tables import write_csv
+from beamhaul.results.view import View
 from scenarios.arrays import Complex, Real
-from scenarios.errors import InputError
-from scenarios.problem import ARRAYS, Problem
+from scenarios.problem import Problem
 from scenarios.problem.schedule import by_user, stream_rows
 
-FORMAT = 1
+if TYPE_CHECKING:
+    from pandas import DataFrame
+
 #: The `kind` of a run over time. A snapshot has none.
 SLOTS = "slots"
 #: The `algorithm` of a result whose precoders were computed elsewhere.
@@ -41,22 +41,57 @@ class Iteration(NamedTuple):
     total_power_w: float
 
 
-@dataclass(frozen=True, repr=False, eq=False)
-class Result:
-    """What a run reached and what it cost. The properties are shorthand for entries of `summary`."""
+class _MessageLog:
+    """The field `Result.messages`. A snapshot's log becomes a list only when it is asked for."""
 
-    summary: dict[str, Any]  #: summary.json
-    scenario: Scenario  #: every setting, resolved
+    def __get__(self, result: "Result | None", owner: type) -> Sequence[Transfer]:
+        if result is None:
+            raise AttributeError("messages")  # which tells `dataclass` that the field has no default
+        rows: Sequence[Transfer] = vars(result)["messages"]
+        if not result.slots and not isinstance(rows, list):
+            rows = vars(result)["messages"] = list(rows)
+        return rows
+
+    def __set__(self, result: "Result", rows: Sequence[Transfer]) -> None:
+        vars(result)["messages"] = rows
+
+
+@dataclass(frozen=True, repr=False, eq=False)
+class Result(View):
+    """The outcome of one run: its rates, its precoders and its backhaul cost.
+
+    Most properties are short names for entries of `summary`. In a run over time, `problem.schedule`,
+    `precoders` and `sinr` are those of the last slot.
+
+    Attributes:
+        summary: the contents of summary.json.
+        scenario: the `Scenario`, with its defaults filled in.
+        problem: the `Problem`, with the channel and the schedule.
+        precoders: (bs, subcarrier, layer, antenna), in √W, as the base stations have them at the end.
+            `problem.schedule` says which user each layer serves. `user_precoders` has them by user.
+        sinr: (bs, subcarrier, layer), linear. A user's earlier layers are cancelled first.
+        history: the rows of iterations.csv, as named tuples.
+        messages: the message log, with one row of messages.csv per transmission. For a snapshot it is a
+            list. Over time it is a sequence that is read from disk.
+        slots: over time, the columns of slots.csv by name.
+        slot_arrays: with `time.keep_slots`, the arrays of slots.npz by name.
+
+    Examples:
+        >>> import beamhaul
+        >>> result = beamhaul.run("rayleigh", algorithm="wmmse", engine="local")
+        >>> result.status, result.user_rates.shape, result.power_w.shape
+        ('converged', (6,), (3,))
+    """
+
+    summary: dict[str, Any]
+    scenario: Scenario
     problem: Problem
-    #: (bs, subcarrier, layer, antenna) in √W, as the stations finally hold them. Layers are not in user
-    #: order: `problem.schedule` says whom each serves, and `user_precoders` has them by user.
     precoders: Complex
-    sinr: Real  #: (bs, subcarrier, layer), linear. A user's earlier layers are cancelled first.
-    history: list[Iteration]  #: iterations.csv
-    messages: Sequence[Transfer]  #: messages.csv; it reads as a list, and a long one stays on disk
-    #: Over time, the columns of slots.csv. `problem.schedule`, `precoders` and `sinr` are the last slot's.
+    sinr: Real
+    history: list[Iteration]
+    messages: _MessageLog = _MessageLog()
     slots: dict[str, NDArray[Any]] = field(default_factory=dict)
-    slot_arrays: dict[str, NDArray[Any]] = field(default_factory=dict)  #: slots.npz, with `time.keep_slots`
+    slot_arrays: dict[str, NDArray[Any]] = field(default_factory=dict)
 
     @property
     def throughput(self) -> dict[str, float] | None:
@@ -126,12 +161,40 @@ class Result:
         """The simulated time at which the last base station had its final precoders. Over time it is 0."""
         return float(self.summary["backhaul"]["latency_s"] or 0)
 
+    def to_dataframe(self) -> "DataFrame":
+        """One row per user: `user`, `cell`, and `rate` in bit/s/Hz or, over time, `throughput_mbps`."""
+        from pandas import DataFrame
+
+        return DataFrame(user_columns(self))
+
     def __repr__(self) -> str:
         shown = ("status", "iterations", "weighted_sum_rate", "wire_bytes", "latency_s")
         figures = ", ".join(
             f"{key}={getattr(self, key)!r}" for key in (("status", "throughput") if self.slots else shown)
         )
         return f"Result({self.summary['algorithm']}, {figures})"
+
+    @property
+    def _ledger(self) -> Ledger:
+        """`messages` without making a list of them, so that a long log stays on disk."""
+        return as_ledger(vars(self)["messages"])
+
+    @property
+    def _scenario_text(self) -> str:
+        return self.scenario.to_toml()
+
+    def _write(self, folder: Path) -> None:
+        np.savez(folder / "arrays.npz", **result_arrays(self))
+        if self.slots:
+            write_columns(folder / "users.csv", user_columns(self))
+            write_columns(folder / "slots.csv", self.slots)
+        else:
+            write_csv(folder / "iterations.csv", Iteration._fields, self.history)
+        if self.slot_arrays:
+            np.savez(folder / "slots.npz", **self.slot_arrays)  # type: ignore[arg-type]
+        write_messages(folder, self._ledger)
+        (folder / "scenario.toml").write_text(self._scenario_text, "utf-8")
+        (folder / "summary.json").write_text(to_json(self.summary), "utf-8")
 
 
 def user_columns(result: Result) -> dict[str, NDArray[Any]]:
@@ -144,64 +207,3 @@ def user_columns(result: Result) -> dict[str, NDArray[Any]]:
 def result_arrays(result: Result) -> dict[str, Any]:
     """The contents of arrays.npz."""
     return {**result.problem.arrays(), "precoders": result.precoders, "sinr": result.sinr}
-
-
-def write_files(result: Result, folder: Path) -> None:
-    """Write all but the report into an existing folder."""
-    np.savez(folder / "arrays.npz", **result_arrays(result))
-    if result.slots:
-        write_columns(folder / "users.csv", user_columns(result))
-        write_columns(folder / "slots.csv", result.slots)
-    else:
-        write_csv(folder / "iterations.csv", Iteration._fields, result.history)
-    if result.slot_arrays:
-        np.savez(folder / "slots.npz", **result.slot_arrays)  # type: ignore[arg-type]
-    write_messages(folder, result.messages)
-    (folder / "scenario.toml").write_text(result.scenario.to_toml(), "utf-8")
-    (folder / "summary.json").write_text(to_json(result.summary), "utf-8")
-
-
-def load_result(folder: str | os.PathLike[str]) -> Result:
-    """Open the folder of one run."""
-    folder = Path(folder)
-    summary = read_summary(folder, FORMAT)
-    if summary.get("kind", SLOTS) != SLOTS:
-        raise InputError(f"{folder}: holds a {summary['kind']}, not one run. Its table is results.csv.")
-
-    def optional(cell: str) -> float | None:
-        return float(cell) if cell else None
-
-    def iteration(cells: Sequence[str]) -> Iteration:
-        number, time_s, wire_bytes, rate, delivered, power_w = cells
-        return Iteration(
-            int(number), float(time_s), int(wire_bytes), float(rate), optional(delivered), float(power_w)
-        )
-
-    history, slots, slot_arrays = [], {}, {}
-    try:
-        with (folder / "arrays.npz").open("rb") as file, np.load(file, allow_pickle=False) as arrays:
-            problem = Problem(**{name: arrays[name] for name in ARRAYS if name in arrays})
-            precoders, sinr = arrays["precoders"], arrays["sinr"]
-        if "kind" in summary:
-            slots = read_slots(folder, summary["slots"])
-            slot_arrays = read_slot_arrays(folder) if summary["keep_slots"] else {}
-        else:
-            history = list(map(iteration, read_rows(folder / "iterations.csv", Iteration._fields)))
-            if not history or history[-1].iteration != summary["iterations"]:
-                raise ValueError("iterations.csv is cut short")
-        messages = read_messages(folder, summary["backhaul"]["messages"])
-    except (OSError, ValueError, LookupError, TypeError, EOFError, zipfile.BadZipFile) as error:
-        raise InputError(
-            f"{folder}: is damaged ({error}). Restore it, or run its scenario.toml again."
-        ) from None
-    return Result(
-        summary,
-        Scenario.load(folder / "scenario.toml"),
-        problem,
-        precoders,
-        sinr,
-        history,
-        messages,
-        slots,
-        slot_arrays,
-    )

@@ -35,9 +35,3 @@ def read_slots(folder: Path, slots: int) -> dict[str, NDArray[Any]]:
     if len(table) != slots:
         raise ValueError(f"slots.csv has {len(table):,} of {slots:,} rows")
     return {name: table[name] for name in SLOT_COLUMNS}
-
-
-def read_slot_arrays(folder: Path) -> dict[str, NDArray[Any]]:
-    """The contents of slots.npz."""
-    with (folder / "slots.npz").open("rb") as file, np.load(file, allow_pickle=False) as arrays:
-        return dict(arrays)

@@ -19,8 +19,7 @@ from beamhaul.engine.constraints import SCALED
 from beamhaul.engine.local import simulate_locally
 from beamhaul.engine.plan import prepare, prepare_snapshot
 from beamhaul.errors import InputError
-from beamhaul.results.result import GIVEN
-from beamhaul.views import Result
+from beamhaul.results.result import GIVEN, Result
 from scenarios.arrays import Complex, Mask
 from scenarios.problem import Problem, checks
 from scenarios.problem.schedule import schedule_of
@@ -63,7 +62,7 @@ def evaluate(problem: Problem | Source, precoders: ArrayLike) -> Result:
     plan = prepare_snapshot(Scenario(algorithm={"name": "mrt"}), deepcopy(problem))
     beams = given / plan.streams.amplitude
     programs = {name: partial(_hold, beams[index, None]) for index, name in enumerate(plan.programs)}
-    result = Result.of(simulate_locally(replace(plan, programs=dict(programs))))
+    result = simulate_locally(replace(plan, programs=dict(programs)))
     if by_layer:
         doubts += misread(plan, plan.streams, beams, "these precoders")
     # With the digits that show a solver's excess of a few parts in a million.

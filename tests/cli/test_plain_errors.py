@@ -19,7 +19,7 @@ TINY = ("--engine=local", "--set=network.subcarriers=1", "--set=algorithm.name=m
 @pytest.fixture(autouse=True)
 def in_a_folder_and_without_reports(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
-    monkeypatch.setattr("beamhaul.report.write_report", lambda *_: None)
+    monkeypatch.setattr("beamhaul.report.add_report", lambda *_: None)
 
 
 def said(capsys, *arguments):

@@ -25,7 +25,7 @@ NOTICE = "Ray is not installed, so the engine is local"
 def without_ray(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     monkeypatch.setitem(sys.modules, "ray", None)
-    monkeypatch.setattr("beamhaul.report.write_report", lambda *_: None)
+    monkeypatch.setattr("beamhaul.report.add_report", lambda *_: None)
     Path("mine.py").write_text(MATCHED)
 
 

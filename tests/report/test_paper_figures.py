@@ -97,7 +97,8 @@ def headline(folder, **curves):
         [("converged", rate) for rate in rates.T.ravel().tolist()],
     )
     (folder / "scenario.toml").touch()
-    return " ".join(findings(folder, {"varied": list(settings[0]), "drops": 6, "points": points})[:-1])
+    sweep = beamhaul.Sweep({"varied": list(settings[0]), "drops": 6, "points": points}, folder)
+    return " ".join(findings(sweep)[:-1])
 
 
 @pytest.mark.parametrize(

@@ -1,8 +1,10 @@
 """The files that a report reads and writes, and what it leaves as it was."""
 
 import re
+import shutil
 import subprocess
 import sys
+from pathlib import Path
 
 import matplotlib
 import numpy as np
@@ -40,7 +42,7 @@ def test_a_run_brings_its_report_which_is_made_again_the_same_anywhere(tmp_path)
 
 def test_pictures_take_any_text_and_embed_real_fonts(tmp_path):
     reproduction_folder(tmp_path, HOSTILE)
-    save_pictures(tmp_path)
+    save_pictures(beamhaul.load_result(tmp_path))
     assert (tmp_path / "rate.png").read_bytes().startswith(b"\x89PNG")
     pdf = (tmp_path / "rate.pdf").read_bytes()
     assert pdf.startswith(b"%PDF") and b"/FontFile2" in pdf and b"/Type3" not in pdf
@@ -89,7 +91,7 @@ def test_a_figure_is_never_written_outside_the_folder(tmp_path):
     reproduction_folder(tmp_path)
     reproduction_folder(tmp_path / "inner", name="../rate")
     with pytest.raises(InputError, match="not the name of something in this folder"):
-        save_pictures(tmp_path / "inner")
+        write_report(tmp_path / "inner", pdf=True)
 
 
 def test_a_report_that_cannot_be_written_is_a_warning_without_the_temporary_name(tmp_path):
@@ -99,6 +101,34 @@ def test_a_report_that_cannot_be_written_is_a_warning_without_the_temporary_name
     with pytest.raises(RunError, match="could not be written"):
         write_report(folder)
     said = []
-    add_report(folder, said.append)
+    add_report(folder, beamhaul.load_result(folder), said.append)
     assert len(said) == 1 and said[0].startswith("warning: report.html") and ".stage" not in said[0]
     assert not list(folder.glob(".*"))
+
+
+def test_saving_reads_no_table_back_and_builds_no_list_of_messages(tmp_path, monkeypatch):
+    comparison = beamhaul.compare("paper", ["mrt", "wmmse"], settings=SMALL, engine="local")
+    with monkeypatch.context() as patch:
+        for reader in ("beamhaul.results.tables.read_lines", "numpy.load"):
+            patch.setattr(reader, lambda path, **_: pytest.fail(f"{path} was read"))
+        comparison.save(tmp_path)
+    assert not isinstance(vars(comparison.results["wmmse:one-shot"])["messages"], list)
+    for folder in (tmp_path, tmp_path / "wmmse"):
+        saved = (folder / "report.html").read_bytes()
+        assert write_report(folder).read_bytes() == saved
+
+
+@pytest.mark.parametrize(
+    ("name", "spared"),
+    [
+        ("slots-format-1", ["slots.npz", "users.csv"]),
+        ("comparison-over-time-format-1", ["drops.csv", "wmmse-peer/messages.csv", "wmmse-peer/arrays.npz"]),
+    ],
+)
+def test_a_report_needs_only_the_files_that_it_shows_and_takes_any_scenario(name, spared, tmp_path):
+    folder = shutil.copytree(Path(__file__).parents[1] / "stored" / name, tmp_path / name)
+    for file in spared:
+        (folder / file).unlink()
+    scenario = folder / "scenario.toml"
+    scenario.write_text("key_of_a_later_release = 1\n" + scenario.read_text())
+    assert "key_of_a_later_release = 1" in write_report(folder).read_text("utf-8")

@@ -149,7 +149,7 @@ def test_a_file_added_during_the_run_is_kept_and_so_is_the_new_result(tmp_path):
 def test_finished_work_is_kept_beside_a_folder_that_was_taken(
     tmp_path, monkeypatch, study, overwrite, intruder
 ):
-    monkeypatch.setattr("beamhaul.report.write_report", lambda *_: None)
+    monkeypatch.setattr("beamhaul.report.add_report", lambda *_: None)
     choice = {"algorithm": "mrt"} if study is beamhaul.run else {"algorithms": ["mrt", "zf"]}
     work = partial(study, "rayleigh", engine="local", **choice)
     with pytest.raises(beamhaul.RunError, match="out-kept-1"):
@@ -167,7 +167,7 @@ def test_so_is_a_reproduction_and_a_taken_folder_is_refused_before_its_work(tmp_
         write(tmp_path, {"out/notes.txt": "mine"})
         return [], []
 
-    monkeypatch.setattr("beamhaul.report.write_report", lambda *_: None)
+    monkeypatch.setattr("beamhaul.report.add_report", lambda *_: None)
     monkeypatch.setattr("beamhaul.studies.reproduction.api._STUDIES", [study])
     for code in ("1", "2"):
         with pytest.raises(SystemExit, match=code):
@@ -182,7 +182,7 @@ def test_so_is_a_reproduction_and_a_taken_folder_is_refused_before_its_work(tmp_
     [("comparison-format-1", "mrt", "mrt"), ("comparison-over-time-format-1", "wmmse-none", "wmmse:none")],
 )
 def test_a_run_put_in_place_of_a_comparisons_own_is_kept(tmp_path, monkeypatch, name, run, choice, listed):
-    monkeypatch.setattr("beamhaul.report.write_report", lambda *_: None)
+    monkeypatch.setattr("beamhaul.report.add_report", lambda *_: None)
     out = earlier(tmp_path, name, manifest=listed != "nowhere")
     if listed == "by name":
         manifest = json.loads((out / MANIFEST).read_text())
@@ -252,7 +252,7 @@ def test_an_export_on_a_full_disk_leaves_nothing_to_block_the_next(tmp_path, mon
 
 @pytest.mark.parametrize("stored", [False, True])
 def test_a_sweep_that_goes_on_keeps_a_users_files(tmp_path, monkeypatch, stored):
-    monkeypatch.setattr("beamhaul.report.write_report", lambda *_: None)
+    monkeypatch.setattr("beamhaul.report.add_report", lambda *_: None)
     source = STORED / "sweep-format-1"
     vary = json.loads((source / "sweep.json").read_text())["vary"]
     out = earlier(tmp_path, source.name, manifest=False) if stored else tmp_path / "out"

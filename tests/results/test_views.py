@@ -1,5 +1,6 @@
 """Results as a notebook uses them: tables, figures, HTML and saving."""
 
+import dataclasses
 import gc
 import io
 import json
@@ -25,7 +26,7 @@ STORED = Path(__file__).parents[1] / "stored"
 def plain_reports(monkeypatch):
     for module in ("report", "studies.sweeps.api"):
         monkeypatch.setattr(
-            f"beamhaul.{module}.add_report", lambda folder, _: (folder / "report.html").touch()
+            f"beamhaul.{module}.add_report", lambda folder, *_: (folder / "report.html").touch()
         )
 
 
@@ -177,3 +178,41 @@ def test_the_stored_sweep_that_keeps_arrays_resumes_to_its_own_files(tmp_path):
     with h5py.File(out / "dataset.h5") as new, h5py.File(stored / "dataset.h5") as old:
         for name in old["point1"]:
             np.testing.assert_array_equal(new["point1"][name], old["point1"][name])
+
+
+@pytest.mark.parametrize("name", ["run", "slots", "comparison-over-time", "sweep", "reproduction"])
+def test_a_result_is_drawn_without_writing_a_file(name, monkeypatch):
+    result = beamhaul.load_result(STORED / f"{name}-format-1")
+    view = result._repr_html_()  # which also lets matplotlib write its cache of fonts
+    opened = []
+
+    def watched(file, mode="r", *arguments, real=io.open, **options):
+        opened.append((str(file), mode))
+        return real(file, mode, *arguments, **options)
+
+    for function in ("io.open", "builtins.open"):
+        monkeypatch.setattr(function, watched)
+    monkeypatch.setattr("os.mkdir", lambda path, *_: pytest.fail(f"{path} was made"))
+    assert result.plot().axes and result._repr_html_() == view
+    assert any(file.endswith("view.html") for file, _ in opened)
+    assert not [file for file, mode in opened if set(mode) & set("wax+")]
+    if not isinstance(result, dict):
+        assert not [file for file, _ in opened if file.startswith(str(STORED))]
+
+
+def test_sorting_a_sweeps_points_does_not_part_them_from_its_tables():
+    swept = beamhaul.load_result(STORED / "sweep-format-1")
+    view = swept._repr_html_()
+    swept["points"].reverse()
+    assert swept._repr_html_() == view
+
+
+def test_a_result_can_be_replaced_and_pickled_with_its_messages():
+    result = beamhaul.load_result(STORED / "run-format-1")
+    copy = pickle.loads(pickle.dumps(result))
+    assert type(copy) is beamhaul.Result and copy.summary == result.summary
+    assert type(copy.messages) is list and copy.messages == result.messages
+    assert dataclasses.replace(result, history=[]).messages == result.messages
+    assert dataclasses.replace(result, messages=[]).messages == []
+    with pytest.raises(dataclasses.FrozenInstanceError):
+        result.messages = []

@@ -60,7 +60,7 @@ def test_a_run_shows_and_plots_its_own_numbers(capsys, tmp_path):
 
 
 def test_a_long_run_is_drawn_in_steps_of_several_slots(monkeypatch):
-    monkeypatch.setattr("beamhaul.report.slots_page._MOST_STEPS", 8)
+    monkeypatch.setattr("beamhaul.report.slots_charts._MOST_STEPS", 8)
     result = run("none")
     per_user = result.slots["throughput_mbps"] / 6
     steps = result.plot("throughput-by-time").axes[0].lines[0].get_xydata()[:-1]

@@ -34,7 +34,7 @@ def session():
 
 @pytest.fixture(autouse=True)
 def no_report(monkeypatch):
-    monkeypatch.setattr("beamhaul.studies.sweeps.api.add_report", lambda folder, progress: None)
+    monkeypatch.setattr("beamhaul.studies.sweeps.api.add_report", lambda *_: None)
 
 
 @pytest.fixture

@@ -4,7 +4,6 @@ import json
 from unittest.mock import patch
 
 import beamhaul
-from beamhaul.results.result import write_files
 from beamhaul.results.tables import write_csv
 from beamhaul.studies.sweeps import api as sweeps
 
@@ -17,7 +16,7 @@ def run_folder(folder, settings=None, source="paper"):
     base = {key: value for key, value in SMALL.items() if source == "paper" or "network" not in key}
     result = beamhaul.run(source, settings=base | (settings or {}), engine="local")
     folder.mkdir(exist_ok=True)
-    write_files(result, folder)
+    result._write(folder)
     return result
 
 

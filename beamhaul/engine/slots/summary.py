@@ -13,8 +13,9 @@ from beamhaul.engine.constraints import SCALED
 from beamhaul.engine.slots.plan import SlotPlan
 from beamhaul.engine.slots.radio import Radio
 from beamhaul.results.edge import EDGE_PERCENTILE
+from beamhaul.results.folders import FORMAT
 from beamhaul.results.gains import starved_users
-from beamhaul.results.result import FORMAT, SLOTS
+from beamhaul.results.result import SLOTS
 from scenarios.arrays import Real
 
 

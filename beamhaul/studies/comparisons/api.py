@@ -17,7 +17,10 @@ from beamhaul.engine.progress import Progress, as_progress
 from beamhaul.engine.runner import runner
 from beamhaul.errors import AlgorithmError, InputError
 from beamhaul.report.verdict import findings
-from beamhaul.results.folders import check_destination
+from beamhaul.results.comparison import Comparison
+from beamhaul.results.folders import FORMAT, check_destination
+from beamhaul.results.result import Result
+from beamhaul.results.view import save_or_keep
 from beamhaul.studies.comparisons.choices import points_by_folder
 from beamhaul.studies.comparisons.table import Runs, drop_rows, tabulate, user_throughputs
 from beamhaul.studies.sweeps.computing import Pace, Workers, file_digests
@@ -25,11 +28,7 @@ from beamhaul.studies.sweeps.grid import Grid, count_drops, needed_kinds, positi
 from beamhaul.studies.sweeps.points import Point, asked_ranking
 from beamhaul.studies.sweeps.rows import failed_row, row_of
 from beamhaul.studies.sweeps.tally import Warnings
-from beamhaul.views import Comparison, Result
-from beamhaul.views.view import save_or_keep
 from scenarios.problem import Problem
-
-FORMAT = 1
 
 
 def compare(
@@ -151,7 +150,7 @@ def _first_drop(
             first = next(iter(results.values()), result).problem
             if np.array_equal(first.channel, result.problem.channel):
                 result.problem.channel = first.channel
-            results[runs.point.choice] = Result.of(result)
+            results[runs.point.choice] = result
             runs.folder, runs.incidents = folder, result.summary["incidents"]
             runs.rows.append(row_of(result, index, keep))
     if len(refusals) == len(choices):

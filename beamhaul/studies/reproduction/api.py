@@ -8,13 +8,13 @@ from beamhaul import report
 from beamhaul.engine.progress import Progress
 from beamhaul.engine.runner import runner
 from beamhaul.provenance import versions
-from beamhaul.results.folders import check_destination, staged, to_json
+from beamhaul.results.folders import FORMAT, check_destination, staged, to_json
+from beamhaul.results.stored import Reproduction
 from beamhaul.results.tables import write_csv
 from beamhaul.studies.reproduction import convergence, floor, power, rate, sizes
 from beamhaul.studies.reproduction.findings import Claim, Figure, Mark
 from beamhaul.studies.reproduction.lab import FULL, QUICK, Lab
 
-FORMAT = 1
 #: In the order of the paper's figures.
 _STUDIES = (rate.study, convergence.study, floor.study, sizes.study, power.study)
 
@@ -49,8 +49,9 @@ def reproduce(out: Path, quick: bool, progress: Progress) -> dict[str, Any]:
         }
         _write_tables(folder, figures, claims)
         (folder / "summary.json").write_text(to_json(summary), "utf-8")
-        report.save_pictures(folder)
-        report.add_report(folder, progress)
+        reproduction = Reproduction(summary, folder)
+        report.save_pictures(reproduction)
+        report.add_report(folder, reproduction, progress)
     return summary
 
 

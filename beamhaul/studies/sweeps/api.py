@@ -21,18 +21,18 @@ from beamhaul.errors import InputError, RunError
 from beamhaul.provenance import versions
 from beamhaul.report import add_report
 from beamhaul.results.drafts import whole_file
-from beamhaul.results.folders import to_json
+from beamhaul.results.folders import FORMAT, to_json
+from beamhaul.results.stored import Sweep
 from beamhaul.studies.sweeps.checking import check_rows
 from beamhaul.studies.sweeps.computing import Pace, Workers, file_digests
 from beamhaul.studies.sweeps.dispatch import version_differences
-from beamhaul.studies.sweeps.folder import FORMAT, JOURNAL, HeldFolder, claimed
+from beamhaul.studies.sweeps.folder import JOURNAL, HeldFolder, claimed
 from beamhaul.studies.sweeps.grid import Grid, build_grid, try_points
 from beamhaul.studies.sweeps.journal import Journal, stored_rows
 from beamhaul.studies.sweeps.kept import kinds_asked
 from beamhaul.studies.sweeps.outputs import write_tables
 from beamhaul.studies.sweeps.rows import Row
 from beamhaul.studies.sweeps.tally import Warnings, needless
-from beamhaul.views import Sweep
 
 _RESUME = "Finished drops are kept, and the same command resumes."
 _WITHOUT_USERS = (
@@ -155,12 +155,13 @@ def _sweep_into(out: Path, grid: Grid, pool: Workers, progress: Progress, remedy
             }
             with whole_file(out / "summary.json", within=out) as draft:
                 draft.write_text(to_json(summary), "utf-8")
-            add_report(out, progress)
+            result = Sweep(summary, out)
+            add_report(out, result, progress)
     except RunError as error:
         raise RunError(f"The sweep stopped: {error} {remedy}") from error
     except OSError as error:
         raise RunError(f"{out}: could not be written ({error.strerror or error}). {remedy}") from error
-    return Sweep(summary, folder=out)
+    return result
 
 
 def _check(

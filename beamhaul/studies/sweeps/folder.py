@@ -12,7 +12,7 @@ from beamhaul.config.model import Scenario
 from beamhaul.errors import InputError
 from beamhaul.provenance import versions
 from beamhaul.results.drafts import DRAFT, whole_file
-from beamhaul.results.folders import check_destination, read_summary, to_json
+from beamhaul.results.folders import FORMAT, check_destination, read_summary, to_json
 from beamhaul.results.tables import cell
 from beamhaul.studies.sweeps.dispatch import version_differences
 from beamhaul.studies.sweeps.grid import Grid
@@ -20,7 +20,6 @@ from beamhaul.studies.sweeps.journal import KEPT_LOG
 from beamhaul.studies.sweeps.kept import kinds_asked
 from beamhaul.studies.sweeps.points import Point
 
-FORMAT = 1
 DEFINITION = "sweep.json"
 JOURNAL = "journal.log"
 _LOCK = ".sweep.lock"
@@ -165,7 +164,7 @@ def _examine(out: Path, grid: Grid, digests: Mapping[str, str]) -> dict[str, Any
 
 def _tabled_drops(out: Path) -> int:
     try:
-        return int(read_summary(out, FORMAT).get("drops", 0))
+        return int(read_summary(out).get("drops", 0))
     except InputError:
         return 0
 

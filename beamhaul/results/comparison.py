@@ -1,27 +1,21 @@
 """The result of a comparison."""
 
-import json
+from collections.abc import Callable
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from beamhaul.config.model import Scenario
-from beamhaul.report.verdict import findings
-from beamhaul.results import result as runs
-from beamhaul.results.comparisons import upgraded
 from beamhaul.results.folders import to_json
 from beamhaul.results.metrics import choice_name
-from beamhaul.results.tables import check_rows, plain_name, read_csv, write_csv
-from beamhaul.results.users import read_throughputs, write_throughputs
-from beamhaul.views.run import Result
-from beamhaul.views.view import View
+from beamhaul.results.result import Result
+from beamhaul.results.tables import write_csv
+from beamhaul.results.users import write_throughputs
+from beamhaul.results.view import View
 from scenarios.arrays import Real
 
 if TYPE_CHECKING:
     from pandas import DataFrame
-
-#: The columns of drops.csv that are not numbers.
-_TEXTS = ("algorithm", "protocol", "status", "choice")
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -45,6 +39,8 @@ class Comparison(View):
     @property
     def verdict(self) -> str:
         """In words: the best scheme other than the ideal reference, its gain and its backhaul cost."""
+        from beamhaul.report.verdict import findings
+
         return findings(self.summary)[0]
 
     def to_dataframe(self) -> "DataFrame":
@@ -58,37 +54,28 @@ class Comparison(View):
     def __repr__(self) -> str:
         return f"Comparison({', '.join(map(choice_name, self.summary['results']))}: {self.verdict})"
 
-    def _write(self, folder: Path) -> None:
+    @property
+    def _scenario_text(self) -> str:
+        return self.scenario.to_toml()
+
+    def _runs_by_folder(self) -> dict[str, Result]:
         rows = self.summary["results"]
-        for row in rows:
-            if row["folder"]:
-                (folder / row["folder"]).mkdir()
-                self.results[choice_name(row)]._write(folder / row["folder"])
-        for name, table in (("results.csv", rows), ("drops.csv", self.drop_rows)):
+        return {row["folder"]: self.results[choice_name(row)] for row in rows if row["folder"]}
+
+    def _write(self, folder: Path) -> None:
+        for name, run in self._runs_by_folder().items():
+            (folder / name).mkdir()
+            run._write(folder / name)
+        for name, table in (("results.csv", self.summary["results"]), ("drops.csv", self.drop_rows)):
             if table:
                 write_csv(folder / name, list(table[0]), (row.values() for row in table))
         if self._user_mbps:
             write_throughputs(folder, self._user_mbps, self.scenario.drop)
-        (folder / "scenario.toml").write_text(self.scenario.to_toml(), "utf-8")
+        (folder / "scenario.toml").write_text(self._scenario_text, "utf-8")
         (folder / "summary.json").write_text(to_json(self.summary), "utf-8")
 
-
-def load_comparison(folder: Path, summary: dict[str, Any]) -> Comparison:
-    """From a folder and its summary.json, of any release."""
-    summary = upgraded(folder, summary)
-    results = {
-        choice_name(row): Result.of(runs.load_result(folder / plain_name(row["folder"])))
-        for row in summary["results"]
-        if row["folder"]
-    }
-    if summary["drops"] > 1:
-        # A choice that is refused is tried on the first drop only.
-        counts = [1 if row["status"] == "refused" else summary["drops"] for row in summary["results"]]
-        check_rows(folder / "drops.csv", sum(counts))
-    rows = [
-        {name: text if name in _TEXTS else json.loads(text or "null") for name, text in row.items()}
-        | {"choice": choice_name(row)}
-        for row in (read_csv(folder / "drops.csv") if summary["drops"] > 1 else ())
-    ]
-    scenario = Scenario.load(folder / "scenario.toml")
-    return Comparison(summary, scenario, results, rows, read_throughputs(folder, summary, scenario.drop))
+    def _write_reports(self, folder: Path, progress: Callable[[str], None]) -> None:
+        # The runs first, because the comparison's page links to those reports that exist.
+        for name, run in self._runs_by_folder().items():
+            run._write_reports(folder / name, progress)
+        super()._write_reports(folder, progress)

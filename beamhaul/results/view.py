@@ -1,22 +1,25 @@
-"""What every kind of result can do."""
+"""What every kind of result can do.
+
+Reports are drawn from results, and so stand above them. These methods import `report` when they are called,
+which keeps it out of the processes that only compute.
+"""
 
 import os
-import tempfile
 import warnings
 from collections.abc import Callable, Mapping
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from beamhaul import report
-from beamhaul.report.page import Page
 from beamhaul.results.folders import check_destination, staged
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
+    from beamhaul.report.page import Page
+
 
 class View:
-    """What every kind of result can do. Each is drawn from its files, so it shows what its report shows."""
+    """What every kind of result can do. Its figures and its view in a notebook are those of its report."""
 
     def plot(
         self, name: str | None = None, *, style: str = "plain", labels: Mapping[str, str] | None = None
@@ -32,6 +35,8 @@ class View:
         Returns:
             A matplotlib figure, which you can change further or save with `savefig`.
         """
+        from beamhaul import report
+
         return report.figure(self._page(), name, style, labels)
 
     def save(
@@ -63,16 +68,19 @@ class View:
         """Write all but the reports into an existing folder."""
         raise NotImplementedError
 
-    def _page(self) -> Page:
-        with tempfile.TemporaryDirectory(prefix="beamhaul-") as folder:
-            self._write(Path(folder))
-            return report.page_of(Path(folder))
+    def _write_reports(self, folder: Path, progress: Callable[[str], None]) -> None:
+        from beamhaul import report
+
+        report.add_report(folder, self, progress)
+
+    def _page(self) -> "Page":
+        from beamhaul import report
+
+        return report.draw(self)
 
 
 def save_or_keep(result: View, out: Path, overwrite: bool, progress: Callable[[str], None]) -> None:
     """`save` for a folder that was checked before the work. If it is taken now, the result goes beside it."""
     with staged(out, overwrite) as stage:
         result._write(stage)
-        # A comparison's page links to those of its runs.
-        for each in (*sorted(path for path in stage.iterdir() if path.is_dir()), stage):
-            report.add_report(each, progress)
+        result._write_reports(stage, progress)

@@ -2,20 +2,23 @@
 
 import json
 import shutil
+from collections.abc import Callable
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, ClassVar
+from typing import TYPE_CHECKING, Any, ClassVar, Self
 
-from beamhaul import report
+import numpy as np
+
 from beamhaul.errors import InputError
-from beamhaul.report.page import Page
-from beamhaul.results import result as runs
-from beamhaul.results.folders import read_summary
+from beamhaul.results.folders import read_scenario_text, read_summary, whole
 from beamhaul.results.metrics import SWEPT
-from beamhaul.results.tables import check_rows, plain_name, read_frame
-from beamhaul.views.view import View
+from beamhaul.results.tables import check_rows, plain_name, read_csv, read_frame
+from beamhaul.results.view import View
+from scenarios.arrays import Real
 
 if TYPE_CHECKING:
     from pandas import DataFrame
+
+    from beamhaul.report.page import Page
 
 
 class _Stored(dict[str, Any], View):
@@ -29,7 +32,7 @@ class _Stored(dict[str, Any], View):
 
     def to_dataframe(self) -> "DataFrame":
         """The rows of results.csv, one per grid point and drop. For `reproduce`, those of claims.csv."""
-        with report.whole(self._checked(), self["kind"]):
+        with whole(self._checked().folder, self["kind"]):
             check_rows(self.folder / self._TABLE, self._rows())
             frame = read_frame(self.folder / self._TABLE)
             for column in self._figures(list(frame)):
@@ -49,23 +52,31 @@ class _Stored(dict[str, Any], View):
         raise NotImplementedError
 
     def _write(self, folder: Path) -> None:
-        source = self._checked()
+        source = self._checked().folder
         # A copy would get a new list of files, which would vouch for the damage.
-        with report.whole(source, self["kind"]):
+        with whole(source, self["kind"]):
             check_rows(source / self._TABLE, self._rows())
         for name in ("summary.json", self._TABLE, *self._names()):
             if (source / name).exists():
                 shutil.copyfile(source / name, folder / name)
 
-    def _page(self) -> Page:
-        return report.page_of(self._checked())
+    def _write_reports(self, folder: Path, progress: Callable[[str], None]) -> None:
+        View._write_reports(self._checked(), folder, progress)
 
-    def _checked(self) -> Path:
-        """The folder, unless its files are now those of another result."""
-        now = read_summary(self.folder, runs.FORMAT)
+    def _page(self) -> "Page":
+        stored = self._checked()
+        with whole(self.folder, self["kind"]):
+            return View._page(stored)
+
+    def _checked(self) -> Self:
+        """The result in the folder, unless that is another one by now.
+
+        This one is the user's to change, and with its points sorted it would no longer fit the tables.
+        """
+        now = read_summary(self.folder)
         if any(json.dumps(now.get(key)) != json.dumps(self.get(key)) for key in ("kind", "rows", "varied")):
             raise InputError(f"{self.folder}: has changed since. Open it again with load_result.")
-        return self.folder
+        return type(self)(now, self.folder)
 
 
 class Sweep(_Stored):
@@ -76,6 +87,14 @@ class Sweep(_Stored):
     """
 
     _TABLE = "results.csv"
+
+    @property
+    def _summary(self) -> dict[str, Any]:
+        return self
+
+    @property
+    def _scenario_text(self) -> str:
+        return read_scenario_text(self.folder)
 
     def _rows(self) -> int:
         return int(self["rows"])
@@ -101,6 +120,18 @@ class Reproduction(_Stored):
     """What `beamhaul reproduce` wrote: the dict of its summary.json, with the verdicts in `["claims"]`."""
 
     _TABLE = "claims.csv"
+
+    @property
+    def _summary(self) -> dict[str, Any]:
+        return self
+
+    def _series(self, figure: str) -> dict[str, Real]:
+        """A figure's table by series, as (3, mark): x, y and ci95, with NaN for an empty cell."""
+        marks: dict[str, list[list[float]]] = {}
+        for row in read_csv(self.folder / f"{plain_name(figure)}.csv"):
+            numbers = [float(row[column] or "nan") for column in ("x", "y", "ci95")]
+            marks.setdefault(row["series"], []).append(numbers)
+        return {series: np.array(rows).T for series, rows in marks.items()}
 
     def _rows(self) -> int:
         return len(self["claims"])
