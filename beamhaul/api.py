@@ -7,7 +7,6 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
-from backhaul.ledger import totals
 from backhaul.settings import BackhaulSettings
 from basestation.slots.settings import TimeSettings
 from beamhaul.algorithms.choice import find
@@ -20,6 +19,7 @@ from beamhaul.engine.progress import Progress, as_progress
 from beamhaul.engine.runner import runner
 from beamhaul.errors import dotted
 from beamhaul.results.folders import check_destination
+from beamhaul.results.messages import traffic
 from beamhaul.results.result import Result
 from beamhaul.results.view import save_or_keep
 from scenarios.errors import InputError
@@ -171,9 +171,7 @@ def solve(problem: Problem | str | os.PathLike[str], algorithm: Choice = "spca",
             raise InputError("channel.axes: solve takes one slot. Call that axis _, or use run.")
     # The nodes' programs are the one home of every algorithm, so they run here too, and nothing is counted.
     result = run(source, settings=settings, engine="local")
-    return replace(
-        result,
-        summary={**result.summary, "backhaul": {"latency_s": 0.0, "patience_s": 0.0, **totals([])}},
-        history=[row._replace(time_s=0.0, wire_bytes=0) for row in result.history],
-        messages=[],
-    )
+    assert "kind" not in result.summary, "a problem without slots is a snapshot"
+    result.summary["backhaul"] = {"latency_s": 0.0, "patience_s": 0.0, **traffic([])}
+    history = [row._replace(time_s=0.0, wire_bytes=0) for row in result.history]
+    return replace(result, history=history, messages=[])

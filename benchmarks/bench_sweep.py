@@ -48,7 +48,7 @@ def _cost_of_appraisal(preset: str) -> Figure:
 
     turns = []
     for _ in range(3):
-        with patch("beamhaul.engine.summary.appraise", lambda *_: ({}, [])):
+        with patch("beamhaul.engine.summary.appraise", lambda *_: []):
             bare_s = best_time_s(work, repeats=1)
         turns.append((bare_s, best_time_s(work, repeats=1)))
     bare_s, whole_s = map(min, zip(*turns, strict=True))

@@ -132,7 +132,7 @@ def sweep(
     """
     try:
         with terminal.progress() as progress:
-            summary = sweeps.sweep(
+            swept = sweeps.sweep(
                 source,
                 algorithms=algorithms,
                 vary=parse_vary(vary or ()),
@@ -150,8 +150,9 @@ def sweep(
     except KeyboardInterrupt:
         terminal.console(stderr=True).print("Interrupted. The same command resumes the sweep.")
         raise
+    summary = swept._summary
     counts = [f"Rows: {summary['rows']}, reused: {summary['reused']}."]
-    found = sweep_findings.findings(summary)
+    found = sweep_findings.findings(swept)
     terminal.show_findings(sweep_findings.points_table(summary), counts, found)
     files = ", ".join(["results.csv", *(FILES[kind] for kind in summary["keep"])])
     terminal.console().print(f"{files} and report.html: {out}")

@@ -4,9 +4,8 @@ import os
 import sys
 import textwrap
 import time
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager, redirect_stdout
-from typing import Any
 
 import numpy as np
 from rich import box
@@ -16,9 +15,10 @@ from rich.text import Text
 
 from beamhaul.engine.progress import Progress
 from beamhaul.report import page, slots_words
+from beamhaul.report.snapshot_words import ending
 from beamhaul.results import gains
-from beamhaul.results.endings import ending
 from beamhaul.results.result import Result
+from beamhaul.results.summaries import RunSummary, SnapshotSummary
 from beamhaul.units import show_bytes, show_time
 from scenarios.arrays import ratio
 
@@ -99,7 +99,7 @@ def show_result(result: Result) -> None:
     summary, out = result.summary, console()
     backhaul = summary["backhaul"]
     users, cells, subcarriers, *receiving, antennas = result.problem.channel.shape
-    if result.slots:
+    if "kind" in summary:
         title = slots_words.headline(summary)
         cards = slots_words.cards(summary)
         lines = [(card.label, f"{card.value} {card.unit}; {card.detail}") for card in cards]
@@ -108,7 +108,10 @@ def show_result(result: Result) -> None:
         if summary.get("users_at_fault") is not None:
             how = "unreachable" if summary["infeasibility_proven"] else "unproven"
         ended = _ENDINGS[how].format(count=f"{result.iterations} iteration{'s' * (result.iterations != 1)}")
-        title, lines = f"{summary['algorithm']} ({summary['protocol']}) {ended}", list(_headlines(result))
+        title, lines = (
+            f"{summary['algorithm']} ({summary['protocol']}) {ended}",
+            list(_headlines(result, summary)),
+        )
     lines.append(("Computing time", _real_time(summary)))
     out.print(title, style="bold")
     sizes = f"cells {cells}, users {users}, subcarriers {subcarriers}, antennas {antennas}"
@@ -136,12 +139,11 @@ def show_result(result: Result) -> None:
         out.print(f"  at {text}")
     if len(incidents) > _SHOWN_INCIDENTS:
         out.print(f"  and {len(incidents) - _SHOWN_INCIDENTS} more in summary.json")
-    if result.slots:
+    if "kind" in summary:
         out.print(" ".join(slots_words.remarks(summary)))
 
 
-def _headlines(result: Result) -> Iterator[tuple[str, str]]:
-    summary = result.summary
+def _headlines(result: Result, summary: SnapshotSummary) -> Iterator[tuple[str, str]]:
     rate, baseline = result.weighted_sum_rate, gains.baseline_of(summary)
     if summary["worst_target_ratio"] is not None:
         if result.status == "infeasible":
@@ -188,8 +190,9 @@ def _headlines(result: Result) -> Iterator[tuple[str, str]]:
     yield "Backhaul", f"{cost}; final precoders in place at {show_time(result.latency_s)}"
 
 
-def _real_time(summary: Mapping[str, Any]) -> str:
-    counts = "".join(f"; {key}: {summary[key]}" for key in ("fallbacks", "restarts") if summary[key])
+def _real_time(summary: RunSummary) -> str:
+    mishaps = {"fallbacks": summary["fallbacks"], "restarts": summary["restarts"]}
+    counts = "".join(f"; {name}: {count}" for name, count in mishaps.items() if count)
     timing = summary["timing"]
     return f"{show_time(timing['solve_s'])} solving, {show_time(timing['wall_s'])} in total{counts}"
 

@@ -1,9 +1,6 @@
 """How good a sum-rate run is: against the baseline and the probe, and for its weakest users."""
 
-from collections.abc import Iterator, Mapping
-from typing import Any
-
-import numpy as np
+from collections.abc import Iterator
 
 from basestation.agreement import COORDINATOR
 from beamhaul.algorithms.own import order
@@ -11,6 +8,7 @@ from beamhaul.engine import baseline, probe
 from beamhaul.engine.observer import Observer
 from beamhaul.engine.plan import SnapshotPlan
 from beamhaul.results import gains
+from beamhaul.results.summaries import SnapshotSummary
 from scenarios.arrays import Complex
 from scenarios.normalised.streams import Streams
 
@@ -20,32 +18,30 @@ _FITS_BOTH = (
 )
 
 
-def appraise(
-    plan: SnapshotPlan, observer: Observer, summary: Mapping[str, Any]
-) -> tuple[dict[str, Any], list[str]]:
-    """The summary's fields that judge the run, and their warnings. Nothing here changes its outcome."""
-    rates = np.array(summary["user_rates"])
-    fields: dict[str, Any] = {
-        **dict.fromkeys(("water_filling_rate", "baseline", "gain_over_baseline", "probe")),
-        "starved_users": gains.starved_users(rates),
-    }
+def appraise(plan: SnapshotPlan, observer: Observer, summary: SnapshotSummary) -> list[str]:
+    """Fill in the fields that judge the run, and return their warnings. Nothing here changes its outcome."""
     whose = f"the precoders of {summary['algorithm']}"
     mix_ups = list(misread(plan, observer.streams, observer.beams, whose)) if plan.algorithm.is_own else []
     if plan.algorithm.goal != "rate":
-        return fields, mix_ups
+        return mix_ups
     scored = baseline.candidates(plan.streams, observer.streams)
     best = baseline.best(scored)
-    fields["water_filling_rate"] = next(rate for *method, rate in scored if method == ["mrt", True])
-    fields["baseline"] = best._asdict()
+    summary["water_filling_rate"] = next(rate for *method, rate in scored if method == ["mrt", True])
+    summary["baseline"] = {
+        "algorithm": best.algorithm,
+        "water_filling": best.water_filling,
+        "weighted_sum_rate": best.weighted_sum_rate,
+    }
     if best.weighted_sum_rate > 0:
-        fields["gain_over_baseline"] = summary["delivered_rate"] / best.weighted_sum_rate - 1
+        summary["gain_over_baseline"] = summary["delivered_rate"] / best.weighted_sum_rate - 1
     settings = plan.scenario.algorithm
     if settings.name in baseline.METHODS:
-        return fields, []
+        return []
     if settings.probe:
-        fields["probe"] = probe.probe(plan, observer.streams, observer.beams, summary["gap"])._asdict()
+        found = probe.probe(plan, observer.streams, observer.beams, summary["gap"])
+        summary["probe"] = {"weighted_sum_rate": found.weighted_sum_rate, "skipped": found.skipped}
     # A mix-up explains a low rate, for which the other warnings would blame the algorithm.
-    return fields, mix_ups or list(_warnings(plan, {**summary, **fields}))
+    return mix_ups or list(_warnings(plan, summary))
 
 
 def misread(plan: SnapshotPlan, truth: Streams, beams: Complex, whose: str) -> Iterator[str]:
@@ -62,7 +58,7 @@ def misread(plan: SnapshotPlan, truth: Streams, beams: Complex, whose: str) -> I
             )
 
 
-def _warnings(plan: SnapshotPlan, summary: Mapping[str, Any]) -> Iterator[str]:
+def _warnings(plan: SnapshotPlan, summary: SnapshotSummary) -> Iterator[str]:
     rate = summary["weighted_sum_rate"]
     if gains.ends_below_baseline(summary) and (alone := gains.baseline_of(summary)):
         remedy = _remedy(plan, summary)
@@ -75,22 +71,23 @@ def _warnings(plan: SnapshotPlan, summary: Mapping[str, Any]) -> Iterator[str]:
             f"The delivered rate is {gains.gain_in_words(summary['delivered_rate'], alone)} against the "
             f"baseline: {alone.name} has {alone.rate:.4g} bit/s/Hz with no messages. {remedy}"
         )
-    if gains.falls_short_of_probe(summary):
-        found = summary["probe"]["weighted_sum_rate"]
+    if (probed := summary["probe"]) is None:
+        return
+    if (found := probed["weighted_sum_rate"]) and gains.falls_short_of_probe(summary):
         more = f", which is {found / rate - 1:.1%} more" if rate else ""
         yield (
             f"The probe found {found:.4g} bit/s/Hz near these precoders in a short search{more}. "
             f"{_remedy(plan, summary)}"
         )
     reason = probe.too_large(plan.streams)
-    if reason and summary["probe"] and summary["probe"]["skipped"] == reason:
+    if reason and probed["skipped"] == reason:
         yield (
             f'The probe for better precoders was skipped: {reason}. Compare with algorithm.name = "search", '
             "or set algorithm.probe = false."
         )
 
 
-def _remedy(plan: SnapshotPlan, summary: Mapping[str, Any]) -> str:
+def _remedy(plan: SnapshotPlan, summary: SnapshotSummary) -> str:
     """The likeliest causes first: what the backhaul lost, then an early stop, then the local optimum."""
     backhaul, status = plan.scenario.backhaul, summary["status"]
     if status in ("deadline", "degraded"):

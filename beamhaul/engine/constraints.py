@@ -1,7 +1,6 @@
 """How a run stands against its budgets and targets: the summary's fields, and their warnings."""
 
-from collections.abc import Iterable, Iterator, Mapping
-from typing import Any
+from collections.abc import Iterable, Iterator
 
 import numpy as np
 
@@ -10,15 +9,15 @@ from beamhaul.algorithms.power.least_power import out_of_reach
 from beamhaul.algorithms.power.rates.proof import prove
 from beamhaul.engine.observer import Observer
 from beamhaul.engine.plan import SnapshotPlan
-from beamhaul.results.result import TARGETS_MET
+from beamhaul.results.metrics import TARGETS_MET
+from beamhaul.results.summaries import SnapshotSummary
 from scenarios.arrays import Real, ratio
 from scenarios.errors import shorten
 from scenarios.problem import Problem
-from scenarios.problem.groups import antenna_power, exceeds
+from scenarios.problem.groups import exceeds
 
 #: A gap to the lower bound is stated only if no rate target is missed by more than this share.
 _SHORTFALL = 1e-6
-_OF_TARGETS = ("targets", "worst_target_ratio", "lower_bound_w", "users_at_fault", "infeasibility_proven")
 #: Said of a method without messages.
 SCALED = (
     "does not optimise under network.antenna_power_w: its precoders are scaled into those budgets. "
@@ -27,32 +26,36 @@ SCALED = (
 
 
 def against_constraints(
-    plan: SnapshotPlan, observer: Observer, summary: Mapping[str, Any], sinr: Real
-) -> tuple[dict[str, Any], list[str]]:
-    """The fields and the warnings. Rate targets are judged on the true channel, with no message."""
+    plan: SnapshotPlan, observer: Observer, summary: SnapshotSummary, sinr: Real
+) -> list[str]:
+    """Fill in the fields on targets, and return the warnings.
+
+    Rate targets are judged on the true channel, with no message.
+    """
     streams, infeasible = observer.streams, summary["status"] == "infeasible"
-    fields = against_budgets(plan.problem, antenna_power(observer.beams) * streams.scale_w[:, None])
-    fields |= dict.fromkeys(_OF_TARGETS)
-    warnings = list(_about_antennas(plan, fields))
+    warnings = list(_about_antennas(plan, summary))
     if plan.algorithm.goal != "power":
-        return fields, warnings
+        return warnings
     if streams.rates is None:
         reached, target, what = sinr, streams.target, "stream has {:.1%} of its SINR"
     else:
-        reached, target, what = summary["user_rates"], streams.rates.target, "user has {:.1%} of its rate"
+        reached, target = np.array(summary["user_rates"]), streams.rates.target
+        what = "user has {:.1%} of its rate"
     worst = float(ratio(np.minimum(reached, target), target)[target > 0].min(initial=1.0))
-    fields |= {"targets": "SINR" if streams.rates is None else "rate", "worst_target_ratio": worst}
+    summary["targets"] = "SINR" if streams.rates is None else "rate"
+    summary["worst_target_ratio"] = worst
     if worst < TARGETS_MET and not infeasible:
         warnings.append(f"Targets are missed: one {what.format(worst)} target.")
     if streams.rates is None:
-        return fields, warnings + (list(_why_infeasible(plan)) if infeasible else [])
+        return warnings + (list(_why_infeasible(plan)) if infeasible else [])
 
     proof = prove(streams, plan.scenario.algorithm.enforce_budget, observer.findings)
     if infeasible:
         users = (
             np.flatnonzero(observer.findings.get("at_fault", target)) if proof.users is None else proof.users
         )
-        fields |= {"users_at_fault": users.tolist(), "infeasibility_proven": proof.cause is not None}
+        summary["users_at_fault"] = users.tolist()
+        summary["infeasibility_proven"] = proof.cause is not None
         whose = f"the rate targets of {_named('user', users)} (counted from 0)"
         verdict = (
             f"It is proven that {whose} cannot be met: {proof.cause}."
@@ -61,27 +64,26 @@ def against_constraints(
         )
         warnings.append(f"{verdict} Lower algorithm.rate_target for them, or give them more subcarriers.")
     elif proof.cause is None:
-        fields["lower_bound_w"] = proof.lower_bound_w
+        summary["lower_bound_w"] = proof.lower_bound_w
         if worst > 1 - _SHORTFALL and proof.lower_bound_w > 0:
-            fields["gap"] = summary["total_power_w"] / proof.lower_bound_w - 1
-    return fields, warnings
+            summary["gap"] = summary["total_power_w"] / proof.lower_bound_w - 1
+    return warnings
 
 
-def against_budgets(problem: Problem, antenna_power_w: Real) -> dict[str, Any]:
-    """The fields for what each antenna spends (bs, antenna). A base station answers for its antennas too."""
+def over_budget(problem: Problem, antenna_power_w: Real) -> tuple[list[int], list[list[int]]]:
+    """The base stations and the pairs [bs, antenna] that spend too much, of `antenna_power_w` (bs, antenna).
+
+    A base station answers for its antennas too.
+    """
     budget_w = np.inf if problem.antenna_power_w is None else problem.antenna_power_w
     antennas = exceeds(antenna_power_w, budget_w)
     stations = exceeds(antenna_power_w.sum(axis=1), problem.power_w)
-    return {
-        "antenna_power_w": antenna_power_w.tolist(),
-        "budgets_exceeded": np.flatnonzero(stations | antennas.any(axis=1)).tolist(),
-        "antenna_budgets_exceeded": np.argwhere(antennas).tolist(),
-    }
+    return np.flatnonzero(stations | antennas.any(axis=1)).tolist(), np.argwhere(antennas).tolist()
 
 
-def _about_antennas(plan: SnapshotPlan, fields: Mapping[str, Any]) -> Iterator[str]:
+def _about_antennas(plan: SnapshotPlan, summary: SnapshotSummary) -> Iterator[str]:
     name = plan.scenario.algorithm.name
-    if over := [f"{antenna} of bs{station}" for station, antenna in fields["antenna_budgets_exceeded"]]:
+    if over := [f"{antenna} of bs{station}" for station, antenna in summary["antenna_budgets_exceeded"]]:
         remedy = " Set algorithm.enforce_budget to keep to it." * (plan.algorithm.goal == "power")
         yield f"network.antenna_power_w is exceeded at {_named('antenna', over)}.{remedy}"
     if plan.streams.groups is not None and not plan.protocol.messages and not plan.algorithm.is_own:

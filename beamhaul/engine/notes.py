@@ -2,12 +2,12 @@
 
 from collections import Counter
 from collections.abc import Iterable
-from typing import Any
 
 from backhaul.node import Note
 from beamhaul.algorithms.own.names import label_of
 from beamhaul.engine.setup import Setup
 from beamhaul.provenance import versions
+from beamhaul.results.summaries import Computing, Observed
 
 
 class Notes:
@@ -18,11 +18,7 @@ class Notes:
         self.counts: Counter[str] = Counter()
         self.warnings = list(plan.warnings)
         self.incidents: list[tuple[int, str]] = []
-        self._named = {
-            "algorithm": label_of(plan.scenario.algorithm.name),
-            "algorithm_sha256": plan.algorithm.sha256,
-            "protocol": plan.scenario.algorithm.protocol,
-        }
+        self._setup = plan
 
     def __call__(self, time_ns: int, node: str, note: Note) -> None:
         """Take in one note. They come in order of simulated time."""
@@ -39,15 +35,20 @@ class Notes:
             case "resumed":
                 self.incidents.append((time_ns, f"{node} hears {fields['hearing']} again"))
 
-    def summary(self, incidents: Iterable[tuple[int, str]]) -> dict[str, Any]:
+    def summary(self, incidents: Iterable[tuple[int, str]]) -> Observed:
         """The entries of summary.json that every run has. `incidents` come on top of the nodes' own."""
         counts = dict(self.counts)
         events = sorted([*self.incidents, *incidents])
         return {
-            **self._named,
+            "algorithm": label_of(self._setup.scenario.algorithm.name),
+            "algorithm_sha256": self._setup.algorithm.sha256,
+            "protocol": self._setup.scenario.algorithm.protocol,
             "fallbacks": counts.pop("fallbacks", 0),
             "counts": counts,
             "incidents": [f"{time_ns / 1e6:.1f} ms: {text}" for time_ns, text in events],
             "versions": dict(versions()),
-            "timing": {"solve_s": self.solve_s},
         }
+
+    def computing(self) -> Computing:
+        """The last entries. All but `solve_s` are blank, for `simulate` to fill in."""
+        return {"engine": "", "nodes": [], "restarts": 0, "timing": {"wall_s": 0.0, "solve_s": self.solve_s}}

@@ -37,6 +37,6 @@ def simulate(
     except AlgorithmError as error:
         # Its message has the user's traceback, which the scheduler's frames would bury.
         raise error.with_traceback(None) from None
-    result.summary.update(engine=engine.name, nodes=engine.nodes(), restarts=engine.restarts)
-    result.summary["timing"] = {"wall_s": time.perf_counter() - started_s, **result.summary.pop("timing")}
+    result.summary.update({"engine": engine.name, "nodes": engine.nodes(), "restarts": engine.restarts})
+    result.summary["timing"]["wall_s"] = time.perf_counter() - started_s
     return result

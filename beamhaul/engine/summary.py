@@ -1,20 +1,22 @@
 """summary.json: what a finished run amounts to."""
 
 from collections.abc import Iterator, Sequence
-from typing import Any
 
 import numpy as np
 
-from backhaul.ledger import totals
 from backhaul.network import Network
 from backhaul.scheduler import Scheduler
 from beamhaul.engine.appraisal import appraise
-from beamhaul.engine.constraints import against_constraints
+from beamhaul.engine.constraints import against_constraints, over_budget
 from beamhaul.engine.observer import Observer
 from beamhaul.engine.plan import SnapshotPlan
 from beamhaul.results.folders import FORMAT
+from beamhaul.results.gains import starved_users
+from beamhaul.results.messages import traffic
 from beamhaul.results.result import Iteration
+from beamhaul.results.summaries import SnapshotSummary
 from scenarios.arrays import Real
+from scenarios.problem.groups import antenna_power
 
 #: Where peers disagree on why they stopped, the first of these stands.
 _WORST_FIRST = ("infeasible", "solver_failed", "degraded", "time_limit", "max_iterations", "converged")
@@ -27,14 +29,17 @@ def summarise(
     network: Network,
     history: Sequence[Iteration],
     sinr: Real,
-) -> dict[str, Any]:
+) -> SnapshotSummary:
     """All of the summary that does not depend on the engine."""
     problem, streams = plan.problem, observer.streams
     common = observer.summary(_incidents(scheduler, network))
 
     rates = np.log1p(sinr[streams.scheduled]) / np.log(2)
-    user_rates = np.bincount(problem.schedule[streams.scheduled], rates, minlength=len(problem.weights))
+    served = problem.schedule[streams.scheduled]
+    user_rates = np.bincount(served, rates, minlength=len(problem.weights)).astype(np.float64)
     power_w = streams.power_w(observer.beams)
+    antenna_power_w = antenna_power(observer.beams) * streams.scale_w[:, None]
+    stations_over, antennas_over = over_budget(problem, antenna_power_w)
     held = [row for row in history if row.delivered_rate is not None]
     peak = max(held, key=lambda row: row.delivered_rate or 0.0)
     rate = held[-1].weighted_sum_rate
@@ -43,33 +48,49 @@ def summarise(
     )
     upper_bound = observer.upper_bound if knew_the_channel else None
 
-    summary = {
+    summary: SnapshotSummary = {
         "format": FORMAT,
         "status": _status(observer, scheduler, common["incidents"]),
         **common,
         "iterations": history[-1].iteration,
         "weighted_sum_rate": rate,
         "sum_rate": float(user_rates.sum()),
-        "user_rates": user_rates.astype(np.float64).tolist(),
+        "user_rates": user_rates.tolist(),
         "power_w": power_w.tolist(),
         "total_power_w": float(power_w.sum()),
         "start_rate": history[0].weighted_sum_rate,
         "upper_bound": upper_bound,
         "gap": upper_bound / rate - 1 if upper_bound is not None and rate > 0 else None,
-        "delivered_rate": held[-1].delivered_rate,
+        "delivered_rate": held[-1].delivered_rate or 0.0,
         "peak_iteration": peak.iteration,
-        "peak_delivered_rate": peak.delivered_rate,
+        "peak_delivered_rate": peak.delivered_rate or 0.0,
         "backhaul": {
             "latency_s": observer.latency_ns / 1e9,
             "patience_s": plan.patience_ns / 1e9,
-            **totals(network.ledger),
+            **traffic(network.ledger),
         },
+        "antenna_power_w": antenna_power_w.tolist(),
+        "budgets_exceeded": stations_over,
+        "antenna_budgets_exceeded": antennas_over,
+        # For `against_constraints` to fill in, if power is minimised.
+        "targets": None,
+        "worst_target_ratio": None,
+        "lower_bound_w": None,
+        "users_at_fault": None,
+        "infeasibility_proven": None,
+        # For `appraise`, if it is not.
+        "water_filling_rate": None,
+        "baseline": None,
+        "gain_over_baseline": None,
+        "probe": None,
+        "starved_users": starved_users(user_rates),
+        "warnings": [],
+        **observer.computing(),
     }
-    kept, breaches = against_constraints(plan, observer, summary, sinr)
-    summary |= kept
-    appraisal, shortfalls = appraise(plan, observer, summary)
-    warnings = [*observer.warnings, *breaches, *_warnings(plan, observer, summary), *shortfalls]
-    return summary | appraisal | {"warnings": warnings}
+    breaches = against_constraints(plan, observer, summary, sinr)
+    shortfalls = appraise(plan, observer, summary)
+    summary["warnings"] = [*observer.warnings, *breaches, *_warnings(plan, observer, summary), *shortfalls]
+    return summary
 
 
 def _status(observer: Observer, scheduler: Scheduler, incidents: Sequence[str]) -> str:
@@ -80,7 +101,7 @@ def _status(observer: Observer, scheduler: Scheduler, incidents: Sequence[str]) 
     return "degraded" if incidents else min(observer.statuses, key=_WORST_FIRST.index)
 
 
-def _warnings(plan: SnapshotPlan, observer: Observer, summary: dict[str, Any]) -> Iterator[str]:
+def _warnings(plan: SnapshotPlan, observer: Observer, summary: SnapshotSummary) -> Iterator[str]:
     """What the status and the figures alone would leave a reader to misjudge."""
     status, backhaul = summary["status"], plan.scenario.backhaul
     if "solver_failed" in observer.statuses and status != "solver_failed":

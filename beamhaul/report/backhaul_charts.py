@@ -1,7 +1,5 @@
 """A run's backhaul: bytes by kind and by link, and a timeline that stays small for any message log."""
 
-from typing import Any
-
 import numpy as np
 
 from backhaul.ledger import Ledger
@@ -10,12 +8,13 @@ from beamhaul.report.page import Section, Table
 from beamhaul.report.plots import BYTES, Curve, Quantity, bars, curves
 from beamhaul.report.timeline import timeline
 from beamhaul.report.words import percent
+from beamhaul.results.summaries import Count, Traffic
 from beamhaul.units import show_bytes, show_time
 
 _MOST_BARS = 14
 
 
-def section(backhaul: dict[str, Any], ledger: Ledger) -> Section:
+def section(backhaul: Traffic, ledger: Ledger) -> Section:
     """Empty for a run without messages."""
     if not backhaul["messages"]:
         return Section("The backhaul")
@@ -53,7 +52,7 @@ def section(backhaul: dict[str, Any], ledger: Ledger) -> Section:
     return Section("The backhaul", [by_kind, _by_link(backhaul["by_link"]), timeline(ledger, keys)], [table])
 
 
-def _by_link(links: dict[str, Any]) -> Chart:
+def _by_link(links: dict[str, Count]) -> Chart:
     busiest = sorted(links, key=lambda link: -links[link]["wire_bytes"])
     names, sizes = (
         [link.replace("->", " → ") for link in busiest],

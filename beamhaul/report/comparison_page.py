@@ -8,7 +8,7 @@ from urllib.parse import quote
 from beamhaul.report import verdict
 from beamhaul.report.chart import Chart, Key
 from beamhaul.report.comparison_tables import pairs_table, results_table
-from beamhaul.report.entries import Entry, Group
+from beamhaul.report.entries import RowEntry, RowGroup
 from beamhaul.report.names import algorithm_words, in_sentence
 from beamhaul.report.page import Card, Page, Section
 from beamhaul.report.plots import CDF, ITERATION, QUANTITIES, USER_AXES, Curve, bars, curves, distribution
@@ -41,7 +41,7 @@ def build(comparison: Comparison, folder: Path | None) -> Page:
     if drops > 1:
         described += f" · {drops:,} drops"
 
-    def link(entry: Entry) -> str:
+    def link(entry: RowEntry) -> str:
         name = entry.stored["folder"]
         if folder and name and (folder / name / "report.html").exists():
             return f"{quote(name, safe='')}/report.html"
@@ -76,8 +76,8 @@ def build(comparison: Comparison, folder: Path | None) -> Page:
     )
 
 
-def _cards(group: Group, baseline: str | None) -> Iterator[Card]:
-    def card(title: str, entry: Entry, name: str, detail: str) -> Card:
+def _cards(group: RowGroup, baseline: str | None) -> Iterator[Card]:
+    def card(title: str, entry: RowEntry, name: str, detail: str) -> Card:
         value, _, unit = entry.shown(name).rpartition(" ")
         return Card(title, value, unit, detail)
 
@@ -98,19 +98,19 @@ def _cards(group: Group, baseline: str | None) -> Iterator[Card]:
                 yield Card("Upper bound", number(bound), "bit/s/Hz", "proven, on the channel at time 0")
 
 
-def _bound(group: Group) -> list[tuple[Key, float]]:
+def _bound(group: RowGroup) -> list[tuple[Key, float]]:
     bounds = [each["upper_bound"] for each in group.entries if "upper_bound" in each.means]
     return [(BOUND, min(bounds))] if bounds else []
 
 
-def _key(entry: Entry) -> Key:
+def _key(entry: RowEntry) -> Key:
     """A choice with keys has no words of its own, and keeps its spelling."""
     name, choice = entry.stored["algorithm"], verdict.label(entry)
     has_keys = choice != f"{name}:{entry.stored['protocol']}"
     return Key.nth(entry.index, choice if has_keys else algorithm_words(name, entry.named_protocol))
 
 
-def _charts(group: Group) -> Iterator[Chart]:
+def _charts(group: RowGroup) -> Iterator[Chart]:
     goal, measure, ranked = group.goal, group.measure, group.ranked(group.entries)
     for name in group.costs if len(ranked) > 1 else ():
         points = [
@@ -143,7 +143,7 @@ def _charts(group: Group) -> Iterator[Chart]:
         )
 
 
-def _of_runs(group: Group, comparison: Comparison) -> Iterator[Chart]:
+def _of_runs(group: RowGroup, comparison: Comparison) -> Iterator[Chart]:
     """From the runs of the first drop, or from the users of all drops if the comparison has them."""
     one_drop = all(each.stored["drops"] == 1 for each in group.entries)
     # A PDF has no caption, so its axis must say that it shows less than the table beside it.
@@ -157,7 +157,9 @@ def _of_runs(group: Group, comparison: Comparison) -> Iterator[Chart]:
             caption, y = "All users of all drops. Further right is better.", CDF
         else:
             users = [
-                distribution(_key(each), run.summary["user_throughput_mbps"]) for each, run in runs.items()
+                distribution(_key(each), run.summary["user_throughput_mbps"])
+                for each, run in runs.items()
+                if "kind" in run.summary
             ]
             caption, y = "Further right is better.", CDF._replace(name=CDF.name + which)
         title = "Distribution of user throughput"

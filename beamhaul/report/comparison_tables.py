@@ -1,20 +1,20 @@
 """A comparison's tables, for the terminal and the page alike."""
 
-from collections.abc import Callable, Mapping
-from typing import Any
+from collections.abc import Callable
 
-from beamhaul.report.entries import Entry, table
+from beamhaul.report.entries import RowEntry, table
 from beamhaul.report.names import in_sentence
 from beamhaul.report.page import Table, TableCell
 from beamhaul.report.verdict import entries_of, label
 from beamhaul.report.words import edge_note, listed
 from beamhaul.results.metrics import GAINS, METRICS
+from beamhaul.results.summaries import ComparisonSummary
 from beamhaul.units import show_mean
 
 _USUAL = ("converged", "completed", "max_iterations", "time_limit")
 
 
-def results_table(summary: Mapping[str, Any], link: Callable[[Entry], str] = lambda _: "") -> Table:
+def results_table(summary: ComparisonSummary, link: Callable[[RowEntry], str] = lambda _: "") -> Table:
     """A row per choice. `link` gives the address of a choice's own report, if it has one."""
     entries = entries_of(summary)
     has = {name for each in entries for name in each.means}
@@ -31,7 +31,7 @@ def results_table(summary: Mapping[str, Any], link: Callable[[Entry], str] = lam
             "Gains are in the delivered rate. The time for solving is measured processor time. Other times "
             "are simulated."
         )
-    if (drops := summary.get("drops", 1)) > 1:
+    if (drops := summary["drops"]) > 1:
         caption += f" Over {drops:,} drops, with 95% confidence intervals. The intervals of gains are paired."
     texts = [
         [
@@ -43,7 +43,7 @@ def results_table(summary: Mapping[str, Any], link: Callable[[Entry], str] = lam
     return table(entries, summary, ["Choice", "Status"], texts, extras, caption)
 
 
-def pairs_table(summary: Mapping[str, Any]) -> Table:
+def pairs_table(summary: ComparisonSummary) -> Table:
     """The paired differences of a comparison over several drops."""
     rows: list[list[str | TableCell]] = [
         [

@@ -2,17 +2,19 @@
 
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
-from typing import Any
+from typing import Generic, TypeVar
 
 from beamhaul.report.page import Table, TableCell
 from beamhaul.report.words import cost
 from beamhaul.results.intervals import Estimate
 from beamhaul.results.metrics import COMPARED, GAINS, KNOWN, REFERENCE, THROUGHPUTS, sends_messages
 from beamhaul.results.ranking import DEFAULT_RANK_BY, Scheme, deciding_measure
+from beamhaul.results.summaries import Averaged, ChoiceRow, GridPoint, StudySummary
 from beamhaul.units import MULTIPLES, show_interval
 
 #: A table has these columns only if they are not 0 throughout.
 _UNSERVED = ("starved_users", "unreachable_users")
+Stored = TypeVar("Stored", bound=Averaged, covariant=True)
 
 
 def _digits(name: str) -> int:
@@ -21,11 +23,11 @@ def _digits(name: str) -> int:
 
 
 @dataclass(frozen=True, eq=False)
-class Entry:
+class Entry(Generic[Stored]):
     """A choice of a comparison, or a grid point of a sweep."""
 
     index: int  #: its place in summary.json
-    stored: Mapping[str, Any]  #: as summary.json has it
+    stored: Stored  #: as summary.json has it
     means: Mapping[str, Estimate]  #: by metric, those that it has
 
     def __getitem__(self, name: str) -> float:
@@ -34,17 +36,17 @@ class Entry:
     @property
     def goal(self) -> str:
         """ "throughput" for a run over time, else "rate" or "power"."""
-        return "throughput" if THROUGHPUTS[0] in self.means else str(self.stored["goal"])
+        return "throughput" if THROUGHPUTS[0] in self.means else self.stored["goal"]
 
     @property
     def is_real(self) -> bool:
         """False under `ideal`, which is a reference that no backhaul can deliver."""
-        return bool(self.stored.get("protocol") != REFERENCE)
+        return self.stored.get("protocol") != REFERENCE
 
     @property
     def named_protocol(self) -> str | None:
         """Its protocol, unless that goes without saying: in a snapshot, for an algorithm without messages."""
-        protocol: str = self.stored["protocol"]
+        protocol = self.stored["protocol"]
         return protocol if sends_messages(protocol) or self.goal == "throughput" else None
 
     @property
@@ -60,11 +62,11 @@ class Entry:
 
 
 @dataclass(frozen=True)
-class Group:
+class Group(Generic[Stored]):
     """The entries that have one goal, and so can be ranked."""
 
     goal: str
-    entries: Sequence[Entry]
+    entries: Sequence[Entry[Stored]]
     benefits: Sequence[str]  #: the metrics that say how well the goal is met
     costs: Sequence[str]  #: and what the backhaul paid
 
@@ -73,12 +75,17 @@ class Group:
         """The metric to rank by."""
         return self.benefits[-1]
 
-    def ranked(self, entries: Iterable[Entry]) -> list[Entry]:
+    def ranked(self, entries: Iterable[Entry[Stored]]) -> list[Entry[Stored]]:
         """The best first."""
         return sorted(entries, key=lambda each: each[self.measure], reverse=self.goal != "power")
 
 
-def groups(entries: Sequence[Entry], summary: Mapping[str, Any]) -> list[Group]:
+RowEntry = Entry[ChoiceRow]
+RowGroup = Group[ChoiceRow]
+PointEntry = Entry[GridPoint]
+
+
+def groups(entries: Sequence[Entry[Stored]], summary: StudySummary) -> list[Group[Stored]]:
     """Those of a summary's entries that have a result, by goal."""
     found = []
     for goal in ("throughput", "rate", "power"):
@@ -99,8 +106,8 @@ def groups(entries: Sequence[Entry], summary: Mapping[str, Any]) -> list[Group]:
 
 
 def table(
-    entries: Sequence[Entry],
-    summary: Mapping[str, Any],
+    entries: Sequence[Entry[Stored]],
+    summary: StudySummary,
     headings: Sequence[str],
     texts: Iterable[Sequence[str | TableCell]],
     extras: Sequence[str] = (),
@@ -129,7 +136,7 @@ def table(
         title, unit, _ = KNOWN[name]
         return title if not unit or unit in MULTIPLES else f"{title} ({unit})"
 
-    def number(entry: Entry, name: str) -> str:
+    def number(entry: Entry[Stored], name: str) -> str:
         if name not in entry.means:
             return ""
         if name == "share_of_ideal_gain" and entry[name] < 0:

@@ -1,6 +1,5 @@
 """The page of `beamhaul reproduce`: which claims hold, and the figures."""
 
-from typing import Any
 from urllib.parse import quote
 
 from beamhaul.report.chart import Chart, Key
@@ -9,6 +8,7 @@ from beamhaul.report.plots import Curve, Quantity, curves
 from beamhaul.report.words import counted, versions
 from beamhaul.results.intervals import Estimate
 from beamhaul.results.stored import Reproduction
+from beamhaul.results.summaries import FigureEntry
 
 
 def build(reproduction: Reproduction) -> Page:
@@ -51,7 +51,7 @@ def build(reproduction: Reproduction) -> Page:
     )
 
 
-def _chart(reproduction: Reproduction, figure: dict[str, Any]) -> Chart:
+def _chart(reproduction: Reproduction, figure: FigureEntry) -> Chart:
     name, series = figure["name"], []
     for index, (label, (x, y, ci95)) in enumerate(reproduction._series(name).items()):
         errors = [Estimate.around(*each, least=0.0) for each in zip(y, ci95, strict=True)]

@@ -26,6 +26,7 @@ from beamhaul.report.plots import (
 from beamhaul.report.words import counted, number
 from beamhaul.results.metrics import minimises_power, sends_messages
 from beamhaul.results.result import Iteration
+from beamhaul.results.summaries import SnapshotSummary
 from scenarios.arrays import Real
 from scenarios.problem import Problem
 
@@ -34,7 +35,7 @@ _USER_RATE = USER_AXES["rate"]
 BOUND = Key("proven upper bound", "#222222", line="dashed")
 
 
-def network(summary: dict[str, Any], problem: Problem) -> Iterator[Chart]:
+def network(summary: SnapshotSummary, problem: Problem) -> Iterator[Chart]:
     """Who gets what, and who spends what."""
     yield _user_rates(reals(summary["user_rates"]), problem.serving, len(problem.power_w))
     if minimises_power(summary):
@@ -122,7 +123,7 @@ def columns(rows: Sequence[Iteration]) -> dict[str, Real]:
     return dict(zip(Iteration._fields, np.array(rows, dtype=np.float64).T, strict=True))
 
 
-def progress(summary: dict[str, Any], rows: Sequence[Iteration]) -> Iterator[Chart]:
+def progress(summary: SnapshotSummary, rows: Sequence[Iteration]) -> Iterator[Chart]:
     """What the algorithm optimises, against iteration and against simulated time."""
     if len(rows) < 2 or not sends_messages(summary["protocol"]):
         return

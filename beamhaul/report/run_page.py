@@ -2,12 +2,12 @@
 
 import tomllib
 from collections.abc import Iterator
-from typing import Any
 
 from beamhaul.report import backhaul_charts, run_charts, slots_charts, slots_words, snapshot_words
 from beamhaul.report.page import Page, Section
 from beamhaul.report.words import counted, listed, number, setup, versions
 from beamhaul.results.result import Result
+from beamhaul.results.summaries import RunSummary
 from beamhaul.units import show_time
 
 
@@ -59,17 +59,17 @@ def setting(result: Result) -> str:
     return f"{network} · {setup(tomllib.loads(result._scenario_text))}"
 
 
-def _facts(summary: dict[str, Any]) -> Iterator[tuple[str, str]]:
+def _facts(summary: RunSummary) -> Iterator[tuple[str, str]]:
     """How a run was computed."""
     nodes, timing = summary["nodes"], summary["timing"]
     hosts = listed(sorted({node["host"] for node in nodes}))
     yield "Status", summary["status"]
     yield "Engine", f"{summary['engine']}, {counted(len(nodes), 'node')} on {hosts}"
     yield "Computing time", f"{show_time(timing['solve_s'])} solving, {show_time(timing['wall_s'])} in total"
-    counts = {key: summary[key] for key in ("fallbacks", "restarts")} | summary["counts"]
+    counts = {"fallbacks": summary["fallbacks"], "restarts": summary["restarts"]} | summary["counts"]
     if any(counts.values()):
         yield "Counts", ", ".join(f"{key.replace('_', ' ')}: {n:,}" for key, n in counts.items() if n)
-    if probe := summary.get("probe"):
+    if "kind" not in summary and (probe := summary.get("probe")):
         found = probe["weighted_sum_rate"]
         yield "Probe", f"skipped: {probe['skipped']}" if found is None else f"found {number(found)} bit/s/Hz"
     yield "Versions", versions(summary["versions"])

@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Iterator, Mapping
-from typing import Any
 
 import numpy as np
 
@@ -10,13 +9,14 @@ from beamhaul.report.chart import COLOURS, Chart, Key
 from beamhaul.report.plots import CDF, QUANTITIES, TIME, USER_AXES, Curve, Quantity, curves, distribution
 from beamhaul.report.slots_words import mbps
 from beamhaul.report.words import counted
+from beamhaul.results.summaries import SlotSummary
 from scenarios.arrays import Real
 
 _MOST_STEPS = 500
 _AGE = Quantity("Age of the newest message in use", "s", "from zero")
 
 
-def users(summary: dict[str, Any]) -> Chart:
+def users(summary: SlotSummary) -> Chart:
     """The distribution of their throughputs."""
     user_mbps = summary["user_throughput_mbps"]
     edge, median = np.percentile(user_mbps, [5, 50])
@@ -29,7 +29,7 @@ def users(summary: dict[str, Any]) -> Chart:
     return curves("user-throughput", title, caption, USER_AXES["throughput_mbps"], CDF, series)
 
 
-def in_time(summary: dict[str, Any], slots: Mapping[str, Real], slot_s: float) -> Iterator[Chart]:
+def in_time(summary: SlotSummary, slots: Mapping[str, Real], slot_s: float) -> Iterator[Chart]:
     """From `slots`, the columns of slots.csv."""
     count, warm_up, backhaul = summary["slots"], summary["warm_up_slots"], summary["backhaul"]
     width = math.ceil(count / _MOST_STEPS)

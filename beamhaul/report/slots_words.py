@@ -1,12 +1,12 @@
 """What a run over time delivered and what it cost, for the terminal and the page alike."""
 
-from collections.abc import Iterator, Mapping
-from typing import Any
+from collections.abc import Iterator
 
 from beamhaul.report.page import Card
 from beamhaul.report.words import counted, percent
 from beamhaul.results.gains import STARVED_SHARE
 from beamhaul.results.metrics import METRICS, REFERENCE
+from beamhaul.results.summaries import SlotSummary
 from beamhaul.units import show_number
 
 _ENDINGS = {
@@ -21,7 +21,7 @@ def mbps(value: float) -> str:
     return show_number(value, 3)
 
 
-def headline(summary: Mapping[str, Any]) -> str:
+def headline(summary: SlotSummary) -> str:
     """The mean, the cell edge and the load."""
     throughput, load = summary["throughput"], summary["backhaul"]["station_load_mbps"]
     mean, edge = mbps(throughput["mean_mbps"]), mbps(throughput["edge_mbps"])
@@ -32,7 +32,7 @@ def headline(summary: Mapping[str, Any]) -> str:
     )
 
 
-def remarks(summary: Mapping[str, Any]) -> Iterator[str]:
+def remarks(summary: SlotSummary) -> Iterator[str]:
     """How to read the figures."""
     slots, warm_up = summary["slots"], summary["warm_up_slots"]
     after = f", after {warm_up:,} of warm-up" * bool(warm_up)
@@ -43,16 +43,19 @@ def remarks(summary: Mapping[str, Any]) -> Iterator[str]:
         yield "A comparison states the gain over the best choice without backhaul, on the same channels."
 
 
-def cards(summary: Mapping[str, Any]) -> Iterator[Card]:
+def cards(summary: SlotSummary) -> Iterator[Card]:
     """The main figures, each with a word of explanation."""
     throughput, backhaul = summary["throughput"], summary["backhaul"]
-    details = {
-        "mean_mbps": f"{mbps(throughput['cell_mbps'])} Mb/s per cell",
-        "edge_mbps": "5th percentile of users",
-        "geometric_mean_mbps": f"Jain's fairness index {throughput['jain_index']:.2f}",
+    figures = {
+        "mean_mbps": (throughput["mean_mbps"], f"{mbps(throughput['cell_mbps'])} Mb/s per cell"),
+        "edge_mbps": (throughput["edge_mbps"], "5th percentile of users"),
+        "geometric_mean_mbps": (
+            throughput["geometric_mean_mbps"],
+            f"Jain's fairness index {throughput['jain_index']:.2f}",
+        ),
     }
-    for name, detail in details.items():
-        yield Card(METRICS[name].title, mbps(throughput[name]), "Mb/s", detail)
+    for name, (value, detail) in figures.items():
+        yield Card(METRICS[name].title, mbps(value), "Mb/s", detail)
     # Earlier releases did not count these.
     users = f"of {len(summary['user_rates']):,}"
     if starved := summary.get("starved_users"):

@@ -1,15 +1,14 @@
 """What a snapshot bought and what it paid, in words that are true for every status."""
 
 from collections.abc import Iterator
-from typing import Any
 
 from beamhaul.report.page import Card
 from beamhaul.report.words import RATE_NOTE, cost, counted, listed, number, percent, watts
 from beamhaul.results import gains
-from beamhaul.results.endings import ending
 from beamhaul.results.metrics import minimises_power, misses_targets, sends_messages
 from beamhaul.results.result import GIVEN
 from beamhaul.results.statistics import SAME
+from beamhaul.results.summaries import SnapshotSummary
 from beamhaul.units import show_bytes, show_time
 
 _ENDINGS = {
@@ -29,17 +28,23 @@ _OPENINGS = {
 }
 
 
-def _targets(summary: dict[str, Any]) -> str:
+def ending(summary: SnapshotSummary, max_iterations: int | None) -> str:
+    """The status, or "stalled" for a search that could go no further before its limit of iterations."""
+    early = summary["status"] == "max_iterations" and summary["iterations"] < (max_iterations or 0)
+    return "stalled" if early else summary["status"]
+
+
+def _targets(summary: SnapshotSummary) -> str:
     """Their kind. The first release had only one."""
-    return str(summary.get("targets") or "SINR")
+    return summary.get("targets") or "SINR"
 
 
-def _aged(summary: dict[str, Any]) -> bool:
-    rate: float = summary["weighted_sum_rate"]
-    return bool(abs(summary["delivered_rate"] - rate) > SAME * rate)
+def _aged(summary: SnapshotSummary) -> bool:
+    rate = summary["weighted_sum_rate"]
+    return abs(summary["delivered_rate"] - rate) > SAME * rate
 
 
-def headline(summary: dict[str, Any], updated: bool) -> str:
+def headline(summary: SnapshotSummary, updated: bool) -> str:
     """The outcome and its cost. `updated` is whether the base stations held any iterate after the start."""
     rate, baseline, backhaul = summary["weighted_sum_rate"], gains.baseline_of(summary), summary["backhaul"]
     paid = cost(backhaul["wire_bytes"], backhaul["latency_s"])
@@ -71,7 +76,7 @@ def headline(summary: dict[str, Any], updated: bool) -> str:
     return f"{_OPENINGS.get(summary['status'], '')}{subject} {outcome}, {paid}."
 
 
-def remarks(summary: dict[str, Any], limit: int | None, updated: bool, budget_w: float) -> Iterator[str]:
+def remarks(summary: SnapshotSummary, limit: int | None, updated: bool, budget_w: float) -> Iterator[str]:
     """How it ended, and how to read the figures. `limit` is algorithm.max_iterations."""
     status, power = summary["status"], minimises_power(summary)
     if summary["algorithm"] == GIVEN:
@@ -109,7 +114,7 @@ def remarks(summary: dict[str, Any], limit: int | None, updated: bool, budget_w:
     yield RATE_NOTE
 
 
-def cards(summary: dict[str, Any], updated: bool, budget_w: float) -> Iterator[Card]:
+def cards(summary: SnapshotSummary, updated: bool, budget_w: float) -> Iterator[Card]:
     """The main figures. `budget_w` is the sum of all budgets."""
     rate, baseline, backhaul = summary["weighted_sum_rate"], gains.baseline_of(summary), summary["backhaul"]
     if (reached := summary["worst_target_ratio"]) is not None:
@@ -117,8 +122,8 @@ def cards(summary: dict[str, Any], updated: bool, budget_w: float) -> Iterator[C
         yield Card("Total power", value, unit, f"budgets: {watts(budget_w)}")
         who = "user" if _targets(summary) == "rate" else "stream"
         yield Card(f"Worst {who}", percent(reached)[:-1], "%", f"of its {_targets(summary)} target")
-    if summary.get("lower_bound_w") is not None:
-        value, unit = watts(summary["lower_bound_w"]).split()
+    if (bound_w := summary.get("lower_bound_w")) is not None:
+        value, unit = watts(bound_w).split()
         gap = "" if summary["gap"] is None else f"; gap: {percent(summary['gap'])}"
         yield Card("Lower bound", value, unit, f"proven{gap}")
 

@@ -4,7 +4,7 @@ from collections.abc import Iterator, Mapping, Sequence
 from itertools import islice
 
 from beamhaul.report.chart import LINES, Chart, Key
-from beamhaul.report.entries import Entry
+from beamhaul.report.entries import PointEntry
 from beamhaul.report.names import in_sentence, key_words
 from beamhaul.report.plots import QUANTITIES, Curve, Quantity, bars, curves
 from beamhaul.report.sweep_distributions import Lines, distributions
@@ -54,7 +54,7 @@ def charts(family: Family) -> Iterator[Chart]:
     yield from distributions(family, lines)
 
 
-def _keyed(family: Family) -> Iterator[tuple[Key, Sequence[Entry]]]:
+def _keyed(family: Family) -> Iterator[tuple[Key, Sequence[PointEntry]]]:
     """With two keys in the legend, one chooses the colour and marker and the other the dash."""
     values = [
         [*dict.fromkeys(label(line[0], [key]) for line in family.series.values())] for key in family.others
@@ -70,16 +70,16 @@ def _keyed(family: Family) -> Iterator[tuple[Key, Sequence[Entry]]]:
             yield Key.nth(index, name), line
 
 
-def _moves(lines: Sequence[Sequence[Entry]], name: str) -> bool:
+def _moves(lines: Sequence[Sequence[PointEntry]], name: str) -> bool:
     means = [_each(line, name) for line in lines]
     return any(max(line) - min(line) > _FLAT * max(line) for line in means)
 
 
-def _each(entries: Sequence[Entry], name: str) -> list[float]:
+def _each(entries: Sequence[PointEntry], name: str) -> list[float]:
     return [entry[name] for entry in entries]
 
 
-def _estimates(entries: Sequence[Entry], name: str) -> list[Estimate]:
+def _estimates(entries: Sequence[PointEntry], name: str) -> list[Estimate]:
     return [entry.means[name] for entry in entries]
 
 
@@ -87,7 +87,9 @@ def _quantity(family: Family, name: str) -> Quantity:
     return QUANTITIES[name]._replace(name=family.title(name))
 
 
-def _of_gains(family: Family, lines: Lines, gained: Mapping[Entry, Entry], drops: int) -> Iterator[Chart]:
+def _of_gains(
+    family: Family, lines: Lines, gained: Mapping[PointEntry, PointEntry], drops: int
+) -> Iterator[Chart]:
     intervals = ", with paired 95% confidence intervals" * (drops > 1)
     caption = f"Against {baseline_words(gained.values())} on the same drops{intervals}."
     for name in dict.fromkeys([GAINS[family.group.measure], *GAINS.values()]):

@@ -5,7 +5,7 @@ from collections.abc import Iterator, Mapping, Sequence
 import numpy as np
 
 from beamhaul.report.chart import Chart, Key
-from beamhaul.report.entries import Entry
+from beamhaul.report.entries import PointEntry
 from beamhaul.report.names import in_sentence, setting_words
 from beamhaul.report.plots import CDF, QUANTITIES, USER_AXES, curves, distribution
 from beamhaul.report.sweep_series import Family, label
@@ -14,7 +14,7 @@ from beamhaul.results.samples import samples, user_samples
 _MOST_DISTRIBUTIONS = 7
 _MOST_USER_CHARTS = 6
 
-Lines = Mapping[Key, Sequence[Entry]]
+Lines = Mapping[Key, Sequence[PointEntry]]
 
 
 def distributions(family: Family, lines: Lines) -> Iterator[Chart]:
@@ -54,7 +54,7 @@ def _over_users(family: Family, lines: Lines) -> Iterator[Chart]:
         else f"All users of the first {drops:,} drops"
     )
 
-    def chart(suffix: str, where: str, keyed: Sequence[tuple[Key, Entry]]) -> Chart:
+    def chart(suffix: str, where: str, keyed: Sequence[tuple[Key, PointEntry]]) -> Chart:
         series = [distribution(key, values[entry.index].ravel()) for key, entry in keyed]
         x = USER_AXES[column]
         title = f"Distribution of {in_sentence(x.name)}{where}"

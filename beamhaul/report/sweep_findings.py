@@ -2,9 +2,9 @@
 
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from itertools import groupby, islice
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
-from beamhaul.report.entries import Entry, table
+from beamhaul.report.entries import PointEntry, table
 from beamhaul.report.names import WHERE, in_sentence, key_words
 from beamhaul.report.page import Table, TableCell
 from beamhaul.report.sweep_gains import baseline_words, gains, is_baseline
@@ -14,6 +14,7 @@ from beamhaul.results.metrics import GAINS, METRICS
 from beamhaul.results.samples import paired_samples
 from beamhaul.results.statistics import COUNTED, distinct
 from beamhaul.results.stored import Sweep
+from beamhaul.results.summaries import GridPoint, SweepSummary
 from beamhaul.results.tables import cell
 from beamhaul.units import show_mean
 from scenarios.arrays import Real
@@ -59,17 +60,17 @@ def findings(sweep: Sweep) -> list[str]:
     return [*found, *_shortfalls(sweep._summary["points"])] or ["No drop gave a result that can be averaged."]
 
 
-def _shortfalls(points: Sequence[Mapping[str, Any]]) -> Iterator[str]:
-    below, probed, short = (
-        sum(point.get(name, 0) for point in points) for name in ("below_baseline", "probed", "below_probe")
-    )
+def _shortfalls(points: Sequence[GridPoint]) -> Iterator[str]:
+    below = sum(point.get("below_baseline", 0) for point in points)
+    probed = sum(point.get("probed", 0) for point in points)
+    short = sum(point.get("below_probe", 0) for point in points)
     if below:
         yield f"{counted(below, 'run')} delivered less than the best method that sends no message."
     if short:
         yield f"The probe found over 5% more in {short:,} of the {counted(probed, 'run')} that it sampled."
 
 
-def _by_condition(family: Family) -> dict[str, dict[str, Sequence[Entry]]]:
+def _by_condition(family: Family) -> dict[str, dict[str, Sequence[PointEntry]]]:
     """The curves that may be ranked against each other: schemes are, but not one SNR against another."""
     lines = [line for line in family.series.values() if line[0].is_real] or list(family.series.values())
     settings = lines[0][0].stored["settings"]
@@ -77,14 +78,14 @@ def _by_condition(family: Family) -> dict[str, dict[str, Sequence[Entry]]]:
         key for key in family.others if family.along is None or not isinstance(settings[key], int | float)
     ]
     conditions = [key for key in family.others if key not in schemes]
-    found: dict[str, dict[str, Sequence[Entry]]] = {}
+    found: dict[str, dict[str, Sequence[PointEntry]]] = {}
     for line in lines:
         series, name = found.setdefault(label(line[0], conditions), {}), label(line[0], schemes)
         series[f"{name} (grid point {line[0].index})" if name in series else name] = line
     return found
 
 
-def _story(family: Family, series: Mapping[str, Sequence[Entry]], values: Sequence[Real]) -> list[str]:
+def _story(family: Family, series: Mapping[str, Sequence[PointEntry]], values: Sequence[Real]) -> list[str]:
     if contests := list(_contests(family, series, values)):
         return list(_winners(family, contests, len(values[0])))
     name, line = max(series.items(), key=lambda each: len(each[1]))
@@ -96,7 +97,7 @@ def _noun(family: Family) -> str:
 
 
 def _contests(
-    family: Family, series: Mapping[str, Sequence[Entry]], values: Sequence[Real]
+    family: Family, series: Mapping[str, Sequence[PointEntry]], values: Sequence[Real]
 ) -> Iterator[_Contest]:
     names = {entry: name for name, line in series.items() for entry in line}
     for x, here in groupby(sorted(names, key=family.x), family.x):
@@ -142,7 +143,7 @@ def _winners(family: Family, contests: Sequence[_Contest], drops: int) -> Iterat
         yield f"The sweep cannot tell {who} by {_noun(family)}{where}, with {counted(drops, 'drop')}."
 
 
-def _trend(family: Family, name: str, line: Sequence[Entry], values: Sequence[Real]) -> str:
+def _trend(family: Family, name: str, line: Sequence[PointEntry], values: Sequence[Real]) -> str:
     """Of one curve: an optimum inside the range, else how its ends differ."""
     measure, subject = family.group.measure, f"The {_noun(family)}{f' of {name}' if name else ''}"
     first, last = line[0], line[-1]
@@ -152,7 +153,7 @@ def _trend(family: Family, name: str, line: Sequence[Entry], values: Sequence[Re
     axis = in_sentence(words.axis)
     over = f"as the {axis} goes from {family.x(first):g} to {words.value(family.x(last))}"
 
-    def differ(one: Entry, other: Entry) -> bool:
+    def differ(one: PointEntry, other: PointEntry) -> bool:
         return distinct(values[one.index], values[other.index])
 
     best, worst = ranked[0], ranked[-1]
@@ -167,7 +168,7 @@ def _trend(family: Family, name: str, line: Sequence[Entry], values: Sequence[Re
     return f"{subject} shows no clear trend over {counted(len(values[0]), 'drop')} {over}."
 
 
-def _largest_gain(family: Family, gained: Iterable[Entry]) -> Iterator[str]:
+def _largest_gain(family: Family, gained: Iterable[PointEntry]) -> Iterator[str]:
     measure = family.group.measure
     if real := [
         each for each in gained if each.is_real and not is_baseline(each) and GAINS[measure] in each.means
@@ -192,13 +193,13 @@ def _ranges(family: Family) -> str:
     return f"Over the grid, {span(family.group.measure)}, and {span(family.group.costs[0])}."
 
 
-def points_table(summary: Mapping[str, Any]) -> Table:
+def points_table(summary: SweepSummary) -> Table:
     """A row per grid point."""
     entries = entries_of(summary)
     gained = [each for each in entries if each.stored.get("baseline")]
     names_baselines = bool(gained) and not summary["baseline"]
 
-    def texts(point: Mapping[str, Any]) -> list[str | TableCell]:
+    def texts(point: GridPoint) -> list[str | TableCell]:
         statuses = [
             f"{count:,} {status}{'' if status in COUNTED else ' (left out)'}"
             for status, count in point["statuses"].items()

@@ -1,17 +1,17 @@
 """Over time: what each grid point gains over its baseline, on the same drops."""
 
 from collections.abc import Iterable
-from typing import Any
 
-from beamhaul.report.entries import Entry
+from beamhaul.report.entries import PointEntry
 from beamhaul.report.sweep_series import Family
 from beamhaul.report.words import listed
 from beamhaul.results.metrics import THROUGHPUTS, choice_name
 from beamhaul.results.ranking import FIRST_BASELINE, gains_over
 from beamhaul.results.samples import samples
+from scenarios.arrays import Real
 
 
-def gains(family: Family) -> dict[Entry, Entry]:
+def gains(family: Family) -> dict[PointEntry, PointEntry]:
     """For each point that has a baseline, an entry that names it and has the gains among its means."""
     if family.group.goal != "throughput":
         return {}
@@ -20,23 +20,23 @@ def gains(family: Family) -> dict[Entry, Entry]:
     return _of_earlier_release(family)
 
 
-def is_baseline(entry: Entry) -> bool:
+def is_baseline(entry: PointEntry) -> bool:
     """Whether one of those entries is its own baseline."""
-    return bool(choice_name(entry.stored) == entry.stored["baseline"])
+    return choice_name(entry.stored) == entry.stored["baseline"]
 
 
-def baseline_words(entries: Iterable[Entry]) -> str:
+def baseline_words(entries: Iterable[PointEntry]) -> str:
     """What the gains of those entries are against."""
-    names = list(dict.fromkeys(each.stored["baseline"] for each in entries))
+    names = list(dict.fromkeys(each.stored["baseline"] or "" for each in entries))
     if len(names) == 1:
         return f"the baseline {names[0]}"
     return f"the best choice without backhaul at the same settings ({listed(names)})"
 
 
-def _of_earlier_release(family: Family) -> dict[Entry, Entry]:
+def _of_earlier_release(family: Family) -> dict[PointEntry, PointEntry]:
     """Such a sweep did not store its gains. They were against one algorithm, from the rows of results.csv."""
 
-    def conditions(entry: Entry) -> str:
+    def conditions(entry: PointEntry) -> str:
         settings = entry.stored["settings"]
         return repr([value for key, value in settings.items() if key.partition(".")[0] != "algorithm"])
 
@@ -45,11 +45,11 @@ def _of_earlier_release(family: Family) -> dict[Entry, Entry]:
     alone = {conditions(each): each for each in ranked if choice_name(each.stored) == FIRST_BASELINE}
     tables = {name: samples(family.sweep, name) for name in (THROUGHPUTS if alone else ())}
 
-    def of(entry: Entry) -> dict[str, Any]:
+    def of(entry: PointEntry) -> dict[str, Real]:
         return {name: table[entry.index] for name, table in tables.items()}
 
     return {
-        each: Entry(
+        each: PointEntry(
             each.index,
             {**each.stored, "baseline": FIRST_BASELINE},
             gains_over(of(each), of(alone[conditions(each)])),

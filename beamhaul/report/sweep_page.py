@@ -14,6 +14,7 @@ from beamhaul.report.words import RATE_NOTE, counted, listed, setup, versions
 from beamhaul.results.metrics import choice_name
 from beamhaul.results.statistics import COUNTED
 from beamhaul.results.stored import Sweep
+from beamhaul.results.summaries import GridPoint
 
 
 def build(sweep: Sweep) -> Page:
@@ -52,7 +53,7 @@ def build(sweep: Sweep) -> Page:
     )
 
 
-def _fixed_setup(scenario: dict[str, Any], varied: Sequence[str], points: Sequence[dict[str, Any]]) -> str:
+def _fixed_setup(scenario: dict[str, Any], varied: Sequence[str], points: Sequence[GridPoint]) -> str:
     """The base scenario's value of a varied key was never run, so a table with one is passed over."""
     tables = {**scenario, "backhaul": BackhaulSettings(**scenario["backhaul"]).resolved().model_dump()}
     changing = {key.partition(".")[0] for key in varied}
@@ -63,7 +64,7 @@ def _fixed_setup(scenario: dict[str, Any], varied: Sequence[str], points: Sequen
     return " · ".join(filter(None, (listed([*filter(None, methods)]), fixed)))
 
 
-def _doubts(points: Sequence[dict[str, Any]]) -> Iterator[str]:
+def _doubts(points: Sequence[GridPoint]) -> Iterator[str]:
     statuses: Counter[str] = Counter()
     for point in points:
         statuses.update(point["statuses"])

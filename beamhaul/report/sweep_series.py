@@ -5,11 +5,12 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
-from beamhaul.report.entries import Entry, Group, groups
+from beamhaul.report.entries import Group, PointEntry, groups
 from beamhaul.report.names import setting_words
 from beamhaul.results.intervals import Estimate
 from beamhaul.results.metrics import KNOWN, METRICS
 from beamhaul.results.stored import Sweep
+from beamhaul.results.summaries import GridPoint, SweepSummary
 
 #: Varied keys that add nothing to a label which has the choice.
 _IN_CHOICE = ("algorithm", "algorithm.name", "algorithm.protocol")
@@ -20,44 +21,44 @@ class Family:
     """The grid points that have one goal."""
 
     sweep: Sweep
-    group: Group
+    group: Group[GridPoint]
     along: str | None  #: the key on the horizontal axis; None if no key has several numbers
     others: Sequence[str]  #: the keys that make the series
-    series: Mapping[str, Sequence[Entry]]  #: by label, each in order along the axis
+    series: Mapping[str, Sequence[PointEntry]]  #: by label, each in order along the axis
     unweighted: bool  #: whether every user has the weight 1
 
     @property
-    def summary(self) -> dict[str, Any]:
+    def summary(self) -> SweepSummary:
         """That of the whole sweep."""
         return self.sweep._summary
 
-    def x(self, entry: Entry) -> float:
+    def x(self, entry: PointEntry) -> float:
         """A point's place on the axis."""
-        place: float = entry.stored["settings"].get(self.along, 0)
-        return place
+        return _place(entry, self.along)
 
     def title(self, name: str) -> str:
         """A metric in words."""
         return "Sum rate" if name == "weighted_sum_rate" and self.unweighted else METRICS[name].title
 
 
-def entries_of(summary: Mapping[str, Any]) -> list[Entry]:
+def _place(entry: PointEntry, along: str | None) -> float:
+    return 0 if along is None else entry.stored["settings"][along]
+
+
+def entries_of(summary: SweepSummary) -> list[PointEntry]:
     """A sweep's grid points."""
-    return [
-        Entry(
-            index,
-            point,
-            {
-                name: Estimate.from_stored(point[name]["mean"], point[name], KNOWN[name].least)
-                for name in KNOWN
-                if name in point and point[name]["mean"] is not None
-            },
-        )
-        for index, point in enumerate(summary["points"])
-    ]
+    return [PointEntry(index, point, _means(point)) for index, point in enumerate(summary["points"])]
 
 
-def label(entry: Entry, keys: Sequence[str] | None = None) -> str:
+def _means(point: Mapping[str, Any]) -> dict[str, Estimate]:
+    return {
+        name: Estimate.from_stored(point[name]["mean"], point[name], metric.least)
+        for name, metric in KNOWN.items()
+        if name in point and point[name]["mean"] is not None
+    }
+
+
+def label(entry: PointEntry, keys: Sequence[str] | None = None) -> str:
     """A grid point's values of `keys`, or of all, in words."""
     settings = entry.stored["settings"]
     keys = list(settings) if keys is None else keys
@@ -68,7 +69,7 @@ def _telling(keys: Sequence[str]) -> list[str]:
     return [key for key in keys if "choice" not in keys or key not in _IN_CHOICE]
 
 
-def means_caption(summary: Mapping[str, Any]) -> str:
+def means_caption(summary: SweepSummary) -> str:
     """What the figures of a chart or table are."""
     return "Means with 95% confidence intervals." if summary["drops"] > 1 else "One drop."
 
@@ -87,8 +88,8 @@ def families(sweep: Sweep) -> list[Family]:
     for group in groups(entries_of(summary), summary):
         along = _axis_key(varied, group.entries)
         others = _telling([key for key in varied if key != along])
-        by_values: dict[str, list[Entry]] = {}
-        for entry in sorted(group.entries, key=lambda each: each.stored["settings"].get(along, 0)):
+        by_values: dict[str, list[PointEntry]] = {}
+        for entry in sorted(group.entries, key=lambda each: _place(each, along)):
             by_values.setdefault(repr([entry.stored["settings"][key] for key in others]), []).append(entry)
         lines = sorted(by_values.items(), key=lambda line: min(each.index for each in line[1]))
         series = {label(line[0], others): line for _, line in lines}
@@ -99,7 +100,7 @@ def families(sweep: Sweep) -> list[Family]:
     return found
 
 
-def _axis_key(varied: Sequence[str], entries: Sequence[Entry]) -> str | None:
+def _axis_key(varied: Sequence[str], entries: Sequence[PointEntry]) -> str | None:
     """Of the keys whose values are all numbers, the one that has most."""
     counts = {
         key: len(set(values))

@@ -4,43 +4,45 @@ from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
 from basestation.slots.cell import RATE_FLOOR
-from beamhaul.report.entries import Entry, Group, groups
+from beamhaul.report.entries import RowEntry, RowGroup, groups
 from beamhaul.report.names import WHERE, in_sentence
 from beamhaul.report.words import counted, listed, percent
 from beamhaul.results.intervals import INTERVAL, Estimate
 from beamhaul.results.metrics import GAINS, KNOWN, METRICS, choice_name, sends_messages
 from beamhaul.results.ranking import DEFAULT_RANK_BY, MEASURES, Scheme, best_without_backhaul
 from beamhaul.results.statistics import SAME
+from beamhaul.results.summaries import ComparisonSummary
 
 #: An algorithm this close to the best rate is worth naming if it is cheaper.
 _NEAR = 0.01
 _MOST_TIES = 4
 
 
-def entries_of(summary: Mapping[str, Any]) -> list[Entry]:
+def entries_of(summary: ComparisonSummary) -> list[RowEntry]:
     """A comparison's choices."""
-
-    def estimate(row: Mapping[str, Any], name: str) -> Estimate:
-        interval = {part: row.get(f"{name}_{part}") for part in INTERVAL}
-        return Estimate.from_stored(row[name], interval, KNOWN[name].least)
-
-    return [
-        Entry(index, row, {name: estimate(row, name) for name in KNOWN if row.get(name) is not None})
-        for index, row in enumerate(summary["results"])
-    ]
+    return [RowEntry(index, row, _means(row)) for index, row in enumerate(summary["results"])]
 
 
-def label(entry: Entry) -> str:
+def _means(row: Mapping[str, Any]) -> dict[str, Estimate]:
+    means = {}
+    for name, metric in KNOWN.items():
+        if row.get(name) is not None:
+            interval = {part: row.get(f"{name}_{part}") for part in INTERVAL}
+            means[name] = Estimate.from_stored(row[name], interval, metric.least)
+    return means
+
+
+def label(entry: RowEntry) -> str:
     """A choice in a sentence."""
     return choice_name(entry.stored)
 
 
-def ranked_groups(entries: Sequence[Entry], summary: Mapping[str, Any]) -> list[Group]:
+def ranked_groups(entries: Sequence[RowEntry], summary: ComparisonSummary) -> list[RowGroup]:
     """Least power is no achievement where the targets are missed."""
     return groups([each for each in entries if not each.stored["missed_targets"]], summary)
 
 
-def best_of(group: Group, share: float = SAME) -> list[Entry]:
+def best_of(group: RowGroup, share: float = SAME) -> list[RowEntry]:
     """The real schemes within a share of the best, the one with the least traffic first."""
     real = group.ranked(each for each in group.entries if each.is_real)
     near = [
@@ -51,7 +53,7 @@ def best_of(group: Group, share: float = SAME) -> list[Entry]:
     return sorted(near, key=lambda each: [each[name] for name in group.costs])
 
 
-def findings(summary: Mapping[str, Any]) -> list[str]:
+def findings(summary: ComparisonSummary) -> list[str]:
     """The verdict, and then what else should be said."""
     entries = entries_of(summary)
     found: list[str] = []
@@ -64,7 +66,7 @@ def findings(summary: Mapping[str, Any]) -> list[str]:
         else:
             first, *rest = {"rate": _rate, "power": _power}[group.goal](group, best)
         doubt, others = _ties(summary, group, best[0])
-        if 0 < (counted_drops := best[0].stored["drops"]) < summary.get("drops", 1):
+        if 0 < (counted_drops := best[0].stored["drops"]) < summary["drops"]:
             doubt += f" Only {counted_drops:,} of its {summary['drops']:,} drops have a result."
         found += [first + doubt, *rest, *others]
     if not found:
@@ -73,7 +75,7 @@ def findings(summary: Mapping[str, Any]) -> list[str]:
     return found
 
 
-def _over_time(summary: Mapping[str, Any], group: Group, tied: Sequence[Entry]) -> Iterator[str]:
+def _over_time(summary: ComparisonSummary, group: RowGroup, tied: Sequence[RowEntry]) -> Iterator[str]:
     best, measure = tied[0], group.measure
     baseline = next((each for each in group.entries if label(each) == summary["baseline"]), None)
     opening = f"{label(best)} delivers most {WHERE[measure]}"
@@ -98,21 +100,21 @@ def _over_time(summary: Mapping[str, Any], group: Group, tied: Sequence[Entry]) 
     if baseline is not None:
         yield from _beside_the_baseline(group, baseline)
     named = dict.fromkeys(filter(None, (best, baseline)))
-    if starving := [label(each) for each in named if each.stored.get("starved_users")]:
+    if starving := [label(each) for each in named if "starved_users" in each.means and each["starved_users"]]:
         yield (
             f"Some users starve under {listed(starving)}. The geometric mean counts a user with at least "
             f"{RATE_FLOOR:g} bit/s/Hz, so its gain may rest on that floor."
         )
 
 
-def _change(entry: Entry, baseline: Entry, name: str) -> str:
+def _change(entry: RowEntry, baseline: RowEntry, name: str) -> str:
     """A gain, or the two throughputs where the baseline has too little for one."""
     if GAINS[name] in entry.means:
         return entry.shown(GAINS[name], "+")
     return f"{entry.shown(name)} instead of {baseline.shown(name)}"
 
 
-def _why_no_gain(summary: Mapping[str, Any]) -> str:
+def _why_no_gain(summary: ComparisonSummary) -> str:
     if summary["baseline"]:
         return (
             f"No gain is stated, because the baseline {summary['baseline']} has no throughput on those drops."
@@ -122,7 +124,7 @@ def _why_no_gain(summary: Mapping[str, Any]) -> str:
     )
 
 
-def _beside_the_baseline(group: Group, baseline: Entry) -> Iterator[str]:
+def _beside_the_baseline(group: RowGroup, baseline: RowEntry) -> Iterator[str]:
     """A choice that would be a stronger baseline, and what the best reference gains."""
     measure = group.measure
     schemes = [Scheme(each.stored["protocol"], each.means) for each in group.entries]
@@ -142,7 +144,7 @@ def _beside_the_baseline(group: Group, baseline: Entry) -> Iterator[str]:
             break
 
 
-def _rate(group: Group, tied: Sequence[Entry]) -> Iterator[str]:
+def _rate(group: RowGroup, tied: Sequence[RowEntry]) -> Iterator[str]:
     best, measure = tied[0], group.measure
     noun = in_sentence(METRICS[measure].title)
     if not best[measure]:
@@ -164,30 +166,30 @@ def _rate(group: Group, tied: Sequence[Entry]) -> Iterator[str]:
         yield f"{label(cheapest)} falls short of it by only {short}, {cheapest.paid}."
 
 
-def _power(group: Group, tied: Sequence[Entry]) -> Iterator[str]:
+def _power(group: RowGroup, tied: Sequence[RowEntry]) -> Iterator[str]:
     best = tied[0]
     least = "the least power, " if len(group.entries) > 1 else ""
     yield f"{label(best)} met the targets with {least}{best.shown('total_power_w')}, {best.paid}."
     yield from _so_did(tied)
-    if over := best.stored.get("stations_over_budget"):
+    if "stations_over_budget" in best.means and (over := best["stations_over_budget"]):
         stations = (
             counted(over, "base station") if isinstance(over, int) else f"{over:.2g} base stations per drop"
         )
         yield f"That puts {stations} over budget."
 
 
-def _so_did(tied: Sequence[Entry]) -> Iterator[str]:
+def _so_did(tied: Sequence[RowEntry]) -> Iterator[str]:
     # Over several drops, the paired intervals say who is level.
     if tied[1:] and tied[0].stored["drops"] == 1:
         yield f"So did {listed([label(each) for each in tied[1:]])}, with no less traffic."
 
 
-def _ties(summary: Mapping[str, Any], group: Group, best: Entry) -> tuple[str, list[str]]:
+def _ties(summary: ComparisonSummary, group: RowGroup, best: RowEntry) -> tuple[str, list[str]]:
     """The sentence on the schemes that cannot be told from the best, and those on other such pairs."""
     by_name = {choice_name(each.stored): each for each in group.entries if each.is_real}
     pairs = [
         [by_name[pair["first"]], by_name[pair["second"]]]
-        for pair in summary.get("pairs", ())
+        for pair in summary["pairs"]
         if not pair["distinct"] and {pair["first"], pair["second"]} <= by_name.keys()
     ]
     level = [label(each) for pair in pairs if best in pair for each in pair if each is not best]

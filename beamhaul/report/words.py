@@ -1,9 +1,10 @@
 """Numbers and outcomes in plain words."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from typing import Any
 
 from beamhaul.results.comparisons import pools_users
+from beamhaul.results.summaries import StudySummary, Versions
 from beamhaul.units import multiple, show_bytes, show_mean, show_number, show_time
 
 RATE_NOTE = "Rates are in bit/s/Hz, summed over subcarriers."
@@ -47,7 +48,7 @@ def cost(wire_bytes: float, latency_s: float) -> str:
     return f"in {show_time(latency_s)} with no backhaul traffic" if latency_s else "with no backhaul traffic"
 
 
-def edge_note(summary: Mapping[str, Any]) -> str:
+def edge_note(summary: StudySummary) -> str:
     """What the cell edge of a comparison or a sweep is."""
     if pools_users(summary):
         return "The cell-edge throughput is the 5th percentile of the users of all drops together."
@@ -58,7 +59,7 @@ def edge_note(summary: Mapping[str, Any]) -> str:
     return "The cell-edge throughput is the 5th percentile of the users."
 
 
-def versions(by_package: dict[str, str | None]) -> str:
+def versions(by_package: Versions) -> str:
     """The packages that were installed."""
     return ", ".join(f"{name} {version}" for name, version in by_package.items() if version)
 

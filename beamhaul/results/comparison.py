@@ -9,6 +9,7 @@ from beamhaul.config.model import Scenario
 from beamhaul.results.folders import to_json
 from beamhaul.results.metrics import choice_name
 from beamhaul.results.result import Result
+from beamhaul.results.summaries import ComparisonSummary
 from beamhaul.results.tables import write_csv
 from beamhaul.results.users import write_throughputs
 from beamhaul.results.view import View
@@ -29,7 +30,7 @@ class Comparison(View):
         drop_rows: the rows of drops.csv, one per drop and choice, if there are several drops.
     """
 
-    summary: dict[str, Any]
+    summary: ComparisonSummary
     scenario: Scenario
     results: dict[str, Result]
     drop_rows: list[dict[str, Any]]

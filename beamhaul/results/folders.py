@@ -4,7 +4,7 @@ import csv
 import json
 import os
 import zipfile
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
@@ -80,13 +80,13 @@ def _swap(stage: Path, out: Path, earlier: Path) -> None:
         raise
 
 
-def to_json(summary: dict[str, Any]) -> str:
+def to_json(summary: Mapping[str, object]) -> str:
     """The text of a summary.json. NaN is not JSON, and would be a fault of ours."""
     return json.dumps(summary, indent=2, allow_nan=False) + "\n"
 
 
 def read_summary(folder: Path) -> dict[str, Any]:
-    """A folder's summary.json, if this release can read it."""
+    """A folder's summary.json, if this release can read it. Its `kind` says which of `summaries` it is."""
     try:
         summary = json.loads((folder / "summary.json").read_text("utf-8"))
         stored = int(summary["format"])

@@ -1,10 +1,10 @@
 """A run against its baseline, read from its summary. Older summaries have no baseline and no probe."""
 
 import math
-from collections.abc import Mapping
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 from beamhaul.results.statistics import SAME
+from beamhaul.results.summaries import SnapshotSummary
 from beamhaul.units import show_mean
 from scenarios.arrays import Real
 
@@ -23,12 +23,12 @@ class Baseline(NamedTuple):
     rate: float
 
 
-def baseline_of(summary: Mapping[str, Any]) -> Baseline | None:
+def baseline_of(summary: SnapshotSummary) -> Baseline | None:
     """None for power minimisation. For a result of the first release, the better of the two that it holds."""
     if stored := summary.get("baseline"):
-        name = f"{'water-filled ' * stored['water_filling']}{stored['algorithm']}"
+        name = f"water-filled {stored['algorithm']}" if stored["water_filling"] else stored["algorithm"]
         return Baseline(name, stored["weighted_sum_rate"])
-    if summary.get("water_filling_rate") is None:
+    if summary["water_filling_rate"] is None:
         return None
     known = (
         Baseline("mrt", summary["start_rate"]),
@@ -52,7 +52,7 @@ def starved_users(rates: Real) -> int:
     return int(((rates < STARVED_SHARE * rates.mean()) | (rates == 0)).sum())
 
 
-def starvation(summary: Mapping[str, Any]) -> str | None:
+def starvation(summary: SnapshotSummary) -> str | None:
     """How many users a sum-rate run starves, and the remedy. None if it starves nobody."""
     if not summary.get("starved_users") or not summary.get("baseline"):
         return None
@@ -62,19 +62,22 @@ def starvation(summary: Mapping[str, Any]) -> str | None:
     )
 
 
-def ends_below_baseline(summary: Mapping[str, Any]) -> bool:
+def ends_below_baseline(summary: SnapshotSummary) -> bool:
     """Whether the delivered rate is a loss against the baseline."""
-    return bool((summary.get("gain_over_baseline") or 0.0) < -_NEGLIGIBLE_LOSS)
+    return (summary.get("gain_over_baseline") or 0.0) < -_NEGLIGIBLE_LOSS
 
 
-def probe_gain(summary: Mapping[str, Any]) -> float | None:
+def probe_gain(summary: SnapshotSummary) -> float | None:
     """What the probe found, over the run's weighted sum rate, less 1. None if it did not look."""
-    if (found := (summary.get("probe") or {}).get("weighted_sum_rate")) is None:
+    probe = summary.get("probe")
+    if probe is None or (found := probe["weighted_sum_rate"]) is None:
         return None
     rate = summary["weighted_sum_rate"]
-    return float(found / rate - 1) if rate else (math.inf if found else 0.0)
+    if rate:
+        return found / rate - 1
+    return math.inf if found else 0.0
 
 
-def falls_short_of_probe(summary: Mapping[str, Any]) -> bool:
+def falls_short_of_probe(summary: SnapshotSummary) -> bool:
     """Whether the probe found enough more to warn of it."""
     return (probe_gain(summary) or 0.0) > WORTH_A_WARNING

@@ -4,8 +4,10 @@ import math
 import struct
 from collections.abc import Iterable
 from pathlib import Path
+from typing import cast
 
-from backhaul.ledger import OUTCOMES, Ledger, Transfer, as_ledger
+from backhaul.ledger import OUTCOMES, Ledger, Transfer, as_ledger, totals
+from beamhaul.results.summaries import Traffic
 from beamhaul.results.tables import csv_line, read_rows, unguarded
 
 
@@ -44,3 +46,8 @@ def read_messages(folder: Path, transmissions: int) -> Ledger:
     if len(ledger) != transmissions:
         raise ValueError(f"messages.csv has {len(ledger):,} of {transmissions:,} rows")
     return ledger
+
+
+def traffic(messages: Iterable[Transfer]) -> Traffic:
+    """Their totals, for a summary."""
+    return cast(Traffic, totals(messages))

@@ -1,11 +1,10 @@
 """The numbers that comparisons and sweeps keep of a run, whether it is a snapshot or a run over time."""
 
 import math
-from collections.abc import Mapping
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 from beamhaul.algorithms.protocols import PROTOCOLS
-from beamhaul.results.result import TARGETS_MET
+from beamhaul.results.summaries import Averaged, RunSummary, SnapshotSummary
 
 
 class Metric(NamedTuple):
@@ -54,47 +53,63 @@ COMPARED = {
     "share_of_ideal_gain": Metric("Share of ideal gain", "%", -math.inf),
 }
 KNOWN = METRICS | COMPARED
+#: The share of its SINR target from which a stream counts as having met it.
+TARGETS_MET = 0.99
 #: A protocol that no backhaul can deliver.
 REFERENCE = "ideal"
 #: Of an infeasible run these describe the uncoordinated start, and would pass for an answer.
 _UNANSWERED = ("weighted_sum_rate", "delivered_rate", "total_power_w")
 
 
-def metrics_of(summary: Mapping[str, Any]) -> dict[str, float]:
+def metrics_of(summary: RunSummary) -> dict[str, float]:
     """The metrics that a run has, from its summary."""
-    found = {
-        **summary,
-        **summary["backhaul"],
-        **summary["timing"],
-        **(summary.get("throughput") or {}),
-        "baseline_rate": (summary.get("baseline") or {}).get("weighted_sum_rate"),
+    found: dict[str, float | None] = {
+        "iterations": summary["iterations"],
+        "weighted_sum_rate": summary["weighted_sum_rate"],
+        "delivered_rate": summary["delivered_rate"],
+        "total_power_w": summary["total_power_w"],
+        "upper_bound": summary["upper_bound"],
+        "wire_bytes": summary["backhaul"]["wire_bytes"],
+        "latency_s": summary["backhaul"]["latency_s"],
+        "solve_s": summary["timing"]["solve_s"],
     }
-    if summary.get("worst_target_ratio") is not None:
-        found["stations_over_budget"] = len(summary["budgets_exceeded"])
-    if not summary.get("throughput"):
-        # A snapshot's sum rate starves users by design, so its tables do not count them.
-        found["starved_users"] = None
+    if "kind" in summary:
+        found |= {
+            "mean_mbps": summary["throughput"]["mean_mbps"],
+            "edge_mbps": summary["throughput"]["edge_mbps"],
+            "geometric_mean_mbps": summary["throughput"]["geometric_mean_mbps"],
+            "station_load_mbps": summary["backhaul"]["station_load_mbps"],
+            # A snapshot's sum rate starves users by design, so its tables do not count them.
+            "starved_users": summary["starved_users"],
+            "unreachable_users": summary.get("unreachable_users"),
+        }
+    else:
+        found |= {"start_rate": summary["start_rate"], "gain_over_baseline": summary["gain_over_baseline"]}
+        if baseline := summary["baseline"]:
+            found["baseline_rate"] = baseline["weighted_sum_rate"]
+        if minimises_power(summary):
+            found["stations_over_budget"] = len(summary["budgets_exceeded"])
     if summary["status"] == "infeasible":
         found |= dict.fromkeys(_UNANSWERED)
-    return {name: found[name] for name in KNOWN if found.get(name) is not None}
+    return {name: value for name in KNOWN if (value := found.get(name)) is not None}
 
 
-def sends_messages(protocol: Any) -> bool:
+def sends_messages(protocol: str | None) -> bool:
     """Whether a stored result's protocol uses the backhaul."""
     return protocol not in PROTOCOLS or bool(PROTOCOLS[protocol].messages or PROTOCOLS[protocol].updates)
 
 
-def choice_name(row: Mapping[str, Any]) -> str:
+def choice_name(row: Averaged) -> str:
     """The choice of a comparison's row or a sweep's point. Earlier releases did not store it."""
-    return str(row.get("choice") or f"{row['algorithm']}:{row['protocol']}")
+    return row.get("choice") or f"{row['algorithm']}:{row['protocol']}"
 
 
-def minimises_power(summary: Mapping[str, Any]) -> bool:
+def minimises_power(summary: SnapshotSummary) -> bool:
     """Whether a snapshot had targets to meet with the least power."""
     return summary["worst_target_ratio"] is not None
 
 
-def misses_targets(summary: Mapping[str, Any]) -> bool:
+def misses_targets(summary: SnapshotSummary) -> bool:
     """Whether a run that minimises power leaves a stream short of its SINR target."""
-    worst = summary.get("worst_target_ratio")
+    worst = summary["worst_target_ratio"]
     return worst is not None and worst < TARGETS_MET

@@ -6,7 +6,7 @@ import tomllib
 from collections.abc import Collection, Iterator, Sequence
 from functools import cached_property
 from pathlib import Path
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 from numpy.typing import NDArray
@@ -19,9 +19,10 @@ from beamhaul.results.comparisons import upgraded
 from beamhaul.results.folders import DAMAGE, read_scenario_text, read_summary, whole
 from beamhaul.results.messages import read_messages
 from beamhaul.results.metrics import choice_name
-from beamhaul.results.result import SLOTS, Iteration, Result
+from beamhaul.results.result import Iteration, Result
 from beamhaul.results.slots import read_slots
 from beamhaul.results.stored import Reproduction, Sweep
+from beamhaul.results.summaries import ComparisonSummary, RunSummary
 from beamhaul.results.tables import check_rows, plain_name, read_csv, read_rows
 from beamhaul.results.users import read_throughputs
 from beamhaul.results.view import View
@@ -67,28 +68,28 @@ def load_result(folder: str | os.PathLike[str]) -> Any:
             return stored
 
 
-def open_to_draw(folder: Path, summary: dict[str, Any]) -> View | None:
+def open_to_draw(folder: Path, stored: dict[str, Any]) -> View | None:
     """A folder's result, for its report alone. None for an unknown kind.
 
     It reads a file only when that is needed. A report therefore neither waits for the files that it does not
     show, such as the message logs of a comparison, nor misses them.
     """
-    match summary.get("kind"):
+    match stored.get("kind"):
         case None | "slots":
             return _OpenRun(folder)
         case "comparison":
-            return _OpenComparison(folder, summary)
+            return _OpenComparison(folder, stored)
         case "sweep":
-            return Sweep(summary, folder)
+            return Sweep(stored, folder)
         case "reproduction":
-            return Reproduction(summary, folder)
+            return Reproduction(stored, folder)
     return None
 
 
 def load_run(folder: Path) -> Result:
     """All files of one run."""
     run = _OpenRun(folder)
-    if (kind := run.summary.get("kind", SLOTS)) != SLOTS:
+    if (kind := run.summary.get("kind", "slots")) != "slots":
         raise InputError(f"{folder}: holds a {kind}, not one run. Its table is results.csv.")
     try:
         problem, outcome = run.problem, _read_arrays(folder / "arrays.npz", ("precoders", "sinr"))
@@ -111,8 +112,8 @@ class _OpenRun(Result):
         self._folder = folder
 
     @cached_property
-    def summary(self) -> dict[str, Any]:
-        return read_summary(self._folder)
+    def summary(self) -> RunSummary:
+        return cast(RunSummary, read_summary(self._folder))
 
     @cached_property
     def problem(self) -> Problem:
@@ -143,12 +144,12 @@ class _OpenRun(Result):
 class _OpenComparison(Comparison):
     """The same for a comparison, of any release."""
 
-    def __init__(self, folder: Path, summary: dict[str, Any]) -> None:
+    def __init__(self, folder: Path, stored: dict[str, Any]) -> None:
         self._folder = folder
-        self._stored = summary
+        self._stored = stored
 
     @cached_property
-    def summary(self) -> dict[str, Any]:
+    def summary(self) -> ComparisonSummary:
         return upgraded(self._folder, self._stored)
 
     @cached_property
@@ -180,11 +181,11 @@ class _OpenComparison(Comparison):
         path, drops = self._folder / "drops.csv", self.summary["drops"]
         # A choice that is refused is tried on the first drop only.
         check_rows(path, sum(1 if row["status"] == "refused" else drops for row in self.summary["results"]))
-        return [
+        rows: list[Any] = [
             {name: text if name in _TEXTS else json.loads(text or "null") for name, text in row.items()}
-            | {"choice": choice_name(row)}
             for row in read_csv(path)
         ]
+        return [row | {"choice": choice_name(row)} for row in rows]
 
 
 def _read_arrays(path: Path, names: Collection[str] | None = None) -> dict[str, Any]:

@@ -13,6 +13,7 @@ from beamhaul.config.model import Scenario
 from beamhaul.results.folders import to_json
 from beamhaul.results.messages import write_messages
 from beamhaul.results.slots import write_columns
+from beamhaul.results.summaries import RunSummary, Throughput
 from beamhaul.results.tables import write_csv
 from beamhaul.results.view import View
 from scenarios.arrays import Complex, Real
@@ -22,12 +23,8 @@ from scenarios.problem.schedule import by_user, stream_rows
 if TYPE_CHECKING:
     from pandas import DataFrame
 
-#: The `kind` of a run over time. A snapshot has none.
-SLOTS = "slots"
 #: The `algorithm` of a result whose precoders were computed elsewhere.
 GIVEN = "given"
-#: The share of its SINR target from which a stream counts as having met it.
-TARGETS_MET = 0.99
 
 
 class Iteration(NamedTuple):
@@ -83,7 +80,7 @@ class Result(View):
         ('converged', (6,), (3,))
     """
 
-    summary: dict[str, Any]
+    summary: RunSummary
     scenario: Scenario
     problem: Problem
     precoders: Complex
@@ -94,19 +91,19 @@ class Result(View):
     slot_arrays: dict[str, NDArray[Any]] = field(default_factory=dict)
 
     @property
-    def throughput(self) -> dict[str, float] | None:
+    def throughput(self) -> Throughput | None:
         """Over time: `mean_mbps`, `edge_mbps`, `geometric_mean_mbps` and more. None for a snapshot."""
-        return self.summary.get("throughput")
+        return self.summary["throughput"] if "kind" in self.summary else None
 
     @property
     def status(self) -> str:
         """Why the run ended, such as "converged", "max_iterations" or "infeasible"."""
-        return str(self.summary["status"])
+        return self.summary["status"]
 
     @property
     def iterations(self) -> int:
         """How many iterations were computed. A run over time does not count them, and has 0."""
-        return int(self.summary["iterations"] or 0)
+        return self.summary["iterations"] or 0
 
     @property
     def weighted_sum_rate(self) -> float:
@@ -126,8 +123,7 @@ class Result(View):
     @property
     def upper_bound(self) -> float | None:
         """A proven upper bound on the weighted sum rate, from `global` and `bb`. Otherwise None."""
-        bound: float | None = self.summary["upper_bound"]
-        return bound
+        return self.summary["upper_bound"]
 
     @property
     def user_rates(self) -> Real:
@@ -154,7 +150,7 @@ class Result(View):
     @property
     def wire_bytes(self) -> int:
         """The bytes that crossed the backhaul, with headers."""
-        return int(self.summary["backhaul"]["wire_bytes"])
+        return self.summary["backhaul"]["wire_bytes"]
 
     @property
     def latency_s(self) -> float:
@@ -168,10 +164,10 @@ class Result(View):
         return DataFrame(user_columns(self))
 
     def __repr__(self) -> str:
-        shown = ("status", "iterations", "weighted_sum_rate", "wire_bytes", "latency_s")
-        figures = ", ".join(
-            f"{key}={getattr(self, key)!r}" for key in (("status", "throughput") if self.slots else shown)
+        shown = (
+            ["throughput"] if self.slots else ["iterations", "weighted_sum_rate", "wire_bytes", "latency_s"]
         )
+        figures = ", ".join(f"{key}={getattr(self, key)!r}" for key in ("status", *shown))
         return f"Result({self.summary['algorithm']}, {figures})"
 
     @property
@@ -199,9 +195,11 @@ class Result(View):
 
 def user_columns(result: Result) -> dict[str, NDArray[Any]]:
     """Each user's number, serving cell and rate in bit/s/Hz or, over time, throughput in Mb/s."""
-    serving, mbps = result.problem.serving, result.summary.get("user_throughput_mbps")
-    last = {"rate": result.user_rates} if mbps is None else {"throughput_mbps": np.array(mbps)}
-    return {"user": np.arange(len(serving)), "cell": serving, **last}
+    serving, summary = result.problem.serving, result.summary
+    columns = {"user": np.arange(len(serving)), "cell": serving}
+    if "kind" in summary:
+        return columns | {"throughput_mbps": np.array(summary["user_throughput_mbps"])}
+    return columns | {"rate": result.user_rates}
 
 
 def result_arrays(result: Result) -> dict[str, Any]:

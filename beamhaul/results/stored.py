@@ -4,13 +4,14 @@ import json
 import shutil
 from collections.abc import Callable
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, ClassVar, Self
+from typing import TYPE_CHECKING, Any, ClassVar, Self, cast
 
 import numpy as np
 
 from beamhaul.errors import InputError
 from beamhaul.results.folders import read_scenario_text, read_summary, whole
 from beamhaul.results.metrics import SWEPT
+from beamhaul.results.summaries import ReproductionSummary, SweepSummary
 from beamhaul.results.tables import check_rows, plain_name, read_csv, read_frame
 from beamhaul.results.view import View
 from scenarios.arrays import Real
@@ -89,15 +90,15 @@ class Sweep(_Stored):
     _TABLE = "results.csv"
 
     @property
-    def _summary(self) -> dict[str, Any]:
-        return self
+    def _summary(self) -> SweepSummary:
+        return cast(SweepSummary, self)
 
     @property
     def _scenario_text(self) -> str:
         return read_scenario_text(self.folder)
 
     def _rows(self) -> int:
-        return int(self["rows"])
+        return self._summary["rows"]
 
     def _figures(self, columns: list[str]) -> list[str]:
         if "status" not in columns:
@@ -122,8 +123,8 @@ class Reproduction(_Stored):
     _TABLE = "claims.csv"
 
     @property
-    def _summary(self) -> dict[str, Any]:
-        return self
+    def _summary(self) -> ReproductionSummary:
+        return cast(ReproductionSummary, self)
 
     def _series(self, figure: str) -> dict[str, Real]:
         """A figure's table by series, as (3, mark): x, y and ci95, with NaN for an empty cell."""
@@ -134,11 +135,11 @@ class Reproduction(_Stored):
         return {series: np.array(rows).T for series, rows in marks.items()}
 
     def _rows(self) -> int:
-        return len(self["claims"])
+        return len(self._summary["claims"])
 
     def _figures(self, columns: list[str]) -> list[str]:
         return ["holds"]
 
     def _names(self) -> list[str]:
-        stems = [plain_name(figure["name"]) for figure in self["figures"]]
+        stems = [plain_name(figure["name"]) for figure in self._summary["figures"]]
         return [f"{stem}.{suffix}" for stem in stems for suffix in ("csv", "png", "pdf")]

@@ -4,11 +4,11 @@ from array import array
 from collections import defaultdict
 from collections.abc import Iterator, Mapping, Sequence
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 
 from beamhaul.results.comparisons import pools_users
+from beamhaul.results.summaries import ComparisonSummary
 from beamhaul.results.tables import read_csv, write_csv
 from scenarios.arrays import Real
 
@@ -53,7 +53,7 @@ def write_throughputs(folder: Path, user_mbps: Mapping[str, Real], first_drop: i
     write_csv(folder / "users.csv", ("drop", "choice", "user", "throughput_mbps"), lines())
 
 
-def read_throughputs(folder: Path, summary: Mapping[str, Any], first_drop: int) -> dict[str, Real]:
+def read_throughputs(folder: Path, summary: ComparisonSummary, first_drop: int) -> dict[str, Real]:
     """The inverse of `write_throughputs`. Empty for a comparison that has no such file."""
     if not pools_users(summary):
         return {}

@@ -63,18 +63,20 @@ def evaluate(problem: Problem | Source, precoders: ArrayLike) -> Result:
     beams = given / plan.streams.amplitude
     programs = {name: partial(_hold, beams[index, None]) for index, name in enumerate(plan.programs)}
     result = simulate_locally(replace(plan, programs=dict(programs)))
+    summary = result.summary
+    assert "kind" not in summary, "the plan is a snapshot's"
     if by_layer:
         doubts += misread(plan, plan.streams, beams, "these precoders")
     # With the digits that show a solver's excess of a few parts in a million.
     over = [
         f"Base station {index} spends {result.power_w[index]:.7g} W, over its budget of "
         f"{problem.power_w[index]:.7g} W. Its precoders are evaluated as they are."
-        for index in result.summary["budgets_exceeded"]
+        for index in summary["budgets_exceeded"]
         if result.power_w[index] > problem.power_w[index] * (1 + 1e-9)
     ]
-    warnings = [text for text in result.summary["warnings"] if SCALED not in text]
-    summary = result.summary | {"algorithm": GIVEN, "warnings": [*doubts, *warnings, *over]}
-    return replace(result, summary=summary, precoders=given)
+    warnings = [text for text in summary["warnings"] if SCALED not in text]
+    summary["algorithm"], summary["warnings"] = GIVEN, [*doubts, *warnings, *over]
+    return replace(result, precoders=given)
 
 
 def _hold(beams: Complex, node: Node) -> Program:

@@ -36,7 +36,7 @@ def compared(schemes, baseline=None, rank_by="geometric-mean", counts=None):
             kept = {"users": {"throughput_mbps": user_mbps}}
             runs.rows.append(Row(index, drop, "completed", metrics, kept=kept))
     grid = Grid(OVER_TIME, {}, points, len(drops), ("users",), rank_by)
-    return tabulate(choices, grid) | {"drops": len(drops)}
+    return tabulate(choices, grid)
 
 
 def by_choice(summary, name):

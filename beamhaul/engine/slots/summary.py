@@ -1,7 +1,6 @@
 """What a finished run over time amounts to."""
 
 from collections.abc import Iterator
-from typing import Any
 
 import numpy as np
 
@@ -15,22 +14,25 @@ from beamhaul.engine.slots.radio import Radio
 from beamhaul.results.edge import EDGE_PERCENTILE
 from beamhaul.results.folders import FORMAT
 from beamhaul.results.gains import starved_users
-from beamhaul.results.result import SLOTS
+from beamhaul.results.messages import traffic
+from beamhaul.results.summaries import SlotSummary, Throughput
 from scenarios.arrays import Real
 
 
-def throughput(user_mbps: Real, cells: int, floor_mbps: float) -> dict[str, float]:
-    """The figures of users' throughputs (user,). In the geometric mean each has at least `floor_mbps`."""
+def _throughput(radio: Radio, user_mbps: Real, cells: int) -> Throughput:
+    """The figures of users' throughputs (user,). In the geometric mean each has at least RATE_FLOOR."""
+    floor_mbps = RATE_FLOOR * radio.width_mhz
     return {
         "mean_mbps": float(user_mbps.mean()),
         "edge_mbps": float(np.percentile(user_mbps, EDGE_PERCENTILE)),
         "geometric_mean_mbps": float(np.exp(np.log(np.maximum(user_mbps, floor_mbps)).mean())),
         "cell_mbps": float(user_mbps.sum() / cells),
         "jain_index": float(user_mbps.mean() ** 2 / ((user_mbps**2).mean() or 1.0)),
+        "block_error_rate": radio.failures / max(radio.blocks, 1),
     }
 
 
-def summarise_slots(plan: SlotPlan, radio: Radio, network: Network) -> dict[str, Any]:
+def summarise_slots(plan: SlotPlan, radio: Radio, network: Network) -> SlotSummary:
     """All of the summary that does not depend on the engine."""
     problem, cells = plan.problem, len(plan.problem.power_w)
     counted_slots, duration_ns = plan.slots - plan.warm_up_slots, plan.slots * plan.slot_ns
@@ -39,7 +41,7 @@ def summarise_slots(plan: SlotPlan, radio: Radio, network: Network) -> dict[str,
         np.array([radio.spent_w[users].sum(axis=0) for users in plan.layout.users]) / counted_slots
     )
     power_w = antenna_power_w.sum(axis=1)
-    totals = network.ledger.totals()
+    totals = traffic(network.ledger)
     busy_ns = [
         plan.links.topology.line(*link.split("->")).sending_ns(each["wire_bytes"])
         for link, each in totals["by_link"].items()
@@ -47,30 +49,22 @@ def summarise_slots(plan: SlotPlan, radio: Radio, network: Network) -> dict[str,
     ages_ms = radio.table["message_age_ms"][plan.warm_up_slots :]
     ages_ms = ages_ms[np.isfinite(ages_ms)]
     common = radio.summary(_faults(plan))
-    cut_short = plan.slots != plan.scenario.time.slots
-    summary = {
+    if plan.slots != plan.scenario.time.slots:
+        status = "deadline"
+    else:
+        status = "degraded" if common["incidents"] or radio.failed_solves else "completed"
+    summary: SlotSummary = {
         "format": FORMAT,
-        "kind": SLOTS,
-        "status": "deadline"
-        if cut_short
-        else "degraded"
-        if common["incidents"] or radio.failed_solves
-        else "completed",
+        "kind": "slots",
+        "status": status,
         **common,
         "slots": plan.slots,
         "warm_up_slots": plan.warm_up_slots,
         "keep_slots": bool(radio.kept),
-        "throughput": {
-            **throughput(rates * radio.width_mhz, cells, RATE_FLOOR * radio.width_mhz),
-            "block_error_rate": radio.failures / max(radio.blocks, 1),
-        },
+        "throughput": _throughput(radio, rates * radio.width_mhz, cells),
         "user_throughput_mbps": (rates * radio.width_mhz).tolist(),
         "starved_users": starved_users(rates),
-        **(
-            {"unreachable_users": _unreachable(plan, radio)}
-            if plan.layout.time.link_adaptation == "nr"
-            else {}
-        ),
+        "unreachable_users": _unreachable(plan, radio),
         "iterations": None,
         "weighted_sum_rate": float(problem.weights @ rates),
         "delivered_rate": float(problem.weights @ rates),
@@ -90,8 +84,13 @@ def summarise_slots(plan: SlotPlan, radio: Radio, network: Network) -> dict[str,
             "skipped_updates": network.skipped_updates,
             **totals,
         },
+        "warnings": list(radio.warnings),
+        **radio.computing(),
     }
-    return summary | {"warnings": [*radio.warnings, *_warnings(plan, radio, summary)]}
+    if plan.layout.time.link_adaptation != "nr":
+        del summary["unreachable_users"]
+    summary["warnings"] += _warnings(plan, radio, summary)
+    return summary
 
 
 def _unreachable(plan: SlotPlan, radio: Radio) -> int:
@@ -112,7 +111,7 @@ def _faults(plan: SlotPlan) -> Iterator[tuple[int, str]]:
             yield at_ns, f"{fault.node} crashed" if fault.kind == "crash" else what
 
 
-def _warnings(plan: SlotPlan, radio: Radio, summary: dict[str, Any]) -> Iterator[str]:
+def _warnings(plan: SlotPlan, radio: Radio, summary: SlotSummary) -> Iterator[str]:
     backhaul, period_slots = summary["backhaul"], plan.scenario.time.period_slots
     if backhaul["skipped_updates"] and period_slots is not None:
         yield (

@@ -16,9 +16,8 @@ from beamhaul.engine.plan import prepare
 from beamhaul.engine.progress import Progress, as_progress
 from beamhaul.engine.runner import runner
 from beamhaul.errors import AlgorithmError, InputError
-from beamhaul.report.verdict import findings
 from beamhaul.results.comparison import Comparison
-from beamhaul.results.folders import FORMAT, check_destination
+from beamhaul.results.folders import check_destination
 from beamhaul.results.result import Result
 from beamhaul.results.view import save_or_keep
 from beamhaul.studies.comparisons.choices import points_by_folder
@@ -104,9 +103,7 @@ def compare(
     choices, results = _first_drop(by_folder, grid.keep, problem, workers, progress)
     if grid.drops > 1:
         _further_drops(grid, choices, workers, progress)
-    table = tabulate(choices, grid)
-    summary = {"format": FORMAT, "kind": "comparison", "drops": grid.drops, **table}
-    summary["verdict"] = findings(summary)[0]
+    summary = tabulate(choices, grid)
     if grid.drops > 1:
         comparison = Comparison(summary, base, results, drop_rows(choices), user_throughputs(choices, grid))
     else:

@@ -5,16 +5,18 @@ from collections import Counter
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from itertools import combinations
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 
 from beamhaul.engine.progress import silent
-from beamhaul.report.verdict import entries_of, ranked_groups
+from beamhaul.report.verdict import entries_of, findings, ranked_groups
 from beamhaul.results.comparisons import merged_notes
+from beamhaul.results.folders import FORMAT
 from beamhaul.results.intervals import INTERVAL, Estimate
 from beamhaul.results.metrics import KNOWN, REFERENCE, THROUGHPUTS
 from beamhaul.results.statistics import COUNTED, Mean, difference, distinct, gain, ratio
+from beamhaul.results.summaries import ChoiceRow, ComparisonSummary, Pair, Ranking
 from beamhaul.studies.sweeps.grid import Grid
 from beamhaul.studies.sweeps.points import Point
 from beamhaul.studies.sweeps.rows import Row
@@ -24,17 +26,8 @@ from scenarios.arrays import Real
 
 #: Every table begins with these columns.
 _FIRST = (
-    *(
-        "algorithm",
-        "protocol",
-        "status",
-        "iterations",
-        "weighted_sum_rate",
-        "delivered_rate",
-        "total_power_w",
-    ),
-    *("gain_over_mrt", "gap_to_bound", "upper_bound", "wire_bytes", "latency_s", "solve_s", "folder", "note"),
-    *("goal", "drops", "missed_targets", "choice"),
+    "algorithm protocol status iterations weighted_sum_rate delivered_rate total_power_w gain_over_mrt "
+    "gap_to_bound upper_bound wire_bytes latency_s solve_s folder note goal drops missed_targets choice"
 )
 
 
@@ -46,11 +39,6 @@ class Runs:
     folder: str | None = None  #: of the first drop, if that has a result
     incidents: Sequence[str] = ()  #: of the first drop
     rows: list[Row] = field(default_factory=list)
-
-    @property
-    def names(self) -> dict[str, Any]:
-        """The columns that say which algorithm it is."""
-        return {"algorithm": self.point.label, "protocol": self.point.scenario.algorithm.protocol}
 
     def counted(self, drops: range) -> list[Row]:
         """The rows to average, by drop. A single drop is shown as it ended."""
@@ -65,8 +53,8 @@ class Runs:
         return np.array([by_drop.get(drop) for drop in drops], dtype=np.float64)
 
 
-def tabulate(choices: Sequence[Runs], grid: Grid) -> dict[str, Any]:
-    """`results`, `warnings` and `pairs` of summary.json, and over time `baseline` and `rank_by`."""
+def tabulate(choices: Sequence[Runs], grid: Grid) -> ComparisonSummary:
+    """The summary of a comparison whose runs have all ended."""
     drops = grid.drop_numbers
     found = standings(grid, [_means(each, drops) for each in choices], lambda index: choices[index].rows)
     baseline = next((choices[each.baseline] for each in found if each.baseline is not None), None)
@@ -77,20 +65,31 @@ def tabulate(choices: Sequence[Runs], grid: Grid) -> dict[str, Any]:
     names = [name for name in KNOWN if any(name in each for each in estimates)]
     ran = [[text for row in each.rows for text in row.warnings] for each in choices if each.folder]
     notes = [_notes(each, needless(ran, grid.points)) for each in choices]
-    rows = [
-        dict.fromkeys(_FIRST)
-        | _outcome(runs, drops)
-        | {"note": " ".join(texts) or None}
-        | _columns(means, names, INTERVAL if len(drops) > 1 else ())
-        for runs, means, texts in zip(choices, estimates, notes, strict=True)
-    ]
+    rows = []
+    for runs, means, texts in zip(choices, estimates, notes, strict=True):
+        metrics = _columns(means, names, INTERVAL if len(drops) > 1 else ())
+        rows.append(
+            cast(ChoiceRow, {**dict.fromkeys(_FIRST.split()), **_outcome(runs, drops, texts), **metrics})
+        )
     # A baseline that the user named is stated even if it has no result.
     baseline = baseline or next((each for each in choices if each.point.is_baseline), None)
-    table: dict[str, Any] = {"baseline": baseline.point.choice if baseline else None}
+    ranking: Ranking = {"baseline": baseline.point.choice if baseline else None}
     if grid.over_time:
-        table["rank_by"] = grid.rank_by
-    table |= {"results": rows, "warnings": merged_notes(rows, notes)}
-    return table | {"pairs": list(_pairs(table, choices, drops)) if len(drops) > 1 else []}
+        ranking["rank_by"] = grid.rank_by
+    summary: ComparisonSummary = {
+        "format": FORMAT,
+        "kind": "comparison",
+        "drops": grid.drops,
+        **ranking,
+        "results": rows,
+        "warnings": merged_notes(rows, notes),
+        "pairs": [],
+        "verdict": "",
+    }
+    if grid.drops > 1:
+        summary["pairs"] = list(_pairs(summary, choices, drops))
+    summary["verdict"] = findings(summary)[0]
+    return summary
 
 
 def _columns(means: Mapping[str, Estimate], names: Sequence[str], parts: Sequence[str]) -> dict[str, Any]:
@@ -106,12 +105,12 @@ def drop_rows(choices: Sequence[Runs]) -> list[dict[str, Any]]:
     """The rows of drops.csv, drop by drop."""
     rows = sorted((row for each in choices for row in each.rows), key=lambda row: (row.drop, row.point))
     names = [name for name in KNOWN if any(name in row.metrics for row in rows)]
-    return [
-        {"drop": row.drop, **choices[row.point].names, "status": row.status}
-        | {name: row.metrics.get(name) for name in names}
-        | {"choice": choices[row.point].point.choice}
-        for row in rows
-    ]
+
+    def line(row: Row, point: Point) -> dict[str, Any]:
+        what = {"drop": row.drop, "algorithm": point.label, "protocol": point.protocol, "status": row.status}
+        return what | {name: row.metrics.get(name) for name in names} | {"choice": point.choice}
+
+    return [line(row, choices[row.point].point) for row in rows]
 
 
 def user_throughputs(choices: Sequence[Runs], grid: Grid) -> dict[str, Real]:
@@ -134,10 +133,13 @@ def _notes(runs: Runs, muted: set[str]) -> list[str]:
     return [*notes.texts(), *(f"{text}." for text in runs.incidents[:3])]
 
 
-def _outcome(runs: Runs, drops: range) -> dict[str, Any]:
+def _outcome(runs: Runs, drops: range, notes: Sequence[str]) -> ChoiceRow:
     counted = runs.counted(drops)
     statuses = Counter(row.status for row in sorted(runs.rows, key=lambda row: row.drop))
-    return runs.names | {
+    return {
+        "algorithm": runs.point.label,
+        "protocol": runs.point.protocol,
+        "note": " ".join(notes) or None,
         "choice": runs.point.choice,
         "status": statuses.most_common(1)[0][0],
         "folder": runs.folder,
@@ -170,7 +172,7 @@ def _shares(
     if baseline is not None:
         measure = "geometric_mean_mbps"
         floor = baseline.values(measure, drops)
-        ideals = [each.values(measure, drops) for each in choices if each.names["protocol"] == REFERENCE]
+        ideals = [each.values(measure, drops) for each in choices if each.point.protocol == REFERENCE]
         # The largest gain that a reference shows, and only if it is more than chance.
         if ideals := [each for each in ideals if distinct(each, floor)]:
             ideal = max(ideals, key=lambda each: float(np.nanmean(each - floor)))
@@ -185,8 +187,8 @@ def _shares(
         yield "share_of_bound", ratio(own("weighted_sum_rate"), bound)
 
 
-def _pairs(table: Mapping[str, Any], choices: Sequence[Runs], drops: range) -> Iterator[dict[str, Any]]:
-    for group in ranked_groups(entries_of(table), table):
+def _pairs(summary: ComparisonSummary, choices: Sequence[Runs], drops: range) -> Iterator[Pair]:
+    for group in ranked_groups(entries_of(summary), summary):
         values = {each: choices[each.index].values(group.measure, drops) for each in group.entries}
         for first, second in combinations(group.ranked(group.entries), 2):
             if found := difference(values[first], values[second]):

@@ -2,7 +2,6 @@
 
 from collections.abc import Sequence
 from pathlib import Path
-from typing import Any
 
 from beamhaul import report
 from beamhaul.engine.progress import Progress
@@ -10,6 +9,7 @@ from beamhaul.engine.runner import runner
 from beamhaul.provenance import versions
 from beamhaul.results.folders import FORMAT, check_destination, staged, to_json
 from beamhaul.results.stored import Reproduction
+from beamhaul.results.summaries import ClaimEntry, FigureEntry, ReproductionSummary
 from beamhaul.results.tables import write_csv
 from beamhaul.studies.reproduction import convergence, floor, power, rate, sizes
 from beamhaul.studies.reproduction.findings import Claim, Figure, Mark
@@ -19,7 +19,7 @@ from beamhaul.studies.reproduction.lab import FULL, QUICK, Lab
 _STUDIES = (rate.study, convergence.study, floor.study, sizes.study, power.study)
 
 
-def reproduce(out: Path, quick: bool, progress: Progress) -> dict[str, Any]:
+def reproduce(out: Path, quick: bool, progress: Progress) -> ReproductionSummary:
     """Write the figures and the verdicts into a new folder. Returns what its summary.json holds."""
     figures: list[Figure] = []
     claims: list[Claim] = []
@@ -38,12 +38,12 @@ def reproduce(out: Path, quick: bool, progress: Progress) -> dict[str, Any]:
                 figures += drawn
                 claims += judged
         progress("drawing the figures")
-        summary = {
+        summary: ReproductionSummary = {
             "format": FORMAT,
             "kind": "reproduction",
             "quick": quick,
             "figures": [_described(figure) for figure in figures],
-            "claims": [claim._asdict() for claim in claims],
+            "claims": [_judged(claim) for claim in claims],
             "warnings": lab.warnings.texts(),
             "versions": dict(versions()),
         }
@@ -55,8 +55,19 @@ def reproduce(out: Path, quick: bool, progress: Progress) -> dict[str, Any]:
     return summary
 
 
-def _described(figure: Figure) -> dict[str, Any]:
-    return {key: value for key, value in vars(figure).items() if key != "marks"}
+def _described(figure: Figure) -> FigureEntry:
+    return {
+        "name": figure.name,
+        "title": figure.title,
+        "caption": figure.caption,
+        "x_label": figure.x_label,
+        "y_label": figure.y_label,
+        "y_log": figure.y_log,
+    }
+
+
+def _judged(claim: Claim) -> ClaimEntry:
+    return {"claim": claim.claim, "holds": claim.holds, "evidence": claim.evidence, "figure": claim.figure}
 
 
 def _write_tables(folder: Path, figures: Sequence[Figure], claims: Sequence[Claim]) -> None:

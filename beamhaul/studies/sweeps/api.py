@@ -23,6 +23,7 @@ from beamhaul.report import add_report
 from beamhaul.results.drafts import whole_file
 from beamhaul.results.folders import FORMAT, to_json
 from beamhaul.results.stored import Sweep
+from beamhaul.results.summaries import GridPoint, Ranking, SweepSummary
 from beamhaul.studies.sweeps.checking import check_rows
 from beamhaul.studies.sweeps.computing import Pace, Workers, file_digests
 from beamhaul.studies.sweeps.dispatch import version_differences
@@ -139,7 +140,7 @@ def _sweep_into(out: Path, grid: Grid, pool: Workers, progress: Progress, remedy
                 _compute(grid, journal, digests, pool, warnings, progress, remedy)
                 progress("writing the table")
                 points = write_tables(out, grid, journal, warnings)
-            summary = {
+            summary: SweepSummary = {
                 "format": FORMAT,
                 "kind": "sweep",
                 "varied": grid.varied,
@@ -147,7 +148,7 @@ def _sweep_into(out: Path, grid: Grid, pool: Workers, progress: Progress, remedy
                 "rows": grid.rows,
                 "reused": reused,
                 "keep": list(grid.keep),
-                **(_ranking(grid, points) if grid.over_time else {}),
+                **_ranking(grid, points),
                 "points": points,
                 "warnings": warnings.texts(),
                 "hosts": sorted(pool.hosts),
@@ -200,8 +201,10 @@ def _count_stored(out: Path, grid: Grid, numbers: Sequence[int]) -> int:
     return int(present.sum())
 
 
-def _ranking(grid: Grid, points: Iterable[Mapping[str, Any]]) -> dict[str, Any]:
+def _ranking(grid: Grid, points: Iterable[GridPoint]) -> Ranking:
     """What summary.json has over time. It names a baseline only if all points that have one agree."""
+    if not grid.over_time:
+        return {}
     baselines = {point.get("baseline") for point in points} - {None}
     return {"baseline": baselines.pop() if len(baselines) == 1 else None, "rank_by": grid.rank_by}
 

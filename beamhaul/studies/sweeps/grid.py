@@ -187,7 +187,7 @@ def _shown(point: Point) -> dict[str, Any]:
     """A point's varied values. A baseline that was added has its own, where they choose the algorithm."""
     if not point.added:
         return point.settings
-    protocol = point.scenario.algorithm.protocol
+    protocol = point.protocol
     table = {"name": point.label, "protocol": protocol, **point.keys}
     own = {"algorithm": table, "algorithm.name": point.label, "algorithm.protocol": protocol}
     return {key: own.get(key, value) for key, value in point.settings.items()}

@@ -7,6 +7,7 @@ from typing import Any
 from beamhaul.results.drafts import clear_away, whole_file
 from beamhaul.results.metrics import ALWAYS, GAINS, SWEPT
 from beamhaul.results.statistics import COUNTED
+from beamhaul.results.summaries import GridPoint
 from beamhaul.results.tables import cell, write_csv
 from beamhaul.studies.sweeps.grid import Grid
 from beamhaul.studies.sweeps.journal import Journal
@@ -15,7 +16,7 @@ from beamhaul.studies.sweeps.standings import standings
 from beamhaul.studies.sweeps.tally import Tally, Warnings
 
 
-def write_tables(out: Path, grid: Grid, journal: Journal, warnings: Warnings) -> list[dict[str, Any]]:
+def write_tables(out: Path, grid: Grid, journal: Journal, warnings: Warnings) -> list[GridPoint]:
     """results.csv, failures.csv if a drop failed, and what is kept. Returns each point's means."""
     tallies = [Tally(point) for point in grid.points]
     present = set(ALWAYS)
@@ -31,7 +32,7 @@ def write_tables(out: Path, grid: Grid, journal: Journal, warnings: Warnings) ->
     with whole_file(out / "results.csv", within=out) as draft:
         # Unless it is varied, the choice comes last, which leaves the earlier columns in their places.
         last = [] if "choice" in grid.varied else ["choice"]
-        ends = [[point[name] for name in last] for point in points]
+        ends = [[point["choice"]] if last else [] for point in points]
         lines = (
             (row.drop, *cells[row.point], row.status, *map(row.metrics.get, names), *ends[row.point])
             for row in journal.in_order()
@@ -47,15 +48,16 @@ def write_tables(out: Path, grid: Grid, journal: Journal, warnings: Warnings) ->
     return points
 
 
-def _summaries(grid: Grid, journal: Journal, tallies: list[Tally], names: list[str]) -> list[dict[str, Any]]:
+def _summaries(grid: Grid, journal: Journal, tallies: list[Tally], names: list[str]) -> list[GridPoint]:
     found = standings(grid, [tally.means() for tally in tallies], lambda at: journal.of_point(at, "users"))
     summaries = []
     for point, tally, (means, baseline) in zip(grid.points, tallies, found, strict=True):
         if point.scenario.over_time:
-            against = None if baseline is None else grid.points[baseline].choice
-            summaries.append(tally.summary([*names, *GAINS.values()], means) | {"baseline": against})
+            summary = tally.summary([*names, *GAINS.values()], means)
+            summary["baseline"] = None if baseline is None else grid.points[baseline].choice
         else:
-            summaries.append(tally.summary(names, means))
+            summary = tally.summary(names, means)
+        summaries.append(summary)
     return summaries
 
 

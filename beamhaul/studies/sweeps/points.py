@@ -41,9 +41,14 @@ class Point:
     added: bool = False  #: whether it is there only as the baseline
 
     @property
+    def protocol(self) -> str | None:
+        """That of its algorithm."""
+        return self.scenario.algorithm.protocol
+
+    @property
     def choice(self) -> str:
         """NAME:PROTOCOL, and any keys."""
-        return spelt(self.label, self.scenario.algorithm.protocol, self.keys)
+        return spelt(self.label, self.protocol, self.keys)
 
     @property
     def conditions(self) -> str:

@@ -6,7 +6,7 @@ import time
 from collections.abc import Callable, Mapping, Sequence
 from functools import cache
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 from threadpoolctl import threadpool_limits
 
@@ -21,12 +21,13 @@ from beamhaul.results import gains, ownership
 from beamhaul.results.metrics import metrics_of, misses_targets
 from beamhaul.results.result import Result
 from beamhaul.results.statistics import COUNTED
+from beamhaul.results.summaries import SnapshotSummary
 from beamhaul.studies.sweeps.kept import Kept, arrays_to_keep
 
 #: The probe takes several times as long as a small drop, so a sweep runs it on one drop in this many.
 PROBE_EVERY = 50
-#: What a sweep counts per grid point, by a run's summary.
-MARKS: dict[str, Callable[[Mapping[str, Any]], bool]] = {
+#: What a sweep counts per grid point, by a snapshot's summary.
+MARKS: dict[str, Callable[[SnapshotSummary], bool]] = {
     "below_baseline": gains.ends_below_baseline,
     "probed": lambda summary: gains.probe_gain(summary) is not None,
     "below_probe": gains.falls_short_of_probe,
@@ -81,9 +82,11 @@ def row_of(result: Result, point: int, keep: Sequence[str] = ()) -> Row:
     if not all(map(math.isfinite, metrics.values())):
         return Row(point, drop, "failed", cause="a figure is not a finite number")
     kept = arrays_to_keep(result, keep) if result.status in COUNTED else {}
+    row = Row(point, drop, result.status, metrics, warnings=summary["warnings"], kept=kept)
+    if "kind" in summary:
+        return row
     marks = [name for name, holds in MARKS.items() if holds(summary)]
-    missed = misses_targets(summary)
-    return Row(point, drop, result.status, metrics, None, summary["warnings"], missed, kept=kept, marks=marks)
+    return row._replace(missed_targets=misses_targets(summary), marks=marks)
 
 
 def failed_row(error: Exception, point: int, drop: int) -> Row:

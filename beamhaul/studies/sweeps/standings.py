@@ -51,7 +51,7 @@ def standings(
     for index, point in enumerate(grid.points):
         if "edge_mbps" in means[index] and (edge := estimate(samples(index)["edge_mbps"])):
             found[index].means["edge_mbps"] = edge
-            schemes[index] = Scheme(point.scenario.algorithm.protocol, found[index].means)
+            schemes[index] = Scheme(point.protocol, found[index].means)
             by_conditions[point.conditions].append(index)
     measure = deciding_measure(grid.rank_by, list(schemes.values()))
     is_named = any(point.is_baseline for point in grid.points)

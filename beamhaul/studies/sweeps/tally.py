@@ -3,14 +3,15 @@
 import re
 from collections import Counter, defaultdict
 from collections.abc import Collection, Iterable, Mapping
-from typing import Any
+from typing import cast
 
 from beamhaul.engine.progress import Progress
 from beamhaul.results.intervals import INTERVAL, Estimate
 from beamhaul.results.metrics import KNOWN
 from beamhaul.results.statistics import COUNTED, Mean
+from beamhaul.results.summaries import GridPoint
 from beamhaul.studies.sweeps.points import Point, label
-from beamhaul.studies.sweeps.rows import MARKS, Row
+from beamhaul.studies.sweeps.rows import Row
 
 _MAX_WARNINGS = 30
 #: A warning that judges the rate of one run, up to where its details begin.
@@ -49,25 +50,28 @@ class Tally:
             if mean.count == self.drops
         }
 
-    def summary(self, names: Iterable[str], means: Mapping[str, Estimate]) -> dict[str, Any]:
+    def summary(self, names: Iterable[str], means: Mapping[str, Estimate]) -> GridPoint:
         """An entry of `points` in summary.json, with those of `means` that are named."""
         absent = dict.fromkeys(("mean", *INTERVAL))
-        return {
+        metrics = {
+            name: {"mean": means[name].value, **means[name].interval} if name in means else dict(absent)
+            for name in names
+        }
+        point: GridPoint = {
             "settings": self._point.settings,
             "choice": self._point.choice,
             "algorithm": self._point.label,
             "algorithm_sha256": self._point.algorithm.sha256,
-            "protocol": self._point.scenario.algorithm.protocol,
+            "protocol": self._point.protocol,
             "goal": self._point.algorithm.goal,
             "drops": self.drops,
             "statuses": dict(sorted(self._statuses.items())),
             "missed_targets": self._missed_targets,
-            **{name: self._marks[name] for name in MARKS},
-            **{
-                name: {"mean": means[name].value, **means[name].interval} if name in means else dict(absent)
-                for name in names
-            },
+            "below_baseline": self._marks["below_baseline"],
+            "probed": self._marks["probed"],
+            "below_probe": self._marks["below_probe"],
         }
+        return cast(GridPoint, {**point, **metrics})
 
 
 def needless(by_scheme: Iterable[Iterable[str]], points: Iterable[Point]) -> set[str]:
