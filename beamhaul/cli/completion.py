@@ -19,7 +19,8 @@ _NOT_KEYS = ("name", "protocol", "options")
 def scenarios(incomplete: str) -> list[str]:
     """Presets, and paths."""
     paths = sorted(glob.glob(f"{glob.escape(incomplete)}*"))
-    return _starting(incomplete, [*presets(), *(path + os.sep * os.path.isdir(path) for path in paths)])
+    paths = [path + os.sep if os.path.isdir(path) else path for path in paths]
+    return _starting(incomplete, [*presets(), *paths])
 
 
 def keys(incomplete: str) -> list[str]:
@@ -27,9 +28,10 @@ def keys(incomplete: str) -> list[str]:
     found: list[str] = []
     for name, field in Scenario.model_fields.items():
         table = field.default
-        found += (
-            [f"{name}.{key}" for key in type(table).model_fields] if isinstance(table, BaseModel) else [name]
-        )
+        if isinstance(table, BaseModel):
+            found += [f"{name}.{key}" for key in type(table).model_fields]
+        else:
+            found.append(name)
     return _starting(incomplete, found)
 
 

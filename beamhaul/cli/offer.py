@@ -62,8 +62,9 @@ def scenario(contents: Contents) -> Iterator[str]:
         yield from _note("For physical gains give noise_dbm, or these two:")
         yield from ("# noise_bandwidth_hz = 30e3", "# noise_figure_db = 9")
     if contents.matlab and f"{prefix}index_base" not in contents.entries:
-        for name in [name for name in ("serving", "schedule") if prefix + name in contents.entries][:1]:
-            yield from _note(f"DECIDE whether {name} counts from 1. If it counts from 0, write 0.")
+        indices = [name for name in ("serving", "schedule") if prefix + name in contents.entries]
+        if indices:
+            yield from _note(f"DECIDE whether {indices[0]} counts from 1. If it counts from 0, write 0.")
             yield "# index_base = 1"
     yield from ("", "[network]")
     if f"{prefix}power_w" not in contents.entries:

@@ -157,7 +157,8 @@ def sweep(
     files = ", ".join(["results.csv", *(FILES[kind] for kind in summary["keep"])])
     terminal.console().print(f"{files} and report.html: {out}")
     statuses = {status for point in summary["points"] for status in point["statuses"]}
-    raise typer.Exit(0 if statuses & set(COUNTED) else 3 if statuses == {"infeasible"} else 1)
+    if statuses.isdisjoint(COUNTED):
+        raise typer.Exit(3 if statuses == {"infeasible"} else 1)
 
 
 def reproduce(

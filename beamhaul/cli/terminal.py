@@ -21,6 +21,7 @@ from beamhaul.results.result import Result
 from beamhaul.results.summaries import RunSummary, SnapshotSummary
 from beamhaul.units import show_bytes, show_time
 from scenarios.arrays import ratio
+from scenarios.errors import plural
 
 _SHOWN_INCIDENTS = 6
 _ENDINGS = {
@@ -67,11 +68,14 @@ def progress() -> Iterator[Progress]:
     with redirect_stdout(sys.stderr):
         if errors.is_terminal:
             with errors.status("") as status:
-                yield (
-                    lambda text: (
-                        errors.print(text) if text.startswith("warning") else status.update(Text(text))
-                    )
-                )
+
+                def live(text: str) -> None:
+                    if text.startswith("warning"):
+                        errors.print(text)
+                    else:
+                        status.update(Text(text))
+
+                yield live
         else:
             yield log
 
@@ -98,7 +102,7 @@ def show_result(result: Result) -> None:
     """What a run reached, and what it cost."""
     summary, out = result.summary, console()
     backhaul = summary["backhaul"]
-    users, cells, subcarriers, *receiving, antennas = result.problem.channel.shape
+    users, cells, subcarriers, *_, antennas = result.problem.channel.shape
     if "kind" in summary:
         title = slots_words.headline(summary)
         cards = slots_words.cards(summary)
@@ -107,15 +111,14 @@ def show_result(result: Result) -> None:
         how = ending(summary, result.scenario.algorithm.max_iterations)
         if summary.get("users_at_fault") is not None:
             how = "unreachable" if summary["infeasibility_proven"] else "unproven"
-        ended = _ENDINGS[how].format(count=f"{result.iterations} iteration{'s' * (result.iterations != 1)}")
-        title, lines = (
-            f"{summary['algorithm']} ({summary['protocol']}) {ended}",
-            list(_headlines(result, summary)),
-        )
+        ended = _ENDINGS[how].format(count=f"{result.iterations} {plural(result.iterations, 'iteration')}")
+        title = f"{summary['algorithm']} ({summary['protocol']}) {ended}"
+        lines = list(_headlines(result, summary))
     lines.append(("Computing time", _real_time(summary)))
     out.print(title, style="bold")
     sizes = f"cells {cells}, users {users}, subcarriers {subcarriers}, antennas {antennas}"
-    sizes += "".join(f", user antennas {count}" for count in receiving)
+    if result.problem.user_antennas > 1:
+        sizes += f", user antennas {result.problem.user_antennas}"
     out.print(f"{sizes}; engine {summary['engine']}\n")
     width = max(17, *(len(name) for name, _ in lines))
     for name, text in lines:

@@ -41,7 +41,7 @@ def _range(key: str, text: str) -> list[int] | list[float]:
     step = between[0] if between else Decimal(1)
     count = int((end - start) / step) + 1 if step and (end - start) * step >= 0 else 0
     # One value is most likely Python's start:stop:step.
-    if count < 1 + (start != end):
+    if count == 0 or (count == 1 and start != end):
         raise InputError(
             f'--vary {key}: "{text}" never steps from {start} towards {end}. '
             "A range is START:STEP:END, such as 0:10:40 for 0,10,20,30,40."

@@ -1,4 +1,4 @@
-"""How good a sum-rate run is: against the baseline and the probe, and for its weakest users."""
+"""How good a sum-rate run is: against the baseline and the probe."""
 
 from collections.abc import Iterator
 
@@ -109,7 +109,7 @@ def _remedy(plan: SnapshotPlan, summary: SnapshotSummary) -> str:
         hint += ", another algorithm.start, or algorithm.tolerance = 0 with more iterations"
     elif status == "max_iterations":
         hint += ", another algorithm.start, or a higher algorithm.max_iterations"
-    cause = "Estimation errors may be the cause: raise the pilot power." * plan.estimated
+    cause = "Estimation errors may be the cause: raise the pilot power." if plan.estimated else ""
     if bits := [key for key in ("csi_bits", "precoder_bits", "term_bits") if getattr(backhaul, key)]:
         cause = f"Quantisation may be the cause: raise backhaul.{bits[0]}."
     return f"{cause} Otherwise {hint}." if cause else f"{hint[0].upper()}{hint[1:]}."

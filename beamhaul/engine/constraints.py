@@ -12,7 +12,7 @@ from beamhaul.engine.plan import SnapshotPlan
 from beamhaul.results.metrics import TARGETS_MET
 from beamhaul.results.summaries import SnapshotSummary
 from scenarios.arrays import Real, ratio
-from scenarios.errors import shorten
+from scenarios.errors import plural, shorten
 from scenarios.problem import Problem
 from scenarios.problem.groups import exceeds
 
@@ -84,7 +84,7 @@ def over_budget(problem: Problem, antenna_power_w: Real) -> tuple[list[int], lis
 def _about_antennas(plan: SnapshotPlan, summary: SnapshotSummary) -> Iterator[str]:
     name = plan.scenario.algorithm.name
     if over := [f"{antenna} of bs{station}" for station, antenna in summary["antenna_budgets_exceeded"]]:
-        remedy = " Set algorithm.enforce_budget to keep to it." * (plan.algorithm.goal == "power")
+        remedy = " Set algorithm.enforce_budget to keep to it." if plan.algorithm.goal == "power" else ""
         yield f"network.antenna_power_w is exceeded at {_named('antenna', over)}.{remedy}"
     if plan.streams.groups is not None and not plan.protocol.messages and not plan.algorithm.is_own:
         yield f"{name} {SCALED}"
@@ -92,7 +92,7 @@ def _about_antennas(plan: SnapshotPlan, summary: SnapshotSummary) -> Iterator[st
 
 def _named(noun: str, items: Iterable[object]) -> str:
     names = [str(item) for item in items]
-    return f"{noun}{'s' * (len(names) > 1)} {shorten(names)}"
+    return f"{plural(len(names), noun)} {shorten(names)}"
 
 
 def _why_infeasible(plan: SnapshotPlan) -> Iterator[str]:

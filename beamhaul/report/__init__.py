@@ -46,10 +46,11 @@ def write_report(
     html = _html(page)
     words.check_used()
     _write(folder / "report.html", html, folder)
-    for chart in page.charts if pdf else ():
-        path = folder / "figures" / f"{chart.name}.pdf"
-        _write(path, chart.picture("pdf", look), folder)
-        saved(path)
+    if pdf:
+        for chart in page.charts:
+            path = folder / "figures" / f"{chart.name}.pdf"
+            _write(path, chart.picture("pdf", look), folder)
+            saved(path)
     return folder / "report.html"
 
 
@@ -96,9 +97,7 @@ def figure(page: Page, name: str | None, style: str, labels: Mapping[str, str] |
 def page_of(folder: Path) -> Page:
     """The page of the result in a folder."""
     summary = read_summary(folder)
-    kind = summary.get("kind")
-    if (result := open_to_draw(folder, summary)) is None:
-        raise InputError(f'{folder}: holds a "{kind}", which has no report. Give a result folder.')
+    result = open_to_draw(folder, summary)
     with whole(folder, "run" if isinstance(result, Result) else summary["kind"]):
         return draw(result, folder)
 

@@ -3,15 +3,14 @@
 import numpy as np
 
 from backhaul.ledger import Ledger
-from beamhaul.report.chart import GREY, Chart, Key
+from beamhaul.report.chart import Chart, Key
 from beamhaul.report.page import Section, Table
-from beamhaul.report.plots import BYTES, Curve, Quantity, bars, curves
+from beamhaul.report.plots import BYTES, MOST_BARS, Curve, Quantity, bars, curves
+from beamhaul.report.styles import GREY
 from beamhaul.report.timeline import timeline
 from beamhaul.report.words import percent
 from beamhaul.results.summaries import Count, Traffic
 from beamhaul.units import show_bytes, show_time
-
-_MOST_BARS = 14
 
 
 def section(backhaul: Traffic, ledger: Ledger) -> Section:
@@ -44,10 +43,10 @@ def section(backhaul: Traffic, ledger: Ledger) -> Section:
         "Bytes by kind of message",
         f"Headers are included, and are {headers} of all bytes.",
         BYTES,
-        list(kinds),
-        [each["wire_bytes"] for each in kinds.values()],
-        show_bytes,
-        [key.colour for key in keys.values()],
+        labels=list(kinds),
+        values=[each["wire_bytes"] for each in kinds.values()],
+        show=show_bytes,
+        colours=[key.colour for key in keys.values()],
     )
     return Section("The backhaul", [by_kind, _by_link(backhaul["by_link"]), timeline(ledger, keys)], [table])
 
@@ -59,16 +58,16 @@ def _by_link(links: dict[str, Count]) -> Chart:
         [links[link]["wire_bytes"] for link in busiest],
     )
     name, title = "bytes-by-link", "Bytes by link"
-    if len(links) <= _MOST_BARS:
+    if len(links) <= MOST_BARS:
         return bars(
             name,
             title,
             "The two directions of a link are counted separately.",
             BYTES,
-            names,
-            sizes,
-            show_bytes,
-            [GREY],
+            labels=names,
+            values=sizes,
+            show=show_bytes,
+            colours=[GREY],
         )
     caption = (
         f"{len(links):,} links, counting each direction. None carries more than {names[0]}, "

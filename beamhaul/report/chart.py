@@ -15,10 +15,8 @@ from matplotlib.ticker import FixedLocator
 
 from beamhaul.report.finishing import StyledFigure, add_legend, darken
 from beamhaul.report.labels import Labels
-from beamhaul.report.styles import GREY, PLAIN, Style
+from beamhaul.report.styles import PLAIN, Style
 from beamhaul.results.folders import PDF_MARK
-
-__all__ = ["COLOURS", "GREY", "LINES", "Chart", "Key"]
 
 #: Okabe and Ito's palette for colour-blind readers, without its yellow, which is faint on white.
 COLOURS = ("#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9", "#222222")

@@ -1,7 +1,7 @@
 """The page of a comparison: several algorithms on the same drops, by what each bought and paid."""
 
 import tomllib
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from pathlib import Path
 from urllib.parse import quote
 
@@ -9,25 +9,26 @@ from beamhaul.report import verdict
 from beamhaul.report.chart import Chart, Key
 from beamhaul.report.comparison_tables import pairs_table, results_table
 from beamhaul.report.entries import RowEntry, RowGroup
-from beamhaul.report.names import algorithm_words, in_sentence
+from beamhaul.report.names import SHORT, algorithm_words, in_sentence
 from beamhaul.report.page import Card, Page, Section
-from beamhaul.report.plots import CDF, ITERATION, QUANTITIES, USER_AXES, Curve, bars, curves, distribution
+from beamhaul.report.plots import (
+    CDF,
+    ITERATION,
+    QUANTITIES,
+    USER_AXES,
+    Curve,
+    bars,
+    curve_of,
+    curves,
+    distribution,
+)
 from beamhaul.report.run_charts import BOUND, columns
 from beamhaul.report.run_page import setting
-from beamhaul.report.words import RATE_NOTE, counted, number, setup
+from beamhaul.report.words import RATE_NOTE, setup
 from beamhaul.results.comparison import Comparison
 from beamhaul.results.metrics import GAINS, KNOWN, METRICS
-from beamhaul.units import show_mean
-
-#: A metric in the name of a chart, and so of its file.
-_SHORT = {
-    "geometric_mean_mbps": "geometric-mean",
-    "mean_mbps": "mean",
-    "edge_mbps": "edge",
-    "wire_bytes": "traffic",
-    "latency_s": "time",
-    "station_load_mbps": "load",
-}
+from beamhaul.units import show_mean, show_number
+from scenarios.errors import counted
 
 
 def build(comparison: Comparison, folder: Path | None) -> Page:
@@ -50,7 +51,8 @@ def build(comparison: Comparison, folder: Path | None) -> Page:
     headline, *lead = verdict.findings(summary)
     if drops == 1:
         lead.append("This is one drop, so there are no confidence intervals; --drops averages over several.")
-    lead += [RATE_NOTE] * any(group.goal != "throughput" for group in groups)
+    if any(group.goal != "throughput" for group in groups):
+        lead.append(RATE_NOTE)
     results = results_table(summary, link)
     leads = f" Each name links to the report of {'its first drop' if drops > 1 else 'that run'}."
     return Page(
@@ -65,7 +67,7 @@ def build(comparison: Comparison, folder: Path | None) -> Page:
             *(
                 Section(
                     f"{group.goal.capitalize()} against cost",
-                    [*_charts(group), *_of_runs(group, comparison)],
+                    [*_against_cost(group), *_by_algorithm(group), *_of_runs(group, comparison)],
                 )
                 for group in groups
             ),
@@ -77,25 +79,27 @@ def build(comparison: Comparison, folder: Path | None) -> Page:
 
 
 def _cards(group: RowGroup, baseline: str | None) -> Iterator[Card]:
-    def card(title: str, entry: RowEntry, name: str, detail: str) -> Card:
-        value, _, unit = entry.shown(name).rpartition(" ")
+    if not (tied := verdict.best_of(group)):
+        return
+    best = tied[0]
+
+    def card(title: str, name: str, detail: str) -> Card:
+        value, _, unit = best.shown(name).rpartition(" ")
         return Card(title, value, unit, detail)
 
-    for best in verdict.best_of(group)[:1]:
-        if group.goal == "throughput":
-            if (gain := GAINS[group.measure]) in best.means and verdict.label(best) != baseline:
-                yield Card(KNOWN[gain].title, best.shown(gain, "+"), "", f"against {baseline}")
-            for name in (*reversed(group.benefits), *group.costs):
-                yield card(METRICS[name].title, best, name, verdict.label(best))
-        elif group.goal == "power":
-            yield card("Least power for the targets", best, group.measure, verdict.label(best))
-        else:
-            title = f"Highest {in_sentence(METRICS[group.measure].title)}"
-            yield card(title, best, group.measure, verdict.label(best))
-            if "baseline_rate" in best.means:
-                yield card("Baseline", best, "baseline_rate", "the best method without messages")
-            for _, bound in _bound(group):
-                yield Card("Upper bound", number(bound), "bit/s/Hz", "proven, on the channel at time 0")
+    if group.goal == "throughput":
+        if (gain := GAINS[group.measure]) in best.means and best.choice != baseline:
+            yield Card(KNOWN[gain].title, best.shown(gain, "+"), "", f"against {baseline}")
+        for name in (*reversed(group.benefits), *group.costs):
+            yield card(METRICS[name].title, name, best.choice)
+    elif group.goal == "power":
+        yield card("Least power for the targets", group.measure, best.choice)
+    else:
+        yield card(f"Highest {in_sentence(METRICS[group.measure].title)}", group.measure, best.choice)
+        if "baseline_rate" in best.means:
+            yield card("Baseline", "baseline_rate", "the best method without messages")
+        for _, bound in _bound(group):
+            yield Card("Upper bound", show_number(bound), "bit/s/Hz", "proven, on the channel at time 0")
 
 
 def _bound(group: RowGroup) -> list[tuple[Key, float]]:
@@ -105,41 +109,45 @@ def _bound(group: RowGroup) -> list[tuple[Key, float]]:
 
 def _key(entry: RowEntry) -> Key:
     """A choice with keys has no words of its own, and keeps its spelling."""
-    name, choice = entry.stored["algorithm"], verdict.label(entry)
+    name, choice = entry.stored["algorithm"], entry.choice
     has_keys = choice != f"{name}:{entry.stored['protocol']}"
     return Key.nth(entry.index, choice if has_keys else algorithm_words(name, entry.named_protocol))
 
 
-def _charts(group: RowGroup) -> Iterator[Chart]:
-    goal, measure, ranked = group.goal, group.measure, group.ranked(group.entries)
-    for name in group.costs if len(ranked) > 1 else ():
-        points = [
-            Curve(_key(each), [each[name]], [each[measure]], [each.means[measure]], [each.means[name]])
-            for each in group.entries
-        ]
+def _against_cost(group: RowGroup) -> Iterator[Chart]:
+    if len(group.entries) < 2:
+        return
+    goal, measure = group.goal, group.measure
+    for name in group.costs:
+        points = [curve_of(_key(each), [each.means[name]], [each.means[measure]]) for each in group.entries]
         yield curves(
-            f"{goal}-by-{_SHORT[name]}",
-            f"{goal.capitalize()} against {_SHORT[name]}",
+            f"{goal}-by-{SHORT[name]}",
+            f"{goal.capitalize()} against {SHORT[name]}",
             f"{'Down' if goal == 'power' else 'Up'} and to the left is better.",
-            QUANTITIES[name],
-            QUANTITIES[measure],
-            points,
-            _bound(group),
+            x=QUANTITIES[name],
+            y=QUANTITIES[measure],
+            series=points,
+            levels=_bound(group),
         )
+
+
+def _by_algorithm(group: RowGroup) -> Iterator[Chart]:
+    goal, measure, ranked = group.goal, group.measure, group.ranked(group.entries)
+    caption = f"In order of {in_sentence(METRICS[measure].title)}."
+    if goal == "power":
+        caption = "The algorithms that met the targets, within 1%."
     for name in reversed(group.benefits) if goal == "throughput" else [measure]:
         unit = METRICS[name].unit
         yield bars(
-            f"{_SHORT.get(name, goal)}-by-algorithm",
+            f"{SHORT.get(name, goal)}-by-algorithm",
             f"{METRICS[name].title} of each algorithm",
-            "The algorithms that met the targets, within 1%."
-            if goal == "power"
-            else f"In order of {in_sentence(METRICS[measure].title)}.",
+            caption,
             QUANTITIES[name],
-            [_key(each).label for each in ranked],
-            [each[name] for each in ranked],
-            (lambda value: show_mean(value, None, "W")) if unit == "W" else number,
-            [_key(each).colour for each in ranked],
-            [each.means[name] for each in ranked],
+            labels=[_key(each).label for each in ranked],
+            values=[each[name] for each in ranked],
+            show=(lambda value: show_mean(value, None, "W")) if unit == "W" else show_number,
+            colours=[_key(each).colour for each in ranked],
+            errors=[each.means[name] for each in ranked],
         )
 
 
@@ -148,12 +156,10 @@ def _of_runs(group: RowGroup, comparison: Comparison) -> Iterator[Chart]:
     one_drop = all(each.stored["drops"] == 1 for each in group.entries)
     # A PDF has no caption, so its axis must say that it shows less than the table beside it.
     which = "" if one_drop else ", first drop"
-    runs = {each: comparison.results[verdict.label(each)] for each in group.entries if each.stored["folder"]}
+    runs = {each: comparison.results[each.choice] for each in group.entries if each.stored["folder"]}
     if group.goal == "throughput":
         if user_mbps := comparison._user_mbps:
-            users = [
-                distribution(_key(each), user_mbps[verdict.label(each)].ravel()) for each in group.entries
-            ]
+            users = [distribution(_key(each), user_mbps[each.choice].ravel()) for each in group.entries]
             caption, y = "All users of all drops. Further right is better.", CDF
         else:
             users = [
@@ -173,14 +179,13 @@ def _of_runs(group: RowGroup, comparison: Comparison) -> Iterator[Chart]:
         if len(run.history) > 2:
             history = columns(run.history)
             series.append(Curve(_key(each), history["iteration"], history[column]))
-    levels: Sequence[tuple[Key, float]] = _bound(group) if one_drop else ()
     if series:
         yield curves(
             f"{group.goal}-by-iteration",
             f"{group.goal.capitalize()} against iteration",
             f"The algorithms that took several iterations{'' if one_drop else ', on the first drop'}.",
-            ITERATION._replace(name=ITERATION.name + which, scale="auto"),
-            QUANTITIES[column],
-            series,
-            levels,
+            x=ITERATION._replace(name=ITERATION.name + which, scale="auto"),
+            y=QUANTITIES[column],
+            series=series,
+            levels=_bound(group) if one_drop else [],
         )

@@ -5,7 +5,7 @@ from collections.abc import Callable
 from beamhaul.report.entries import RowEntry, table
 from beamhaul.report.names import in_sentence
 from beamhaul.report.page import Table, TableCell
-from beamhaul.report.verdict import entries_of, label
+from beamhaul.report.verdict import entries_of
 from beamhaul.report.words import edge_note, listed
 from beamhaul.results.metrics import GAINS, METRICS
 from beamhaul.results.summaries import ComparisonSummary
@@ -18,13 +18,13 @@ def results_table(summary: ComparisonSummary, link: Callable[[RowEntry], str] = 
     """A row per choice. `link` gives the address of a choice's own report, if it has one."""
     entries = entries_of(summary)
     has = {name for each in entries for name in each.means}
-    over_time = "mean_mbps" in has
     extras = [*GAINS.values(), "share_of_ideal_gain", "share_of_bound"]
-    if over_time:
+    if "mean_mbps" in has:
         caption = edge_note(summary)
         if "mean_gain" in has:
             caption += f" Gains are against the baseline {summary['baseline']}."
-        caption += " The share of the ideal gain is in the geometric mean." * ("share_of_ideal_gain" in has)
+        if "share_of_ideal_gain" in has:
+            caption += " The share of the ideal gain is in the geometric mean."
     else:
         extras += ["gain_over_baseline" if "gain_over_baseline" in has else "gain_over_mrt", "solve_s"]
         caption = (
@@ -35,7 +35,7 @@ def results_table(summary: ComparisonSummary, link: Callable[[RowEntry], str] = 
         caption += f" Over {drops:,} drops, with 95% confidence intervals. The intervals of gains are paired."
     texts = [
         [
-            TableCell(label(each), link(each)),
+            TableCell(each.choice, link(each)),
             TableCell(each.stored["status"], tone="" if each.stored["status"] in _USUAL else "bad"),
         ]
         for each in entries

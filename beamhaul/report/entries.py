@@ -7,7 +7,15 @@ from typing import Generic, TypeVar
 from beamhaul.report.page import Table, TableCell
 from beamhaul.report.words import cost
 from beamhaul.results.intervals import Estimate
-from beamhaul.results.metrics import COMPARED, GAINS, KNOWN, REFERENCE, THROUGHPUTS, sends_messages
+from beamhaul.results.metrics import (
+    COMPARED,
+    GAINS,
+    KNOWN,
+    REFERENCE,
+    THROUGHPUTS,
+    choice_name,
+    sends_messages,
+)
 from beamhaul.results.ranking import DEFAULT_RANK_BY, Scheme, deciding_measure
 from beamhaul.results.summaries import Averaged, ChoiceRow, GridPoint, StudySummary
 from beamhaul.units import MULTIPLES, show_interval
@@ -34,8 +42,13 @@ class Entry(Generic[Stored]):
         return self.means[name].value
 
     @property
+    def choice(self) -> str:
+        """As a sentence names it."""
+        return choice_name(self.stored)
+
+    @property
     def goal(self) -> str:
-        """ "throughput" for a run over time, else "rate" or "power"."""
+        """For a run over time "throughput", else "rate" or "power"."""
         return "throughput" if THROUGHPUTS[0] in self.means else self.stored["goal"]
 
     @property
@@ -87,21 +100,23 @@ PointEntry = Entry[GridPoint]
 
 def groups(entries: Sequence[Entry[Stored]], summary: StudySummary) -> list[Group[Stored]]:
     """Those of a summary's entries that have a result, by goal."""
-    found = []
-    for goal in ("throughput", "rate", "power"):
-        benefits: Sequence[str] = {"rate": ["weighted_sum_rate"], "power": ["total_power_w"]}.get(
-            goal, THROUGHPUTS
-        )
-        members = [each for each in entries if benefits[0] in each.means and each.goal == goal]
-        if goal == "rate" and any(each["delivered_rate"] != each["weighted_sum_rate"] for each in members):
-            benefits = [*benefits, "delivered_rate"]
-        if goal == "throughput":
-            schemes = [Scheme(each.stored["protocol"], each.means) for each in members]
-            measure = deciding_measure(summary.get("rank_by", DEFAULT_RANK_BY), schemes)
-            benefits = [*(name for name in benefits if name != measure), measure]
-        costs = ["station_load_mbps"] if goal == "throughput" else ["wire_bytes", "latency_s"]
-        if members:
-            found.append(Group(goal, members, benefits, costs))
+
+    def having(goal: str, metric: str) -> list[Entry[Stored]]:
+        return [each for each in entries if metric in each.means and each.goal == goal]
+
+    found, snapshot_costs = [], ["wire_bytes", "latency_s"]
+    if members := having("throughput", "mean_mbps"):
+        schemes = [Scheme(each.stored["protocol"], each.means) for each in members]
+        measure = deciding_measure(summary.get("rank_by", DEFAULT_RANK_BY), schemes)
+        benefits = [*(name for name in THROUGHPUTS if name != measure), measure]
+        found.append(Group("throughput", members, benefits, ["station_load_mbps"]))
+    if members := having("rate", "weighted_sum_rate"):
+        benefits = ["weighted_sum_rate"]
+        if any(each["delivered_rate"] != each["weighted_sum_rate"] for each in members):
+            benefits.append("delivered_rate")
+        found.append(Group("rate", members, benefits, snapshot_costs))
+    if members := having("power", "total_power_w"):
+        found.append(Group("power", members, ["total_power_w"], snapshot_costs))
     return found
 
 

@@ -72,12 +72,11 @@ def _parts(text: str) -> tuple[str, str]:
 
 def _shown_as(old: str) -> list[str]:
     name, _, protocol = old.rpartition(":")
-    forms = [
-        old,
-        algorithm_words(old),
-        key_words(old).axis,
-        *([algorithm_words(name, protocol)] if name else []),
-    ]
+    forms = [old, algorithm_words(old), key_words(old).axis]
+    if name:
+        forms.append(algorithm_words(name, protocol))
     if old in METRICS:
-        forms += [METRICS[old].title, *["Sum rate"] * (old == "weighted_sum_rate")]
+        forms.append(METRICS[old].title)
+    if old == "weighted_sum_rate":
+        forms.append("Sum rate")
     return forms

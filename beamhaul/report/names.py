@@ -53,6 +53,15 @@ _ALGORITHMS = {name: name.upper() for name in _ACRONYMS} | {
 }
 _PROTOCOLS = {"none": "no coordination", "ideal": "ideal reference", "peer": "peer-to-peer"}
 
+#: A metric in the name of a chart, and so of its file.
+SHORT = {
+    "geometric_mean_mbps": "geometric-mean",
+    "mean_mbps": "mean",
+    "edge_mbps": "edge",
+    "wire_bytes": "traffic",
+    "latency_s": "time",
+    "station_load_mbps": "load",
+}
 #: Each throughput as it ends a sentence.
 WHERE = {
     "geometric_mean_mbps": "in the geometric mean",
@@ -94,10 +103,10 @@ def algorithm_words(name: str, protocol: str | None = None) -> str:
 def setting_words(key: str, value: Any) -> str:
     """One varied value, for a legend."""
     if isinstance(value, dict) and "." not in key and value:
-        name, protocol = (value.get(each) if key == "algorithm" else None for each in ("name", "protocol"))
-        named = ("name", "protocol") if name else ()
-        rest = [setting_words(f"{key}.{inner}", each) for inner, each in value.items() if inner not in named]
-        return ", ".join([algorithm_words(name, protocol), *rest] if name else rest)
+        rest, named = dict(value), []
+        if key == "algorithm" and value.get("name"):
+            named = [algorithm_words(rest.pop("name"), rest.pop("protocol", None))]
+        return ", ".join(named + [setting_words(f"{key}.{inner}", each) for inner, each in rest.items()])
     if key == "algorithm.name":
         return algorithm_words(str(value))
     if key == "algorithm.protocol" and value is not None:

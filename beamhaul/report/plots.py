@@ -18,6 +18,8 @@ from beamhaul.results.metrics import METRICS
 from beamhaul.units import FAR_SHARE, MULTIPLES, show_mean
 from scenarios.arrays import Real
 
+#: With more users or links than this, a chart has a curve in place of a bar for each.
+MOST_BARS = 14
 _MOST_MARKERS = 30
 _WIDE_SPREAD = 100
 #: Smaller numbers are drawn as zero, since their ratios and decades would overflow.
@@ -33,9 +35,8 @@ class Quantity(NamedTuple):
     unit: str = ""
     #: "auto" is logarithmic where the values span more than two decades.
     scale: Literal["linear", "from zero", "log", "auto"] = "linear"
-    as_given: bool = (
-        False  #: the values of a varied key, which keep their unit and are the ticks if they are few
-    )
+    #: The values of a varied key, which keep their unit and are the ticks if they are few.
+    as_given: bool = False
 
     def fitted(self, values: Real) -> tuple[str, float]:
         """The axis's label, and what to divide the values by."""
@@ -71,6 +72,11 @@ class Curve(NamedTuple):
     y_error: Sequence[Estimate] | None = None
     x_error: Sequence[Estimate] | None = None
     steps: bool = False
+
+
+def curve_of(key: Key, x: Sequence[Estimate], y: Sequence[Estimate]) -> Curve:
+    """One mean against another, with the intervals of both."""
+    return Curve(key, [each.value for each in x], [each.value for each in y], y_error=y, x_error=x)
 
 
 def _ends(estimates: Sequence[Estimate]) -> Real:
@@ -110,13 +116,15 @@ def curves(
             crowded = (
                 len(xs) > (_MOST_MARKERS // 3 if each.steps else _MOST_MARKERS) and each.key.line != "none"
             )
+            size = 1.4 if each.key.line == "none" else 0.9
+            if each.key.hollow:
+                size += 0.2
             axes.plot(
                 xs,
                 ys,
                 **each.key.style,
                 markevery=0.12 if crowded else None,
-                markersize=rcParams["lines.markersize"]
-                * ((1.4 if each.key.line == "none" else 0.9) + 0.2 * each.key.hollow),
+                markersize=rcParams["lines.markersize"] * size,
                 drawstyle="steps-post" if each.steps else "default",
             )
             look = {"colors": each.key.colour, "linewidth": 0.65 * rcParams["lines.linewidth"], "alpha": 0.8}
@@ -196,12 +204,12 @@ def bars(
     title: str,
     caption: str,
     quantity: Quantity,
+    *,
     labels: Sequence[str],
     values: Sequence[float],
     show: Callable[[float], str],
     colours: Sequence[str] = COLOURS[:1],
     errors: Sequence[Estimate] | None = None,
-    legend: Sequence[Key] = (),
 ) -> Chart:
     """A bar per label, from the top down, each with its value to the digits that its error allows."""
     label, size = quantity._replace(scale="linear").fitted(reals(values))
@@ -225,7 +233,7 @@ def bars(
         axes.xaxis.set_major_locator(MaxNLocator(4, steps=[1, 2, 5, 10]))
         axes.grid(visible=False, axis="y")
 
-    return Chart(name, title, caption, draw, legend, height_in=max(3.3, 0.8 + 0.2 * len(values)))
+    return Chart(name, title, caption, draw, height_in=max(3.3, 0.8 + 0.2 * len(values)))
 
 
 def distribution(key: Key, values: ArrayLike) -> Curve:

@@ -5,10 +5,11 @@ from urllib.parse import quote
 from beamhaul.report.chart import Chart, Key
 from beamhaul.report.page import Page, Section, Table, TableCell
 from beamhaul.report.plots import Curve, Quantity, curves
-from beamhaul.report.words import counted, versions
+from beamhaul.report.words import versions
 from beamhaul.results.intervals import Estimate
 from beamhaul.results.stored import Reproduction
 from beamhaul.results.summaries import FigureEntry
+from scenarios.errors import counted
 
 
 def build(reproduction: Reproduction) -> Page:
@@ -42,7 +43,7 @@ def build(reproduction: Reproduction) -> Page:
         title="reproduction",
         headline=headline,
         lead=lead,
-        warnings=[quick] * summary["quick"] + summary["warnings"],
+        warnings=[quick, *summary["warnings"]] if summary["quick"] else summary["warnings"],
         facts=[("Versions", versions(summary["versions"]))],
         sections=[
             Section("Claims", tables=[table]),

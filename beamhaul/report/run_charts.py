@@ -8,10 +8,11 @@ from matplotlib.axes import Axes
 from matplotlib.ticker import MaxNLocator
 from numpy.typing import NDArray
 
-from beamhaul.report.chart import COLOURS, GREY, Chart, Key
+from beamhaul.report.chart import COLOURS, Chart, Key
 from beamhaul.report.plots import (
     CDF,
     ITERATION,
+    MOST_BARS,
     POWER,
     RATE,
     TIME,
@@ -23,14 +24,15 @@ from beamhaul.report.plots import (
     distribution,
     reals,
 )
-from beamhaul.report.words import counted, number
+from beamhaul.report.styles import GREY
 from beamhaul.results.metrics import minimises_power, sends_messages
 from beamhaul.results.result import Iteration
 from beamhaul.results.summaries import SnapshotSummary
+from beamhaul.units import show_number
 from scenarios.arrays import Real
+from scenarios.errors import counted
 from scenarios.problem import Problem
 
-_MOST_BARS = 14
 _USER_RATE = USER_AXES["rate"]
 BOUND = Key("proven upper bound", "#222222", line="dashed")
 
@@ -102,15 +104,24 @@ def maps(problem: Problem, user_rates: Real, wrapped: bool) -> list[Chart]:
 
 def _user_rates(rates: Real, serving: NDArray[Any], cells: int) -> Chart:
     def show(rate: float) -> str:
-        return "≈ 0" if 0 < rate < 1e-5 * rates.max() else number(rate)
+        return "≈ 0" if 0 < rate < 1e-5 * rates.max() else show_number(rate)
 
     caption = "Without weights, summed over the user's subcarriers."
     if idle := int((rates == 0).sum()):
         caption += f" No rate at all: {idle} of {counted(len(rates), 'user')}."
-    if len(rates) <= _MOST_BARS:
+    if len(rates) <= MOST_BARS:
         labels = [f"user {user} (bs{cell})" for user, cell in enumerate(serving)]
         colours = [COLOURS[cell if cells <= len(COLOURS) else 0] for cell in serving]
-        return bars("user-rates", "User rates", caption, _USER_RATE, labels, rates.tolist(), show, colours)
+        return bars(
+            "user-rates",
+            "User rates",
+            caption,
+            _USER_RATE,
+            labels=labels,
+            values=rates.tolist(),
+            show=show,
+            colours=colours,
+        )
     edge, median = np.percentile(rates, [5, 50])
     caption += f" The median is {show(median)} bit/s/Hz, and the 5th percentile {show(edge)}."
     return curves(
@@ -145,10 +156,10 @@ def progress(summary: SnapshotSummary, rows: Sequence[Iteration]) -> Iterator[Ch
         f"{noun}-by-iteration",
         f"{noun.capitalize()} against iteration",
         caption,
-        ITERATION,
-        quantity,
-        [Curve(key, history["iteration"], values)],
-        levels,
+        x=ITERATION,
+        y=quantity,
+        series=[Curve(key, history["iteration"], values)],
+        levels=levels,
     )
     times_s, delivered = history["time_s"][held], history["delivered_rate"][held]
     if not times_s.any():

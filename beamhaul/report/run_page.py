@@ -5,10 +5,11 @@ from collections.abc import Iterator
 
 from beamhaul.report import backhaul_charts, run_charts, slots_charts, slots_words, snapshot_words
 from beamhaul.report.page import Page, Section
-from beamhaul.report.words import counted, listed, number, setup, versions
+from beamhaul.report.words import listed, setup, versions
 from beamhaul.results.result import Result
 from beamhaul.results.summaries import RunSummary
-from beamhaul.units import show_time
+from beamhaul.units import show_number, show_time
+from scenarios.errors import counted
 
 
 def build(result: Result) -> Page:
@@ -71,5 +72,8 @@ def _facts(summary: RunSummary) -> Iterator[tuple[str, str]]:
         yield "Counts", ", ".join(f"{key.replace('_', ' ')}: {n:,}" for key, n in counts.items() if n)
     if "kind" not in summary and (probe := summary.get("probe")):
         found = probe["weighted_sum_rate"]
-        yield "Probe", f"skipped: {probe['skipped']}" if found is None else f"found {number(found)} bit/s/Hz"
+        yield (
+            "Probe",
+            f"skipped: {probe['skipped']}" if found is None else f"found {show_number(found)} bit/s/Hz",
+        )
     yield "Versions", versions(summary["versions"])

@@ -8,9 +8,9 @@ import numpy as np
 from beamhaul.report.chart import COLOURS, Chart, Key
 from beamhaul.report.plots import CDF, QUANTITIES, TIME, USER_AXES, Curve, Quantity, curves, distribution
 from beamhaul.report.slots_words import mbps
-from beamhaul.report.words import counted
 from beamhaul.results.summaries import SlotSummary
 from scenarios.arrays import Real
+from scenarios.errors import counted
 
 _MOST_STEPS = 500
 _AGE = Quantity("Age of the newest message in use", "s", "from zero")
@@ -43,7 +43,7 @@ def in_time(summary: SlotSummary, slots: Mapping[str, Real], slot_s: float) -> I
         each = Key("in each slot" if width == 1 else f"over {width:,} slots", COLOURS[0])
         series = [Curve(each, np.r_[starts, count] * slot_s, np.r_[steps, steps[-1]], steps=True)]
         if known[since:].any():
-            mean = Key(f"mean{' after the warm-up' * bool(since)}", COLOURS[-1], line="dashed")
+            mean = Key("mean after the warm-up" if since else "mean", COLOURS[-1], line="dashed")
             series.append(Curve(mean, [since * slot_s, count * slot_s], [np.nanmean(values[since:])] * 2))
         return curves(
             f"{name}-by-time", f"{title} against time", caption, TIME, y._replace(scale="from zero"), series

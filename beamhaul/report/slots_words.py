@@ -3,11 +3,12 @@
 from collections.abc import Iterator
 
 from beamhaul.report.page import Card
-from beamhaul.report.words import counted, percent
+from beamhaul.report.words import percent
 from beamhaul.results.gains import STARVED_SHARE
 from beamhaul.results.metrics import METRICS, REFERENCE
 from beamhaul.results.summaries import SlotSummary
 from beamhaul.units import show_number
+from scenarios.errors import counted
 
 _ENDINGS = {
     "completed": "",
@@ -35,7 +36,7 @@ def headline(summary: SlotSummary) -> str:
 def remarks(summary: SlotSummary) -> Iterator[str]:
     """How to read the figures."""
     slots, warm_up = summary["slots"], summary["warm_up_slots"]
-    after = f", after {warm_up:,} of warm-up" * bool(warm_up)
+    after = f", after {warm_up:,} of warm-up" if warm_up else ""
     yield f"Throughputs are means over {counted(slots - warm_up, 'slot')}{after}."
     if summary["protocol"] == REFERENCE:
         yield "This is a reference with a free and instant backhaul, which no real scheme has."

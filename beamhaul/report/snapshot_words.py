@@ -3,13 +3,14 @@
 from collections.abc import Iterator
 
 from beamhaul.report.page import Card
-from beamhaul.report.words import RATE_NOTE, cost, counted, listed, number, percent, watts
+from beamhaul.report.words import RATE_NOTE, cost, listed, percent, watts
 from beamhaul.results import gains
 from beamhaul.results.metrics import minimises_power, misses_targets, sends_messages
 from beamhaul.results.result import GIVEN
 from beamhaul.results.statistics import SAME
 from beamhaul.results.summaries import SnapshotSummary
-from beamhaul.units import show_bytes, show_time
+from beamhaul.units import show_bytes, show_number, show_time
+from scenarios.errors import counted
 
 _ENDINGS = {
     "converged": "It converged after {count}.",
@@ -57,21 +58,17 @@ def headline(summary: SnapshotSummary, updated: bool) -> str:
     elif minimises_power(summary):
         verb = "missed" if misses_targets(summary) else "met"
         outcome = f"{verb} the {_targets(summary)} targets with {watts(summary['total_power_w'])}"
-        outcome += (
-            f" and {counted(over, 'station')} over budget"
-            if (over := len(summary["budgets_exceeded"]))
-            else ""
-        )
+        if over := summary["budgets_exceeded"]:
+            outcome += f" and {counted(len(over), 'station')} over budget"
     elif not rate:
         outcome = "ended with a weighted sum rate of zero"
     elif baseline:
-        aged = " on the aged channel" * _aged(summary)
-        change = gains.gain_in_words(summary["delivered_rate"], baseline)
-        outcome = (
-            f"delivered {number(summary['delivered_rate'])} bit/s/Hz{aged}, {change} against the baseline"
-        )
+        aged = " on the aged channel" if _aged(summary) else ""
+        delivered = summary["delivered_rate"]
+        change = gains.gain_in_words(delivered, baseline)
+        outcome = f"delivered {show_number(delivered)} bit/s/Hz{aged}, {change} against the baseline"
     else:
-        outcome = f"reached a weighted sum rate of {number(rate)} bit/s/Hz"
+        outcome = f"reached a weighted sum rate of {show_number(rate)} bit/s/Hz"
     subject = "The given precoders" if summary["algorithm"] == GIVEN else summary["algorithm"]
     return f"{_OPENINGS.get(summary['status'], '')}{subject} {outcome}, {paid}."
 
@@ -94,8 +91,8 @@ def remarks(summary: SnapshotSummary, limit: int | None, updated: bool, budget_w
     elif power:
         yield f"The budgets add up to {watts(budget_w)}."
     if baseline := gains.baseline_of(summary):
-        best = ", the best method that sends no message" * ("baseline" in summary)
-        yield f"The baseline is {baseline.name}{best}, with {number(baseline.rate)} bit/s/Hz."
+        best = ", the best method that sends no message" if "baseline" in summary else ""
+        yield f"The baseline is {baseline.name}{best}, with {show_number(baseline.rate)} bit/s/Hz."
         if _aged(summary):
             yield (
                 "A snapshot's baseline is evaluated on the channel before it has aged. Set time.slots to "
@@ -106,10 +103,10 @@ def remarks(summary: SnapshotSummary, limit: int | None, updated: bool, budget_w
     if over := summary["budgets_exceeded"]:
         yield f"Over budget: {listed([f'bs{index}' for index in over])}."
     if summary["upper_bound"] is not None:
-        bound = number(summary["upper_bound"])
+        bound = show_number(summary["upper_bound"])
         yield f"For this schedule and these budgets, the proven upper bound is {bound} bit/s/Hz."
     if _aged(summary) and not power and summary["peak_delivered_rate"] > summary["delivered_rate"]:
-        peak = f"{number(summary['peak_delivered_rate'])} bit/s/Hz"
+        peak = f"{show_number(summary['peak_delivered_rate'])} bit/s/Hz"
         yield f"The delivered rate peaks earlier, at iteration {summary['peak_iteration']}: {peak}."
     yield RATE_NOTE
 
@@ -130,16 +127,16 @@ def cards(summary: SnapshotSummary, updated: bool, budget_w: float) -> Iterator[
     def against(value: float) -> str:
         return f"{gains.gain_in_words(value, baseline)} against the baseline" if baseline else ""
 
-    yield Card("Weighted sum rate", number(rate), "bit/s/Hz", against(rate))
+    yield Card("Weighted sum rate", show_number(rate), "bit/s/Hz", against(rate))
     if _aged(summary):
         delivered = summary["delivered_rate"]
         detail = ": ".join(filter(None, ("on the aged channel", against(delivered))))
-        yield Card("Delivered rate", number(delivered), "bit/s/Hz", detail)
+        yield Card("Delivered rate", show_number(delivered), "bit/s/Hz", detail)
     if baseline:
-        yield Card("Baseline", number(baseline.rate), "bit/s/Hz", f"{baseline.name}, with no messages")
+        yield Card("Baseline", show_number(baseline.rate), "bit/s/Hz", f"{baseline.name}, with no messages")
     if summary["gap"] is not None and summary["upper_bound"] is not None:
         share = f"{percent(1 / (1 + summary['gap']))} of it reached; gap: {percent(summary['gap'])}"
-        yield Card("Upper bound", number(summary["upper_bound"]), "bit/s/Hz", share)
+        yield Card("Upper bound", show_number(summary["upper_bound"]), "bit/s/Hz", share)
     if gains.starvation(summary):
         users = f"of {len(summary['user_rates']):,}"
         yield Card("Starved users", f"{summary['starved_users']:,}", users, "under 1% of the mean rate")

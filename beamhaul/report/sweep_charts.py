@@ -5,8 +5,8 @@ from itertools import islice
 
 from beamhaul.report.chart import LINES, Chart, Key
 from beamhaul.report.entries import PointEntry
-from beamhaul.report.names import in_sentence, key_words
-from beamhaul.report.plots import QUANTITIES, Curve, Quantity, bars, curves
+from beamhaul.report.names import SHORT, in_sentence, key_words
+from beamhaul.report.plots import QUANTITIES, Curve, Quantity, bars, curve_of, curves
 from beamhaul.report.sweep_distributions import Lines, distributions
 from beamhaul.report.sweep_gains import baseline_words, gains, is_baseline
 from beamhaul.report.sweep_series import Family, label, means_caption
@@ -18,7 +18,6 @@ _MOST_SERIES = 21
 _MOST_POINTS = 2000
 #: A chart is left out if no curve in it moves by more than this share of its largest value.
 _FLAT = 0.01
-_COSTS = {"wire_bytes": "traffic", "latency_s": "time", "station_load_mbps": "load"}
 
 
 def charts(family: Family) -> Iterator[Chart]:
@@ -35,22 +34,16 @@ def charts(family: Family) -> Iterator[Chart]:
     for name in dict.fromkeys([group.measure, *moving]):
         yield _against_settings(family, name, _quantity(family, name), lines, caption)
     if family.along and (gained := gains(family)):
-        yield from _of_gains(family, lines, gained, family.summary["drops"])
+        yield from _of_gains(family, lines, gained)
     for name in (name for name in group.costs if name in moving):
         series = [
-            Curve(
-                key,
-                _each(line, name),
-                _each(line, group.measure),
-                _estimates(line, group.measure),
-                _estimates(line, name),
-            )
+            curve_of(key, _estimates(line, name), _estimates(line, group.measure))
             for key, line in lines.items()
         ]
         joined = f" A line joins the values of {family.along} in order." if family.along else ""
-        title = f"{goal.capitalize()} against {_COSTS[name]}"
+        title = f"{goal.capitalize()} against {SHORT[name]}"
         y = _quantity(family, group.measure)
-        yield curves(f"{goal}-by-{_COSTS[name]}", title, caption + joined, QUANTITIES[name], y, series)
+        yield curves(f"{goal}-by-{SHORT[name]}", title, caption + joined, QUANTITIES[name], y, series)
     yield from distributions(family, lines)
 
 
@@ -87,10 +80,8 @@ def _quantity(family: Family, name: str) -> Quantity:
     return QUANTITIES[name]._replace(name=family.title(name))
 
 
-def _of_gains(
-    family: Family, lines: Lines, gained: Mapping[PointEntry, PointEntry], drops: int
-) -> Iterator[Chart]:
-    intervals = ", with paired 95% confidence intervals" * (drops > 1)
+def _of_gains(family: Family, lines: Lines, gained: Mapping[PointEntry, PointEntry]) -> Iterator[Chart]:
+    intervals = ", with paired 95% confidence intervals" if family.summary["drops"] > 1 else ""
     caption = f"Against {baseline_words(gained.values())} on the same drops{intervals}."
     for name in dict.fromkeys([GAINS[family.group.measure], *GAINS.values()]):
         known = {
@@ -111,11 +102,11 @@ def _against_settings(family: Family, name: str, y: Quantity, lines: Lines, capt
             f"{y.name} at each grid point",
             caption,
             y,
-            [key.label for key in lines],
-            _each(entries, name),
-            lambda value: show_mean(float(f"{value:.3g}"), None, unit),
-            [key.colour for key in lines],
-            _estimates(entries, name),
+            labels=[key.label for key in lines],
+            values=_each(entries, name),
+            show=lambda value: show_mean(float(f"{value:.3g}"), None, unit),
+            colours=[key.colour for key in lines],
+            errors=_estimates(entries, name),
         )
     series = [
         Curve(key, [*map(family.x, line)], _each(line, name), _estimates(line, name))

@@ -38,9 +38,9 @@ def _over_drops(family: Family) -> Chart:
         f"{goal}-spread",
         f"Spread of {goal} over drops",
         caption,
-        QUANTITIES[measure]._replace(name=family.title(measure)),
-        CDF,
-        series,
+        x=QUANTITIES[measure]._replace(name=family.title(measure)),
+        y=CDF,
+        series=series,
     )
 
 

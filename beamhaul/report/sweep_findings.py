@@ -9,7 +9,7 @@ from beamhaul.report.names import WHERE, in_sentence, key_words
 from beamhaul.report.page import Table, TableCell
 from beamhaul.report.sweep_gains import baseline_words, gains, is_baseline
 from beamhaul.report.sweep_series import Family, entries_of, families, label, means_caption
-from beamhaul.report.words import counted, edge_note, listed
+from beamhaul.report.words import edge_note, listed
 from beamhaul.results.metrics import GAINS, METRICS
 from beamhaul.results.samples import paired_samples
 from beamhaul.results.statistics import COUNTED, distinct
@@ -18,6 +18,7 @@ from beamhaul.results.summaries import GridPoint, SweepSummary
 from beamhaul.results.tables import cell
 from beamhaul.units import show_mean
 from scenarios.arrays import Real
+from scenarios.errors import counted
 
 _MOST_STRETCHES = 3
 _MOST_CONDITIONS = 6
@@ -113,7 +114,10 @@ def _where(family: Family, stretches: Sequence[Sequence[_Contest]]) -> str:
     if family.along is None:
         return ""
     words = key_words(family.along)
-    spans = [f"{each[0].x:g} to " * (len(each) > 1) + words.value(each[-1].x) for each in stretches]
+    spans = [
+        f"{each[0].x:g} to {words.value(each[-1].x)}" if len(each) > 1 else words.value(each[0].x)
+        for each in stretches
+    ]
     return f" where the {in_sentence(words.axis)} is {listed(spans, _MOST_STRETCHES + 1)}"
 
 
@@ -123,24 +127,31 @@ def _winners(family: Family, contests: Sequence[_Contest], drops: int) -> Iterat
         stretches.setdefault(winner, []).append(list(stretch))
     undecided = stretches.pop(None, [])
     most = f"the {'lowest' if family.group.goal == 'power' else 'highest'} {_noun(family)}"
-    claims = []
-    for winner, won in list(stretches.items())[:_MOST_STRETCHES]:
-        flat = [each for stretch in won for each in stretch]
-        seconds = {each.second for each in flat}
-        margins = [each.margin for each in flat if each.margin is not None]
-        ends = [float(f"{100 * pick(margins):.2g}") for pick in (min, max) if margins]
-        span = " to ".join(dict.fromkeys(f"{end:g}%" for end in ends))
-        by = f", {span} ahead of {seconds.pop() if len(seconds) == 1 else 'the next best'}" * bool(span)
-        if by and (weak := sum(each.weak for each in flat)):
-            partly = "in part " * (weak < len(flat))
-            by += f", which is {partly}below the best baseline without messages"
-        claims.append(f"{winner} has {most}{_where(family, won)}{by}.")
-    yield from [" ".join(claims)] * bool(claims)
+    claims = [
+        f"{winner} has {most}{_where(family, won)}{_lead([each for stretch in won for each in stretch])}."
+        for winner, won in islice(stretches.items(), _MOST_STRETCHES)
+    ]
+    if claims:
+        yield " ".join(claims)
     if undecided:
         level = {name: None for stretch in undecided for each in stretch for name in (each.best, each.second)}
         who = " from ".join(level) if len(level) == 2 else "the best two apart"
         where = _where(family, undecided)
         yield f"The sweep cannot tell {who} by {_noun(family)}{where}, with {counted(drops, 'drop')}."
+
+
+def _lead(won: Sequence[_Contest]) -> str:
+    """By how much one scheme won these contests, as the end of a sentence."""
+    if not (margins := [each.margin for each in won if each.margin is not None]):
+        return ""
+    least, most = (float(f"{100 * margin:.2g}") for margin in (min(margins), max(margins)))
+    span = f"{least:g}%" if least == most else f"{least:g}% to {most:g}%"
+    seconds = {each.second for each in won}
+    text = f", {span} ahead of {seconds.pop() if len(seconds) == 1 else 'the next best'}"
+    if any(each.weak for each in won):
+        partly = "" if all(each.weak for each in won) else "in part "
+        text += f", which is {partly}below the best baseline without messages"
+    return text
 
 
 def _trend(family: Family, name: str, line: Sequence[PointEntry], values: Sequence[Real]) -> str:

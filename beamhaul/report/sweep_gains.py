@@ -5,7 +5,7 @@ from collections.abc import Iterable
 from beamhaul.report.entries import PointEntry
 from beamhaul.report.sweep_series import Family
 from beamhaul.report.words import listed
-from beamhaul.results.metrics import THROUGHPUTS, choice_name
+from beamhaul.results.metrics import THROUGHPUTS
 from beamhaul.results.ranking import FIRST_BASELINE, gains_over
 from beamhaul.results.samples import samples
 from scenarios.arrays import Real
@@ -22,7 +22,7 @@ def gains(family: Family) -> dict[PointEntry, PointEntry]:
 
 def is_baseline(entry: PointEntry) -> bool:
     """Whether one of those entries is its own baseline."""
-    return choice_name(entry.stored) == entry.stored["baseline"]
+    return entry.choice == entry.stored["baseline"]
 
 
 def baseline_words(entries: Iterable[PointEntry]) -> str:
@@ -42,8 +42,10 @@ def _of_earlier_release(family: Family) -> dict[PointEntry, PointEntry]:
 
     # The worst first, so that where several share their conditions, the strongest stays.
     ranked = family.group.ranked(family.group.entries)[::-1]
-    alone = {conditions(each): each for each in ranked if choice_name(each.stored) == FIRST_BASELINE}
-    tables = {name: samples(family.sweep, name) for name in (THROUGHPUTS if alone else ())}
+    alone = {conditions(each): each for each in ranked if each.choice == FIRST_BASELINE}
+    if not alone:
+        return {}
+    tables = {name: samples(family.sweep, name) for name in THROUGHPUTS}
 
     def of(entry: PointEntry) -> dict[str, Real]:
         return {name: table[entry.index] for name, table in tables.items()}

@@ -10,11 +10,12 @@ from beamhaul.report import sweep_charts
 from beamhaul.report.page import Page, Section
 from beamhaul.report.sweep_findings import findings, points_table
 from beamhaul.report.sweep_series import families
-from beamhaul.report.words import RATE_NOTE, counted, listed, setup, versions
+from beamhaul.report.words import RATE_NOTE, listed, setup, versions
 from beamhaul.results.metrics import choice_name
 from beamhaul.results.statistics import COUNTED
 from beamhaul.results.stored import Sweep
 from beamhaul.results.summaries import GridPoint
+from scenarios.errors import counted
 
 
 def build(sweep: Sweep) -> Page:
@@ -27,7 +28,8 @@ def build(sweep: Sweep) -> Page:
         lead.append("A ±, a range in brackets or an error bar is a 95% confidence interval over drops.")
     else:
         lead.append("One drop gives no confidence intervals.")
-    lead += [RATE_NOTE] * any(family.group.goal != "throughput" for family in by_goal)
+    if any(family.group.goal != "throughput" for family in by_goal):
+        lead.append(RATE_NOTE)
     grid = f"{counted(len(points), 'grid point')}, {counted(summary['drops'], 'drop')} each"
     table = points_table(summary)
     caption = f"{table.caption} Times are simulated. results.csv has every drop."

@@ -102,10 +102,9 @@ def families(sweep: Sweep) -> list[Family]:
 
 def _axis_key(varied: Sequence[str], entries: Sequence[PointEntry]) -> str | None:
     """Of the keys whose values are all numbers, the one that has most."""
-    counts = {
-        key: len(set(values))
-        for key in varied
-        for values in [[each.stored["settings"][key] for each in entries]]
-        if all(type(value) in (int, float) for value in values)
-    }
-    return max((key for key in counts if counts[key] > 1), key=counts.__getitem__, default=None)
+    counts = {}
+    for key in varied:
+        values = [each.stored["settings"][key] for each in entries]
+        if all(type(value) in (int, float) for value in values) and len(set(values)) > 1:
+            counts[key] = len(set(values))
+    return max(counts, key=lambda key: counts[key], default=None)

@@ -6,10 +6,11 @@ import numpy as np
 from matplotlib.axes import Axes
 
 from backhaul.ledger import DELIVERED, IN_FLIGHT, LOST, Ledger
-from beamhaul.report.chart import GREY, Chart, Key
+from beamhaul.report.chart import Chart, Key
 from beamhaul.report.plots import TIME
-from beamhaul.report.words import counted
+from beamhaul.report.styles import GREY
 from scenarios.arrays import Real
+from scenarios.errors import counted
 
 #: Past these a line per transmission cannot be read, and the timeline has a lane for each kind instead.
 _MOST_NODES = 10
@@ -83,7 +84,7 @@ def timeline(ledger: Ledger, keys: dict[str, Key]) -> Chart:
         )
     for outcome, key in missing.items():
         caption += f" {key.label.capitalize()}: {counts[outcome]:,}, marked where sent."
-    legend = [*(keys.values() if by_node else ()), *missing.values()]
+    legend = [*keys.values(), *missing.values()] if by_node else list(missing.values())
     height_in = max(2.2, 1.0 + 0.42 * len(lanes))
     return Chart("timeline", "Timeline of messages", caption, draw, legend, height_in, wide=True)
 

@@ -6,12 +6,13 @@ from typing import Any
 from basestation.slots.cell import RATE_FLOOR
 from beamhaul.report.entries import RowEntry, RowGroup, groups
 from beamhaul.report.names import WHERE, in_sentence
-from beamhaul.report.words import counted, listed, percent
+from beamhaul.report.words import listed, percent
 from beamhaul.results.intervals import INTERVAL, Estimate
-from beamhaul.results.metrics import GAINS, KNOWN, METRICS, choice_name, sends_messages
+from beamhaul.results.metrics import GAINS, KNOWN, METRICS, sends_messages
 from beamhaul.results.ranking import DEFAULT_RANK_BY, MEASURES, Scheme, best_without_backhaul
 from beamhaul.results.statistics import SAME
 from beamhaul.results.summaries import ComparisonSummary
+from scenarios.errors import counted
 
 #: An algorithm this close to the best rate is worth naming if it is cheaper.
 _NEAR = 0.01
@@ -30,11 +31,6 @@ def _means(row: Mapping[str, Any]) -> dict[str, Estimate]:
             interval = {part: row.get(f"{name}_{part}") for part in INTERVAL}
             means[name] = Estimate.from_stored(row[name], interval, metric.least)
     return means
-
-
-def label(entry: RowEntry) -> str:
-    """A choice in a sentence."""
-    return choice_name(entry.stored)
 
 
 def ranked_groups(entries: Sequence[RowEntry], summary: ComparisonSummary) -> list[RowGroup]:
@@ -63,8 +59,10 @@ def findings(summary: ComparisonSummary) -> list[str]:
             continue
         if group.goal == "throughput":
             first, *rest = _over_time(summary, group, best)
+        elif group.goal == "rate":
+            first, *rest = _rate(group, best)
         else:
-            first, *rest = {"rate": _rate, "power": _power}[group.goal](group, best)
+            first, *rest = _power(group, best)
         doubt, others = _ties(summary, group, best[0])
         if 0 < (counted_drops := best[0].stored["drops"]) < summary["drops"]:
             doubt += f" Only {counted_drops:,} of its {summary['drops']:,} drops have a result."
@@ -77,8 +75,8 @@ def findings(summary: ComparisonSummary) -> list[str]:
 
 def _over_time(summary: ComparisonSummary, group: RowGroup, tied: Sequence[RowEntry]) -> Iterator[str]:
     best, measure = tied[0], group.measure
-    baseline = next((each for each in group.entries if label(each) == summary["baseline"]), None)
-    opening = f"{label(best)} delivers most {WHERE[measure]}"
+    baseline = next((each for each in group.entries if each.choice == summary["baseline"]), None)
+    opening = f"{best.choice} delivers most {WHERE[measure]}"
     paid = best.paid if best["station_load_mbps"] else "with no backhaul load"
     if baseline is None or "mean_gain" not in best.means:
         yield f"{opening}, {best.shown(measure)}, {paid}."
@@ -92,7 +90,7 @@ def _over_time(summary: ComparisonSummary, group: RowGroup, tied: Sequence[RowEn
         has_share = "share_of_ideal_gain" in best.means and measure == "geometric_mean_mbps"
         of_ideal = f" It has {best.shown('share_of_ideal_gain')} of the ideal gain." if has_share else ""
         yield (
-            f"{opening}: {_change(best, baseline, measure)} against the baseline {label(baseline)}, {paid}. "
+            f"{opening}: {_change(best, baseline, measure)} against the baseline {baseline.choice}, {paid}. "
             f"It has {listed(others)}.{of_ideal}"
         )
     if measure != (asked := MEASURES[summary.get("rank_by", DEFAULT_RANK_BY)]):
@@ -100,7 +98,7 @@ def _over_time(summary: ComparisonSummary, group: RowGroup, tied: Sequence[RowEn
     if baseline is not None:
         yield from _beside_the_baseline(group, baseline)
     named = dict.fromkeys(filter(None, (best, baseline)))
-    if starving := [label(each) for each in named if "starved_users" in each.means and each["starved_users"]]:
+    if starving := [each.choice for each in named if "starved_users" in each.means and each["starved_users"]]:
         yield (
             f"Some users starve under {listed(starving)}. The geometric mean counts a user with at least "
             f"{RATE_FLOOR:g} bit/s/Hz, so its gain may rest on that floor."
@@ -132,13 +130,13 @@ def _beside_the_baseline(group: RowGroup, baseline: RowEntry) -> Iterator[str]:
         alone = group.entries[index]
         if alone[measure] > (1 + SAME) * baseline[measure]:
             yield (
-                f"The baseline is not the best choice without backhaul: {label(alone)} has "
+                f"The baseline is not the best choice without backhaul: {alone.choice} has "
                 f"{_change(alone, baseline, measure)} {WHERE[measure]}."
             )
     for each in group.ranked(group.entries):
         if not each.is_real and each is not baseline:
             yield (
-                f"{label(each)}, a reference with a free and instant backhaul, has "
+                f"{each.choice}, a reference with a free and instant backhaul, has "
                 f"{_change(each, baseline, measure)} {WHERE[measure]}."
             )
             break
@@ -157,19 +155,19 @@ def _rate(group: RowGroup, tied: Sequence[RowEntry]) -> Iterator[str]:
         against = (
             f" ({loss}{best.shown('gain_over_baseline', '+')} against the best baseline without messages)"
         )
-    yield f"{label(best)} reached the highest {noun}, {best.shown(measure)}{against}, {best.paid}."
+    yield f"{best.choice} reached the highest {noun}, {best.shown(measure)}{against}, {best.paid}."
     if best.stored["status"] != "converged":
         yield f"That run ended with the status {best.stored['status']}."
     yield from _so_did(tied)
     if (cheapest := best_of(group, _NEAR)[0])["wire_bytes"] < best["wire_bytes"]:
         short = percent(1 - cheapest[measure] / best[measure])
-        yield f"{label(cheapest)} falls short of it by only {short}, {cheapest.paid}."
+        yield f"{cheapest.choice} falls short of it by only {short}, {cheapest.paid}."
 
 
 def _power(group: RowGroup, tied: Sequence[RowEntry]) -> Iterator[str]:
     best = tied[0]
     least = "the least power, " if len(group.entries) > 1 else ""
-    yield f"{label(best)} met the targets with {least}{best.shown('total_power_w')}, {best.paid}."
+    yield f"{best.choice} met the targets with {least}{best.shown('total_power_w')}, {best.paid}."
     yield from _so_did(tied)
     if "stations_over_budget" in best.means and (over := best["stations_over_budget"]):
         stations = (
@@ -181,20 +179,23 @@ def _power(group: RowGroup, tied: Sequence[RowEntry]) -> Iterator[str]:
 def _so_did(tied: Sequence[RowEntry]) -> Iterator[str]:
     # Over several drops, the paired intervals say who is level.
     if tied[1:] and tied[0].stored["drops"] == 1:
-        yield f"So did {listed([label(each) for each in tied[1:]])}, with no less traffic."
+        yield f"So did {listed([each.choice for each in tied[1:]])}, with no less traffic."
 
 
 def _ties(summary: ComparisonSummary, group: RowGroup, best: RowEntry) -> tuple[str, list[str]]:
     """The sentence on the schemes that cannot be told from the best, and those on other such pairs."""
-    by_name = {choice_name(each.stored): each for each in group.entries if each.is_real}
+    by_name = {each.choice: each for each in group.entries if each.is_real}
     pairs = [
         [by_name[pair["first"]], by_name[pair["second"]]]
         for pair in summary["pairs"]
         if not pair["distinct"] and {pair["first"], pair["second"]} <= by_name.keys()
     ]
-    level = [label(each) for pair in pairs if best in pair for each in pair if each is not best]
-    others = [" from ".join(map(label, pair)) for pair in pairs if best not in pair]
-    more = f", nor {counted(len(others) - _MOST_TIES, 'more pair')}" * (len(others) > _MOST_TIES)
-    opening = f"With {counted(summary.get('drops', 1), 'drop')}, the comparison cannot tell"
+    level = [each.choice for pair in pairs if best in pair for each in pair if each is not best]
+    others = [
+        f"{first.choice} from {second.choice}" for first, second in pairs if best not in (first, second)
+    ]
+    if len(others) > _MOST_TIES:
+        others[_MOST_TIES:] = [counted(len(others) - _MOST_TIES, "more pair")]
+    opening = f"With {counted(summary['drops'], 'drop')}, the comparison cannot tell"
     of_best = f" {opening} it from {listed(level)}." if level else ""
-    return of_best, [f"{opening} {', nor '.join(others[:_MOST_TIES])}{more}."] if others else []
+    return of_best, [f"{opening} {', nor '.join(others)}."] if others else []

@@ -3,28 +3,23 @@
 from collections.abc import Sequence
 from typing import Any
 
-from beamhaul.results.comparisons import pools_users
+from beamhaul.results.study_summaries import pools_users
 from beamhaul.results.summaries import StudySummary, Versions
 from beamhaul.units import multiple, show_bytes, show_mean, show_number, show_time
+from scenarios.errors import counted
 
 RATE_NOTE = "Rates are in bit/s/Hz, summed over subcarriers."
-number = show_number
 
 
-def percent(share: float, sign: str = "") -> str:
+def percent(share: float) -> str:
     """A share, with the digits that tell it from 0."""
-    return show_mean(share, None, "%", sign)
+    return show_mean(share, None, "%")
 
 
 def watts(power_w: float) -> str:
     """A power with its unit."""
     size, unit = multiple(max(power_w, 1.0), "W")
-    return f"{number(power_w / size)} {unit}"
-
-
-def counted(count: int, noun: str) -> str:
-    """A count and its noun, singular or plural."""
-    return f"{count:,} {noun}{'s' * (count != 1)}"
+    return f"{show_number(power_w / size)} {unit}"
 
 
 def listed(names: Sequence[str], most: int = 6) -> str:
@@ -34,7 +29,7 @@ def listed(names: Sequence[str], most: int = 6) -> str:
     return " and ".join(filter(None, (", ".join(names[:-1]), *names[-1:])))
 
 
-def shortened(text: str, most: int = 24) -> str:
+def shortened(text: str, most: int) -> str:
     """A label that fits beside an axis. Both ends stay, since paths differ at theirs."""
     text = " ".join(text.split())
     return text if len(text) <= most else f"{text[: most // 2 - 1]}…{text[-(most // 2) :]}"

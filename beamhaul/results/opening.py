@@ -15,13 +15,13 @@ from backhaul.ledger import Ledger
 from beamhaul.config.model import Scenario
 from beamhaul.errors import InputError
 from beamhaul.results.comparison import Comparison
-from beamhaul.results.comparisons import upgraded
 from beamhaul.results.folders import DAMAGE, read_scenario_text, read_summary, whole
 from beamhaul.results.messages import read_messages
 from beamhaul.results.metrics import choice_name
 from beamhaul.results.result import Iteration, Result
 from beamhaul.results.slots import read_slots
 from beamhaul.results.stored import Reproduction, Sweep
+from beamhaul.results.study_summaries import upgraded
 from beamhaul.results.summaries import ComparisonSummary, RunSummary
 from beamhaul.results.tables import check_rows, plain_name, read_csv, read_rows
 from beamhaul.results.users import read_throughputs
@@ -62,14 +62,16 @@ def load_result(folder: str | os.PathLike[str]) -> Any:
         case "comparison":
             with whole(folder, "comparison"):
                 return _OpenComparison(folder, summary).loaded()
+        case "sweep":
+            return Sweep(summary, folder)
+        case "reproduction":
+            return Reproduction(summary, folder)
         case kind:
-            if (stored := open_to_draw(folder, summary)) is None:
-                raise InputError(f'{folder}: holds a "{kind}", which is not a result. Give a result folder.')
-            return stored
+            raise InputError(f'{folder}: holds a "{kind}", which is not a result. Give a result folder.')
 
 
-def open_to_draw(folder: Path, stored: dict[str, Any]) -> View | None:
-    """A folder's result, for its report alone. None for an unknown kind.
+def open_to_draw(folder: Path, stored: dict[str, Any]) -> View:
+    """A folder's result, for its report alone.
 
     It reads a file only when that is needed. A report therefore neither waits for the files that it does not
     show, such as the message logs of a comparison, nor misses them.
@@ -83,7 +85,8 @@ def open_to_draw(folder: Path, stored: dict[str, Any]) -> View | None:
             return Sweep(stored, folder)
         case "reproduction":
             return Reproduction(stored, folder)
-    return None
+        case kind:
+            raise InputError(f'{folder}: holds a "{kind}", which has no report. Give a result folder.')
 
 
 def load_run(folder: Path) -> Result:
@@ -106,7 +109,7 @@ def load_run(folder: Path) -> Result:
 
 
 class _OpenRun(Result):
-    """The parts of a run that reports show, each read at its first use."""
+    """Only the parts of a run that reports show, each read at its first use. Users never get one."""
 
     def __init__(self, folder: Path) -> None:
         self._folder = folder

@@ -164,9 +164,9 @@ class Result(View):
         return DataFrame(user_columns(self))
 
     def __repr__(self) -> str:
-        shown = (
-            ["throughput"] if self.slots else ["iterations", "weighted_sum_rate", "wire_bytes", "latency_s"]
-        )
+        shown = ["iterations", "weighted_sum_rate", "wire_bytes", "latency_s"]
+        if self.slots:
+            shown = ["throughput"]
         figures = ", ".join(f"{key}={getattr(self, key)!r}" for key in ("status", *shown))
         return f"Result({self.summary['algorithm']}, {figures})"
 

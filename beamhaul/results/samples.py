@@ -5,9 +5,9 @@ from itertools import islice
 
 import numpy as np
 
-from beamhaul.results.comparisons import pools_users
 from beamhaul.results.statistics import COUNTED
 from beamhaul.results.stored import Sweep
+from beamhaul.results.study_summaries import pools_users
 from beamhaul.results.tables import cell, read_csv
 from beamhaul.results.users import read_users
 from scenarios.arrays import Real

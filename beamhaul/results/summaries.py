@@ -1,7 +1,7 @@
 """What summary.json holds, for each kind of result. In memory each is a plain dict.
 
-A key is `NotRequired` if an earlier release did not write it, unless its comment gives another reason. Rates
-are in bit/s/Hz, summed over subcarriers. Any other unit ends the key's name.
+A key is `NotRequired` if an earlier release did not write it, or if its comment says which results have it.
+Rates are in bit/s/Hz, summed over subcarriers. Any other unit ends the key's name.
 """
 
 from typing import Any, Literal, NotRequired, TypedDict, final
@@ -159,6 +159,7 @@ class SlotSummary(_Run):
     backhaul: SlotBackhaul
 
 
+#: `"kind" in summary` tells the two apart, for mypy too, since both are final.
 RunSummary = SnapshotSummary | SlotSummary
 
 

@@ -7,7 +7,7 @@ from pathlib import Path
 
 import numpy as np
 
-from beamhaul.results.comparisons import pools_users
+from beamhaul.results.study_summaries import pools_users
 from beamhaul.results.summaries import ComparisonSummary
 from beamhaul.results.tables import read_csv, write_csv
 from scenarios.arrays import Real

@@ -18,6 +18,6 @@ def test_tiny_values_are_drawn_without_a_warning(values):
         for chart in (
             curves("a", "", "", POWER, Quantity("Rate", scale="log"), [curve]),
             curves("a", "", "", Quantity("Rate"), Quantity("Rate", scale="from zero"), [curve]),
-            bars("a", "", "", POWER, list(map(str, values)), values, str),
+            bars("a", "", "", POWER, labels=list(map(str, values)), values=values, show=str),
         ):
             assert chart.picture("svg").count(b"<path") > 3

@@ -88,6 +88,7 @@ def summarise_slots(plan: SlotPlan, radio: Radio, network: Network) -> SlotSumma
         **radio.computing(),
     }
     if plan.layout.time.link_adaptation != "nr":
+        # Shannon's rate reaches every user.
         del summary["unreachable_users"]
     summary["warnings"] += _warnings(plan, radio, summary)
     return summary
@@ -103,12 +104,12 @@ def _faults(plan: SlotPlan) -> Iterator[tuple[int, str]]:
     """Those that began during the run. Time-outs alone would miss a node that was never heard."""
     for fault in plan.links.faults.listed:
         if (at_ns := nanoseconds(fault.at_ms)) < plan.slots * plan.slot_ns:
-            what = (
-                " and ".join(fault.between) + " were cut apart"
-                if fault.between
-                else f"{fault.node} was cut off"
-            )
-            yield at_ns, f"{fault.node} crashed" if fault.kind == "crash" else what
+            if fault.kind == "crash":
+                yield at_ns, f"{fault.node} crashed"
+            elif fault.between:
+                yield at_ns, f"{' and '.join(fault.between)} were cut apart"
+            else:
+                yield at_ns, f"{fault.node} was cut off"
 
 
 def _warnings(plan: SlotPlan, radio: Radio, summary: SlotSummary) -> Iterator[str]:

@@ -11,11 +11,11 @@ import numpy as np
 
 from beamhaul.engine.progress import silent
 from beamhaul.report.verdict import entries_of, findings, ranked_groups
-from beamhaul.results.comparisons import merged_notes
 from beamhaul.results.folders import FORMAT
 from beamhaul.results.intervals import INTERVAL, Estimate
 from beamhaul.results.metrics import KNOWN, REFERENCE, THROUGHPUTS
 from beamhaul.results.statistics import COUNTED, Mean, difference, distinct, gain, ratio
+from beamhaul.results.study_summaries import merged_notes
 from beamhaul.results.summaries import ChoiceRow, ComparisonSummary, Pair, Ranking
 from beamhaul.studies.sweeps.grid import Grid
 from beamhaul.studies.sweeps.points import Point
@@ -26,8 +26,25 @@ from scenarios.arrays import Real
 
 #: Every table begins with these columns.
 _FIRST = (
-    "algorithm protocol status iterations weighted_sum_rate delivered_rate total_power_w gain_over_mrt "
-    "gap_to_bound upper_bound wire_bytes latency_s solve_s folder note goal drops missed_targets choice"
+    "algorithm",
+    "protocol",
+    "status",
+    "iterations",
+    "weighted_sum_rate",
+    "delivered_rate",
+    "total_power_w",
+    "gain_over_mrt",
+    "gap_to_bound",
+    "upper_bound",
+    "wire_bytes",
+    "latency_s",
+    "solve_s",
+    "folder",
+    "note",
+    "goal",
+    "drops",
+    "missed_targets",
+    "choice",
 )
 
 
@@ -68,9 +85,7 @@ def tabulate(choices: Sequence[Runs], grid: Grid) -> ComparisonSummary:
     rows = []
     for runs, means, texts in zip(choices, estimates, notes, strict=True):
         metrics = _columns(means, names, INTERVAL if len(drops) > 1 else ())
-        rows.append(
-            cast(ChoiceRow, {**dict.fromkeys(_FIRST.split()), **_outcome(runs, drops, texts), **metrics})
-        )
+        rows.append(cast(ChoiceRow, {**dict.fromkeys(_FIRST), **_outcome(runs, drops, texts), **metrics}))
     # A baseline that the user named is stated even if it has no result.
     baseline = baseline or next((each for each in choices if each.point.is_baseline), None)
     ranking: Ranking = {"baseline": baseline.point.choice if baseline else None}
@@ -151,8 +166,10 @@ def _outcome(runs: Runs, drops: range, notes: Sequence[str]) -> ChoiceRow:
 
 def _means(runs: Runs, drops: range) -> dict[str, Estimate]:
     rows = runs.counted(drops)
-    means: dict[str, Estimate] = {}
-    for name in rows[0].metrics if rows else ():
+    if not rows:
+        return {}
+    means = {}
+    for name in rows[0].metrics:
         if all(name in row.metrics for row in rows):
             mean = Mean(row.metrics[name] for row in rows)
             # One drop's counts stay whole numbers.
@@ -193,8 +210,8 @@ def _pairs(summary: ComparisonSummary, choices: Sequence[Runs], drops: range) ->
         for first, second in combinations(group.ranked(group.entries), 2):
             if found := difference(values[first], values[second]):
                 yield {
-                    "first": first.stored["choice"],
-                    "second": second.stored["choice"],
+                    "first": first.choice,
+                    "second": second.choice,
                     "measure": group.measure,
                     "difference": found.value,
                     "ci95": found.ci95,

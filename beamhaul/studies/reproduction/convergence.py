@@ -42,9 +42,9 @@ def study(lab: Lab) -> Findings:
         "Convergence",
         "The first drop, at 20 dBW with weights between 0.1 and 0.6. All methods start from matched filters "
         "at equal power. AM has WMMSE's iterates, so their curves coincide.",
-        "Iteration",
-        RATE_LABEL,
-        [mark for series, curve in curves.items() for mark in curve_marks(series, curve[1:], 1)],
+        x_label="Iteration",
+        y_label=RATE_LABEL,
+        marks=[mark for series, curve in curves.items() for mark in curve_marks(series, curve[1:], 1)],
     )
     times_s = lab.iteration_s("timing SIN", [sin, WEIGHTED | CONIC, WEIGHTED])
     return [figure], [judge_iterations(rates), judge_sin(*times_s)]

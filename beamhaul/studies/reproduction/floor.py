@@ -36,9 +36,9 @@ def study(lab: Lab) -> Findings:
         "The floor on SINR",
         "SPCA by Method 2 on the first drop, at 20 dBW with weights between 0.1 and 0.6. The floor binds the "
         "streams that start at or above it.",
-        "Iteration",
-        RATE_LABEL,
-        [mark for series, curve in curves.items() for mark in curve_marks(series, curve)],
+        x_label="Iteration",
+        y_label=RATE_LABEL,
+        marks=[mark for series, curve in curves.items() for mark in curve_marks(series, curve)],
     )
     results = [
         lab.run(WEIGHTED | CONIC, drop) for drop in lab.counted("feasibility", 2 * lab.effort.slow_drops)

@@ -41,9 +41,9 @@ def study(lab: Lab) -> Findings:
                 f"The first drop, with the SINRs that SPCA reaches at {power_dbw} dBW as targets. The "
                 "SOCP's iterations are those of its interior-point solver, as in the paper. JBPA starts "
                 "from 0.006 W per stream. Early iterates need not meet the targets.",
-                "Iteration",
-                "Total power (W)",
-                [mark for series, each in shown_w.items() for mark in curve_marks(series, each, 1)],
+                x_label="Iteration",
+                y_label="Total power (W)",
+                marks=[mark for series, each in shown_w.items() for mark in curve_marks(series, each, 1)],
                 y_log=True,
             )
         )

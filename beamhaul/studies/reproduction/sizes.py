@@ -49,9 +49,9 @@ def study(lab: Lab) -> Findings:
             "Convergence at three sizes",
             f"SPCA at 20 dBW with weights between 0.1 and 0.6. Means of {lab.effort.drops} drops with 95% "
             "intervals.",
-            "Iteration",
-            RATE_LABEL,
-            [
+            x_label="Iteration",
+            y_label=RATE_LABEL,
+            marks=[
                 mark
                 for series, each in rates.items()
                 for mark in mean_marks(series, range(1 + ITERATIONS), each)
@@ -63,9 +63,9 @@ def study(lab: Lab) -> Findings:
             "SPCA through cvxpy and a conic solver, as one size of the paper's network grows from 2 "
             f"antennas, 2 users per cell or 64 subcarriers. The least of {lab.effort.repeats} timings. A "
             "subcarrier carries one user of a cell, so more users add no streams.",
-            "Multiple of the paper's size",
-            "CPU time (ms)",
-            [
+            x_label="Multiple of the paper's size",
+            y_label="CPU time (ms)",
+            marks=[
                 Mark(series, factor, 1e3 * float(time_s))
                 for series, each in times_s.items()
                 for factor, time_s in zip(FACTORS, each, strict=True)

@@ -6,7 +6,7 @@ import tempfile
 import weakref
 from collections.abc import Iterable, Mapping, Sequence
 from contextlib import closing
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -101,8 +101,9 @@ def sweep(
     progress = as_progress(progress)
     pool = Workers(engine, address, workers)
     reload_files()
+    vary = {} if vary is None else vary
     grid = build_grid(
-        scenario, settings or {}, {} if vary is None else vary, drops, algorithms, baseline, rank_by
+        scenario, settings or {}, vary, drops, algorithms=algorithms, baseline=baseline, rank_by=rank_by
     )
     grid = replace(grid, keep=kinds_asked([*kinds_asked(keep), *grid.keep]))
     if "precoders" in grid.keep and grid.over_time:
@@ -126,10 +127,9 @@ def _sweep_into(out: Path, grid: Grid, pool: Workers, progress: Progress, remedy
     by_scheme = try_points(grid, progress)
     warnings = Warnings(progress, needless(by_scheme, grid.points))
     warnings.tell(text for texts in by_scheme for text in texts)
-    digests = file_digests(grid, progress)
+    work = _Work(out, pool, file_digests(grid, progress), warnings, progress, remedy)
     try:
-        check = partial(_check, out, grid, digests, pool, warnings, progress)
-        with claimed(out, grid, digests, check) as (definition, numbers, _):
+        with claimed(out, grid, work.digests, partial(work.check, grid)) as (definition, numbers, _):
             grid, first_versions = replace(grid, keep=tuple(definition["keep"])), definition["versions"]
             with closing(Journal(out / JOURNAL, grid, numbers)) as journal:
                 reused = journal.finished
@@ -137,7 +137,7 @@ def _sweep_into(out: Path, grid: Grid, pool: Workers, progress: Progress, remedy
                     warnings.tell([f"Old and new rows may not be comparable: the sweep began with {others}."])
                 if grid.over_time and reused < _count_stored(out, grid, numbers):
                     warnings.tell([_WITHOUT_USERS])
-                _compute(grid, journal, digests, pool, warnings, progress, remedy)
+                work.compute(grid, journal)
                 progress("writing the table")
                 points = write_tables(out, grid, journal, warnings)
             summary: SweepSummary = {
@@ -165,32 +165,52 @@ def _sweep_into(out: Path, grid: Grid, pool: Workers, progress: Progress, remedy
     return result
 
 
-def _check(
-    out: Path,
-    grid: Grid,
-    digests: Mapping[str, str],
-    pool: Workers,
-    warnings: Warnings,
-    progress: Progress,
-    claim: HeldFolder,
-) -> None:
-    """Refuse to resume if the finished rows no longer hold."""
-    has_own = any(point.algorithm.is_own for point in grid.points)
-    if not has_own and not claim.other_code:
-        return
-    # A user's function is checked where it will run: a worker may read other weights than this process has.
-    workers = replace(pool, hosts=set()) if has_own else Workers("local")
+@dataclass(frozen=True)
+class _Work:
+    """Computes a sweep's rows: finished ones again to check them, and then the missing ones."""
 
-    def compute(places: Sequence[tuple[int, int]]) -> list[Row]:
-        progress("computing finished rows again, to check them")
-        with closing(workers.rows(replace(grid, keep=()), iter(places), digests, warnings, progress)) as new:
-            return [row for rows in new for row in rows]
+    out: Path
+    pool: Workers
+    digests: Mapping[str, str]  #: of the channel files
+    warnings: Warnings
+    progress: Progress
+    remedy: str  #: what to say if the sweep stops
 
-    try:
-        doubts = check_rows(grid, stored_rows(out / JOURNAL, grid, claim.numbers), compute, claim.other_code)
-    except InputError as error:
-        raise InputError(f"{out}: cannot be resumed. {error}") from None
-    warnings.tell_each(doubts)
+    def check(self, grid: Grid, claim: HeldFolder) -> None:
+        """Refuse to resume if the finished rows no longer hold."""
+        has_own = any(point.algorithm.is_own for point in grid.points)
+        if not has_own and not claim.other_code:
+            return
+        # A user's function is checked where it will run: a worker may read other weights than this process.
+        workers = replace(self.pool, hosts=set()) if has_own else Workers("local")
+
+        def again(places: Sequence[tuple[int, int]]) -> list[Row]:
+            self.progress("computing finished rows again, to check them")
+            new = workers.rows(
+                replace(grid, keep=()), iter(places), self.digests, self.warnings, self.progress
+            )
+            with closing(new):
+                return [row for rows in new for row in rows]
+
+        finished = stored_rows(self.out / JOURNAL, grid, claim.numbers)
+        try:
+            doubts = check_rows(grid, finished, again, claim.other_code)
+        except InputError as error:
+            raise InputError(f"{self.out}: cannot be resumed. {error}") from None
+        self.warnings.tell_each(doubts)
+
+    def compute(self, grid: Grid, journal: Journal) -> None:
+        """Bring the missing rows into the journal."""
+        if journal.finished == grid.rows:
+            return
+        pace = Pace(journal.finished, grid.rows)
+        new = self.pool.rows(grid, journal.missing(), self.digests, self.warnings, self.progress, self.remedy)
+        with closing(new):
+            for rows in new:
+                journal.append(rows)
+                for row in rows:
+                    self.warnings.tell_of(row, grid.points[row.point])
+                self.progress(pace.after(len(rows)))
 
 
 def _count_stored(out: Path, grid: Grid, numbers: Sequence[int]) -> int:
@@ -207,24 +227,3 @@ def _ranking(grid: Grid, points: Iterable[GridPoint]) -> Ranking:
         return {}
     baselines = {point.get("baseline") for point in points} - {None}
     return {"baseline": baselines.pop() if len(baselines) == 1 else None, "rank_by": grid.rank_by}
-
-
-def _compute(
-    grid: Grid,
-    journal: Journal,
-    digests: Mapping[str, str],
-    pool: Workers,
-    warnings: Warnings,
-    progress: Progress,
-    remedy: str,
-) -> None:
-    """Bring the missing rows into the journal."""
-    if journal.finished == grid.rows:
-        return
-    pace = Pace(journal.finished, grid.rows)
-    with closing(pool.rows(grid, journal.missing(), digests, warnings, progress, remedy)) as arrivals:
-        for rows in arrivals:
-            journal.append(rows)
-            for row in rows:
-                warnings.tell_of(row, grid.points[row.point])
-            progress(pace.after(len(rows)))

@@ -87,6 +87,7 @@ def build_grid(
     settings: Mapping[str, Any],
     vary: Mapping[str, Iterable[Any]],
     drops: int | None,
+    *,
     algorithms: str | Iterable[Choice] | None = None,
     baseline: Choice | None = None,
     rank_by: str | None = None,

@@ -113,8 +113,11 @@ class Journal:
     def _decode(self, line: bytes, kinds: Iterable[str]) -> Row | None:
         if (parsed := _parse(line, self._points)) is None:
             return None
-        (row, places), kept = parsed, {}
-        for kind in kinds if row.status in COUNTED else ():
+        row, places = parsed
+        if row.status not in COUNTED:
+            return row
+        kept = {}
+        for kind in kinds:
             arrays = self._log.read(Place(*places[kind])) if self._log and kind in places else None
             if arrays is None:
                 return None

@@ -1,4 +1,4 @@
-"""A comparison's summary.json, as today's readers expect it."""
+"""The summaries of comparisons and sweeps of any release, as today's readers expect them."""
 
 from collections import defaultdict
 from collections.abc import Sequence
