@@ -150,12 +150,12 @@ def test_a_bad_baseline_or_measure_is_refused(study, arguments, message):
 
 
 def test_the_counts_of_unserved_users_reach_the_tables(monkeypatch, tmp_path):
-    summary_of = slots._summary
+    summary_of = slots.summarise_slots
 
     def with_counts(plan, *others):
         return summary_of(plan, *others) | {"starved_users": plan.scenario.drop, "unreachable_users": 1}
 
-    monkeypatch.setattr(slots, "_summary", with_counts)
+    monkeypatch.setattr(slots, "summarise_slots", with_counts)
     (row,) = beamhaul.compare("rayleigh", ["mrt"], **STUDY).summary["results"]
     assert (row["starved_users"], row["unreachable_users"]) == (np.mean(DROPS), 1)
     (point,) = beamhaul.sweep("rayleigh", algorithms=["mrt"], **STUDY, out=tmp_path)["points"]
