@@ -15,12 +15,15 @@ if TYPE_CHECKING:
     from beamhaul.api import run, solve
     from beamhaul.config.model import Scenario
     from beamhaul.errors import InputError, RunError
+    from beamhaul.results.comparison import Comparison
+    from beamhaul.results.opening import load_result
+    from beamhaul.results.result import Result
+    from beamhaul.results.stored import Sweep
     from beamhaul.stepping.learning import parallel_env
     from beamhaul.stepping.simulation import Simulation
     from beamhaul.studies.comparisons.api import compare
     from beamhaul.studies.evaluation import evaluate
     from beamhaul.studies.sweeps.api import sweep
-    from beamhaul.views import Comparison, Result, Sweep, load_result
     from scenarios.problem import Problem
 
 __all__ = [
@@ -47,19 +50,19 @@ __all__ = [
 #: Names load on first use, so that an actor imports only what it runs.
 _HOMES = {
     "Algorithm": "beamhaul.algorithms.own.declaration",
-    "Comparison": "beamhaul.views",
+    "Comparison": "beamhaul.results.comparison",
     "InputError": "beamhaul.errors",
     "Problem": "scenarios.problem",
-    "Result": "beamhaul.views",
+    "Result": "beamhaul.results.result",
     "RunError": "beamhaul.errors",
     "Scenario": "beamhaul.config.model",
     "Simulation": "beamhaul.stepping.simulation",
     "SlotStation": "beamhaul.algorithms.own.slot_station",
     "Station": "beamhaul.algorithms.own.peers",
-    "Sweep": "beamhaul.views",
+    "Sweep": "beamhaul.results.stored",
     "compare": "beamhaul.studies.comparisons.api",
     "evaluate": "beamhaul.studies.evaluation",
-    "load_result": "beamhaul.views",
+    "load_result": "beamhaul.results.opening",
     "parallel_env": "beamhaul.stepping.learning",
     "run": "beamhaul.api",
     "solve": "beamhaul.api",

@@ -4,9 +4,8 @@ import os
 import sys
 import textwrap
 import time
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager, redirect_stdout
-from typing import Any
 
 import numpy as np
 from rich import box
@@ -16,11 +15,13 @@ from rich.text import Text
 
 from beamhaul.engine.progress import Progress
 from beamhaul.report import page, slots_words
+from beamhaul.report.snapshot_words import ending
 from beamhaul.results import gains
-from beamhaul.results.endings import ending
 from beamhaul.results.result import Result
+from beamhaul.results.summaries import RunSummary, SnapshotSummary
 from beamhaul.units import show_bytes, show_time
 from scenarios.arrays import ratio
+from scenarios.errors import plural
 
 _SHOWN_INCIDENTS = 6
 _ENDINGS = {
@@ -67,11 +68,14 @@ def progress() -> Iterator[Progress]:
     with redirect_stdout(sys.stderr):
         if errors.is_terminal:
             with errors.status("") as status:
-                yield (
-                    lambda text: (
-                        errors.print(text) if text.startswith("warning") else status.update(Text(text))
-                    )
-                )
+
+                def live(text: str) -> None:
+                    if text.startswith("warning"):
+                        errors.print(text)
+                    else:
+                        status.update(Text(text))
+
+                yield live
         else:
             yield log
 
@@ -98,8 +102,8 @@ def show_result(result: Result) -> None:
     """What a run reached, and what it cost."""
     summary, out = result.summary, console()
     backhaul = summary["backhaul"]
-    users, cells, subcarriers, *receiving, antennas = result.problem.channel.shape
-    if result.slots:
+    users, cells, subcarriers, *_, antennas = result.problem.channel.shape
+    if "kind" in summary:
         title = slots_words.headline(summary)
         cards = slots_words.cards(summary)
         lines = [(card.label, f"{card.value} {card.unit}; {card.detail}") for card in cards]
@@ -107,12 +111,14 @@ def show_result(result: Result) -> None:
         how = ending(summary, result.scenario.algorithm.max_iterations)
         if summary.get("users_at_fault") is not None:
             how = "unreachable" if summary["infeasibility_proven"] else "unproven"
-        ended = _ENDINGS[how].format(count=f"{result.iterations} iteration{'s' * (result.iterations != 1)}")
-        title, lines = f"{summary['algorithm']} ({summary['protocol']}) {ended}", list(_headlines(result))
+        ended = _ENDINGS[how].format(count=f"{result.iterations} {plural(result.iterations, 'iteration')}")
+        title = f"{summary['algorithm']} ({summary['protocol']}) {ended}"
+        lines = list(_headlines(result, summary))
     lines.append(("Computing time", _real_time(summary)))
     out.print(title, style="bold")
     sizes = f"cells {cells}, users {users}, subcarriers {subcarriers}, antennas {antennas}"
-    sizes += "".join(f", user antennas {count}" for count in receiving)
+    if result.problem.user_antennas > 1:
+        sizes += f", user antennas {result.problem.user_antennas}"
     out.print(f"{sizes}; engine {summary['engine']}\n")
     width = max(17, *(len(name) for name, _ in lines))
     for name, text in lines:
@@ -136,12 +142,11 @@ def show_result(result: Result) -> None:
         out.print(f"  at {text}")
     if len(incidents) > _SHOWN_INCIDENTS:
         out.print(f"  and {len(incidents) - _SHOWN_INCIDENTS} more in summary.json")
-    if result.slots:
+    if "kind" in summary:
         out.print(" ".join(slots_words.remarks(summary)))
 
 
-def _headlines(result: Result) -> Iterator[tuple[str, str]]:
-    summary = result.summary
+def _headlines(result: Result, summary: SnapshotSummary) -> Iterator[tuple[str, str]]:
     rate, baseline = result.weighted_sum_rate, gains.baseline_of(summary)
     if summary["worst_target_ratio"] is not None:
         if result.status == "infeasible":
@@ -188,8 +193,9 @@ def _headlines(result: Result) -> Iterator[tuple[str, str]]:
     yield "Backhaul", f"{cost}; final precoders in place at {show_time(result.latency_s)}"
 
 
-def _real_time(summary: Mapping[str, Any]) -> str:
-    counts = "".join(f"; {key}: {summary[key]}" for key in ("fallbacks", "restarts") if summary[key])
+def _real_time(summary: RunSummary) -> str:
+    mishaps = {"fallbacks": summary["fallbacks"], "restarts": summary["restarts"]}
+    counts = "".join(f"; {name}: {count}" for name, count in mishaps.items() if count)
     timing = summary["timing"]
     return f"{show_time(timing['solve_s'])} solving, {show_time(timing['wall_s'])} in total{counts}"
 

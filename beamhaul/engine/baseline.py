@@ -3,12 +3,12 @@
 from collections import defaultdict
 from collections.abc import Callable, Iterator
 from dataclasses import replace
-from typing import NamedTuple
 
 import numpy as np
 
 from basestation.settings import AlgorithmSettings
 from beamhaul.algorithms import uncoordinated
+from beamhaul.results.summaries import BestAlone
 from scenarios.arrays import Complex
 from scenarios.normalised.streams import Streams
 
@@ -26,15 +26,7 @@ _GROUP = 2**20
 _EQUAL_POWER, _WATER_FILLING = AlgorithmSettings(), AlgorithmSettings(water_filling=True)
 
 
-class Candidate(NamedTuple):
-    """A method without messages, and its weighted sum rate on the true channel."""
-
-    algorithm: str
-    water_filling: bool
-    weighted_sum_rate: float
-
-
-def candidates(known: Streams, true_rate: Callable[[Complex], float]) -> list[Candidate]:
+def candidates(known: Streams, true_rate: Callable[[Complex], float]) -> list[BestAlone]:
     """Each method with equal power and water-filled, computed on the `known` channels."""
     parts: dict[tuple[str, bool], list[Complex]] = defaultdict(list)
     for cell in _groups(known):
@@ -47,13 +39,16 @@ def candidates(known: Streams, true_rate: Callable[[Complex], float]) -> list[Ca
                     method(cell, _WATER_FILLING) if cell.groups else uncoordinated.powered(cell, beams, True)
                 )
     held = {method: known.into_budget(np.concatenate(beams)) for method, beams in parts.items()}
-    return [Candidate(*method, true_rate(beams * known.amplitude)) for method, beams in held.items()]
+    return [
+        BestAlone(algorithm=name, water_filling=filled, weighted_sum_rate=true_rate(beams * known.amplitude))
+        for (name, filled), beams in held.items()
+    ]
 
 
-def best(scored: list[Candidate]) -> Candidate:
+def best(scored: list[BestAlone]) -> BestAlone:
     """The baseline. Of methods that differ only by rounding it is the first, which is the simplest."""
-    highest = max(each.weighted_sum_rate for each in scored)
-    return next(each for each in scored if not each.weighted_sum_rate < highest * (1 - 1e-12))
+    highest = max(each["weighted_sum_rate"] for each in scored)
+    return next(each for each in scored if not each["weighted_sum_rate"] < highest * (1 - 1e-12))
 
 
 def _groups(streams: Streams) -> Iterator[Streams]:

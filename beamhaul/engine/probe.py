@@ -5,7 +5,6 @@ No test on the size of a step can tell a plateau from a summit, so the probe tak
 """
 
 from itertools import islice
-from typing import NamedTuple
 
 from basestation.settings import AlgorithmSettings
 from beamhaul.algorithms import search, wmmse
@@ -13,6 +12,7 @@ from beamhaul.algorithms.choice import CONSTRAINTS
 from beamhaul.engine.observer import Observer
 from beamhaul.engine.plan import SnapshotPlan
 from beamhaul.results.gains import WORTH_A_WARNING
+from beamhaul.results.summaries import Probed
 from coordinator.driver import Task
 from coordinator.solvers.restarts.profit import climb
 from coordinator.solvers.restarts.proposal import Effort
@@ -29,13 +29,6 @@ _ROUNDS = 3
 _PROMISING = 0.025
 
 
-class ProbeOutcome(NamedTuple):
-    """The weighted sum rate that the probe found, on the true channel, or why it did not look."""
-
-    weighted_sum_rate: float | None = None
-    skipped: str | None = None
-
-
 def too_large(streams: Streams) -> str | None:
     """Why the probe would slow a run of this size too much, if it would."""
     _, subcarriers, sharing, *_, antennas = streams.gain.shape
@@ -46,10 +39,10 @@ def too_large(streams: Streams) -> str | None:
     return None
 
 
-def probe(plan: SnapshotPlan, observer: Observer, gap: float | None) -> ProbeOutcome:
+def probe(plan: SnapshotPlan, observer: Observer, gap: float | None) -> Probed:
     """Look near the precoders that are held. `gap` is the run's proven gap, if it has one."""
     if reason := _pointless(plan, gap) or too_large(plan.streams):
-        return ProbeOutcome(skipped=reason)
+        return Probed(weighted_sum_rate=None, skipped=reason)
     known = plan.streams
     beams = observer.precoders / known.amplitude
     held = known.rate(beams)
@@ -60,7 +53,7 @@ def probe(plan: SnapshotPlan, observer: Observer, gap: float | None) -> ProbeOut
         best = better
         if many and not 1 + _PROMISING < rate / (held or 1.0) <= 1 + WORTH_A_WARNING:
             break
-    return ProbeOutcome(observer.rate(best * known.amplitude))
+    return Probed(weighted_sum_rate=observer.rate(best * known.amplitude), skipped=None)
 
 
 def _pointless(plan: SnapshotPlan, gap: float | None) -> str | None:

@@ -42,6 +42,6 @@ def simulate(
 
 def stamp(result: Result, engine: Engine, started_s: float) -> Result:
     """Add to the summary where the run took place, and how long it took."""
-    result.summary.update(engine=engine.name, nodes=engine.nodes(), restarts=engine.restarts)
-    result.summary["timing"] = {"wall_s": time.perf_counter() - started_s, **result.summary.pop("timing")}
+    result.summary.update({"engine": engine.name, "nodes": engine.nodes(), "restarts": engine.restarts})
+    result.summary["timing"]["wall_s"] = time.perf_counter() - started_s
     return result

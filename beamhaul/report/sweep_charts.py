@@ -2,13 +2,11 @@
 
 from collections.abc import Iterator, Mapping, Sequence
 from itertools import islice
-from pathlib import Path
-from typing import Any
 
 from beamhaul.report.chart import LINES, Chart, Key
-from beamhaul.report.entries import Entry
-from beamhaul.report.names import in_sentence, key_words
-from beamhaul.report.plots import QUANTITIES, Curve, Quantity, bars, curves
+from beamhaul.report.entries import PointEntry
+from beamhaul.report.names import SHORT, in_sentence, key_words
+from beamhaul.report.plots import QUANTITIES, Curve, Quantity, bars, curve_of, curves
 from beamhaul.report.sweep_distributions import Lines, distributions
 from beamhaul.report.sweep_gains import baseline_words, gains, is_baseline
 from beamhaul.report.sweep_series import Family, label, means_caption
@@ -20,15 +18,14 @@ _MOST_SERIES = 21
 _MOST_POINTS = 2000
 #: A chart is left out if no curve in it moves by more than this share of its largest value.
 _FLAT = 0.01
-_COSTS = {"wire_bytes": "traffic", "latency_s": "time", "station_load_mbps": "load"}
 
 
-def charts(folder: Path, summary: Mapping[str, Any], family: Family) -> Iterator[Chart]:
+def charts(family: Family) -> Iterator[Chart]:
     """For the grid points of one goal."""
     group, goal = family.group, family.group.goal
     shown = max(1, min(_MOST_SERIES, _MOST_POINTS // max(map(len, family.series.values()))))
     lines = {key: line[:_MOST_POINTS] for key, line in islice(_keyed(family), shown)}
-    caption = means_caption(summary)
+    caption = means_caption(family.summary)
     if (drawn := sum(map(len, lines.values()))) < len(group.entries):
         caption += f" Only {drawn:,} of the {len(group.entries):,} grid points are drawn."
 
@@ -36,27 +33,21 @@ def charts(folder: Path, summary: Mapping[str, Any], family: Family) -> Iterator
     moving = [name for name in (*group.benefits, *group.costs) if _moves(compared, name)]
     for name in dict.fromkeys([group.measure, *moving]):
         yield _against_settings(family, name, _quantity(family, name), lines, caption)
-    if family.along and (gained := gains(folder, summary, family)):
-        yield from _of_gains(family, lines, gained, summary["drops"])
+    if family.along and (gained := gains(family)):
+        yield from _of_gains(family, lines, gained)
     for name in (name for name in group.costs if name in moving):
         series = [
-            Curve(
-                key,
-                _each(line, name),
-                _each(line, group.measure),
-                _estimates(line, group.measure),
-                _estimates(line, name),
-            )
+            curve_of(key, _estimates(line, name), _estimates(line, group.measure))
             for key, line in lines.items()
         ]
         joined = f" A line joins the values of {family.along} in order." if family.along else ""
-        title = f"{goal.capitalize()} against {_COSTS[name]}"
+        title = f"{goal.capitalize()} against {SHORT[name]}"
         y = _quantity(family, group.measure)
-        yield curves(f"{goal}-by-{_COSTS[name]}", title, caption + joined, QUANTITIES[name], y, series)
-    yield from distributions(folder, summary, family, lines)
+        yield curves(f"{goal}-by-{SHORT[name]}", title, caption + joined, QUANTITIES[name], y, series)
+    yield from distributions(family, lines)
 
 
-def _keyed(family: Family) -> Iterator[tuple[Key, Sequence[Entry]]]:
+def _keyed(family: Family) -> Iterator[tuple[Key, Sequence[PointEntry]]]:
     """With two keys in the legend, one chooses the colour and marker and the other the dash."""
     values = [
         [*dict.fromkeys(label(line[0], [key]) for line in family.series.values())] for key in family.others
@@ -72,16 +63,16 @@ def _keyed(family: Family) -> Iterator[tuple[Key, Sequence[Entry]]]:
             yield Key.nth(index, name), line
 
 
-def _moves(lines: Sequence[Sequence[Entry]], name: str) -> bool:
+def _moves(lines: Sequence[Sequence[PointEntry]], name: str) -> bool:
     means = [_each(line, name) for line in lines]
     return any(max(line) - min(line) > _FLAT * max(line) for line in means)
 
 
-def _each(entries: Sequence[Entry], name: str) -> list[float]:
+def _each(entries: Sequence[PointEntry], name: str) -> list[float]:
     return [entry[name] for entry in entries]
 
 
-def _estimates(entries: Sequence[Entry], name: str) -> list[Estimate]:
+def _estimates(entries: Sequence[PointEntry], name: str) -> list[Estimate]:
     return [entry.means[name] for entry in entries]
 
 
@@ -89,8 +80,8 @@ def _quantity(family: Family, name: str) -> Quantity:
     return QUANTITIES[name]._replace(name=family.title(name))
 
 
-def _of_gains(family: Family, lines: Lines, gained: Mapping[Entry, Entry], drops: int) -> Iterator[Chart]:
-    intervals = ", with paired 95% confidence intervals" * (drops > 1)
+def _of_gains(family: Family, lines: Lines, gained: Mapping[PointEntry, PointEntry]) -> Iterator[Chart]:
+    intervals = ", with paired 95% confidence intervals" if family.summary["drops"] > 1 else ""
     caption = f"Against {baseline_words(gained.values())} on the same drops{intervals}."
     for name in dict.fromkeys([GAINS[family.group.measure], *GAINS.values()]):
         known = {
@@ -111,11 +102,11 @@ def _against_settings(family: Family, name: str, y: Quantity, lines: Lines, capt
             f"{y.name} at each grid point",
             caption,
             y,
-            [key.label for key in lines],
-            _each(entries, name),
-            lambda value: show_mean(float(f"{value:.3g}"), None, unit),
-            [key.colour for key in lines],
-            _estimates(entries, name),
+            labels=[key.label for key in lines],
+            values=_each(entries, name),
+            show=lambda value: show_mean(float(f"{value:.3g}"), None, unit),
+            colours=[key.colour for key in lines],
+            errors=_estimates(entries, name),
         )
     series = [
         Curve(key, [*map(family.x, line)], _each(line, name), _estimates(line, name))

@@ -2,21 +2,23 @@
 
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from itertools import groupby, islice
-from pathlib import Path
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
-from beamhaul.report import reading
-from beamhaul.report.entries import Entry, table
+from beamhaul.report.entries import PointEntry, table
 from beamhaul.report.names import WHERE, in_sentence, key_words
 from beamhaul.report.page import Table, TableCell
 from beamhaul.report.sweep_gains import baseline_words, gains, is_baseline
-from beamhaul.report.sweep_series import Family, entries_of, families, label, means_caption, paired_samples
-from beamhaul.report.words import counted, edge_note, listed
+from beamhaul.report.sweep_series import Family, entries_of, families, label, means_caption
+from beamhaul.report.words import edge_note, listed
 from beamhaul.results.metrics import GAINS, METRICS
+from beamhaul.results.samples import paired_samples
 from beamhaul.results.statistics import COUNTED, distinct
+from beamhaul.results.stored import Sweep
+from beamhaul.results.summaries import GridPoint, SweepSummary
 from beamhaul.results.tables import cell
 from beamhaul.units import show_mean
 from scenarios.arrays import Real
+from scenarios.errors import counted
 
 _MOST_STRETCHES = 3
 _MOST_CONDITIONS = 6
@@ -34,10 +36,10 @@ class _Contest(NamedTuple):
     weak: bool  #: the second is mostly below the best method that sends no message
 
 
-def findings(folder: Path, summary: Mapping[str, Any]) -> list[str]:
+def findings(sweep: Sweep) -> list[str]:
     """The headline, and then what else should be said."""
     found: list[str] = []
-    for family in families(summary, reading.read_scenario(folder)[1]):
+    for family in families(sweep):
         entries, measure = family.group.entries, family.group.measure
         if len(entries) == 1:
             (entry,) = entries
@@ -48,28 +50,28 @@ def findings(folder: Path, summary: Mapping[str, Any]) -> list[str]:
                 f"{entry.shown(measure)}, {entry.paid}."
             )
             continue
-        values = paired_samples(folder, summary, measure)
+        values = paired_samples(sweep, measure)
         stories = [
             [f"With {condition}: {text}" if condition else text for text in _story(family, series, values)]
             for condition, series in islice(_by_condition(family).items(), _MOST_CONDITIONS)
         ]
         found.append(" ".join(story.pop(0) for story in stories[:_HEADLINE_CONDITIONS]))
         found += [text for story in stories for text in story]
-        found += [*_largest_gain(family, gains(folder, summary, family).values()), _ranges(family)]
-    return [*found, *_shortfalls(summary["points"])] or ["No drop gave a result that can be averaged."]
+        found += [*_largest_gain(family, gains(family).values()), _ranges(family)]
+    return [*found, *_shortfalls(sweep._summary["points"])] or ["No drop gave a result that can be averaged."]
 
 
-def _shortfalls(points: Sequence[Mapping[str, Any]]) -> Iterator[str]:
-    below, probed, short = (
-        sum(point.get(name, 0) for point in points) for name in ("below_baseline", "probed", "below_probe")
-    )
+def _shortfalls(points: Sequence[GridPoint]) -> Iterator[str]:
+    below = sum(point.get("below_baseline", 0) for point in points)
+    probed = sum(point.get("probed", 0) for point in points)
+    short = sum(point.get("below_probe", 0) for point in points)
     if below:
         yield f"{counted(below, 'run')} delivered less than the best method that sends no message."
     if short:
         yield f"The probe found over 5% more in {short:,} of the {counted(probed, 'run')} that it sampled."
 
 
-def _by_condition(family: Family) -> dict[str, dict[str, Sequence[Entry]]]:
+def _by_condition(family: Family) -> dict[str, dict[str, Sequence[PointEntry]]]:
     """The curves that may be ranked against each other: schemes are, but not one SNR against another."""
     lines = [line for line in family.series.values() if line[0].is_real] or list(family.series.values())
     settings = lines[0][0].stored["settings"]
@@ -77,14 +79,14 @@ def _by_condition(family: Family) -> dict[str, dict[str, Sequence[Entry]]]:
         key for key in family.others if family.along is None or not isinstance(settings[key], int | float)
     ]
     conditions = [key for key in family.others if key not in schemes]
-    found: dict[str, dict[str, Sequence[Entry]]] = {}
+    found: dict[str, dict[str, Sequence[PointEntry]]] = {}
     for line in lines:
         series, name = found.setdefault(label(line[0], conditions), {}), label(line[0], schemes)
         series[f"{name} (grid point {line[0].index})" if name in series else name] = line
     return found
 
 
-def _story(family: Family, series: Mapping[str, Sequence[Entry]], values: Sequence[Real]) -> list[str]:
+def _story(family: Family, series: Mapping[str, Sequence[PointEntry]], values: Sequence[Real]) -> list[str]:
     if contests := list(_contests(family, series, values)):
         return list(_winners(family, contests, len(values[0])))
     name, line = max(series.items(), key=lambda each: len(each[1]))
@@ -96,7 +98,7 @@ def _noun(family: Family) -> str:
 
 
 def _contests(
-    family: Family, series: Mapping[str, Sequence[Entry]], values: Sequence[Real]
+    family: Family, series: Mapping[str, Sequence[PointEntry]], values: Sequence[Real]
 ) -> Iterator[_Contest]:
     names = {entry: name for name, line in series.items() for entry in line}
     for x, here in groupby(sorted(names, key=family.x), family.x):
@@ -112,7 +114,10 @@ def _where(family: Family, stretches: Sequence[Sequence[_Contest]]) -> str:
     if family.along is None:
         return ""
     words = key_words(family.along)
-    spans = [f"{each[0].x:g} to " * (len(each) > 1) + words.value(each[-1].x) for each in stretches]
+    spans = [
+        f"{each[0].x:g} to {words.value(each[-1].x)}" if len(each) > 1 else words.value(each[0].x)
+        for each in stretches
+    ]
     return f" where the {in_sentence(words.axis)} is {listed(spans, _MOST_STRETCHES + 1)}"
 
 
@@ -122,19 +127,12 @@ def _winners(family: Family, contests: Sequence[_Contest], drops: int) -> Iterat
         stretches.setdefault(winner, []).append(list(stretch))
     undecided = stretches.pop(None, [])
     most = f"the {'lowest' if family.group.goal == 'power' else 'highest'} {_noun(family)}"
-    claims = []
-    for winner, won in list(stretches.items())[:_MOST_STRETCHES]:
-        flat = [each for stretch in won for each in stretch]
-        seconds = {each.second for each in flat}
-        margins = [each.margin for each in flat if each.margin is not None]
-        ends = [float(f"{100 * pick(margins):.2g}") for pick in (min, max) if margins]
-        span = " to ".join(dict.fromkeys(f"{end:g}%" for end in ends))
-        by = f", {span} ahead of {seconds.pop() if len(seconds) == 1 else 'the next best'}" * bool(span)
-        if by and (weak := sum(each.weak for each in flat)):
-            partly = "in part " * (weak < len(flat))
-            by += f", which is {partly}below the best baseline without messages"
-        claims.append(f"{winner} has {most}{_where(family, won)}{by}.")
-    yield from [" ".join(claims)] * bool(claims)
+    claims = [
+        f"{winner} has {most}{_where(family, won)}{_lead([each for stretch in won for each in stretch])}."
+        for winner, won in islice(stretches.items(), _MOST_STRETCHES)
+    ]
+    if claims:
+        yield " ".join(claims)
     if undecided:
         level = {name: None for stretch in undecided for each in stretch for name in (each.best, each.second)}
         who = " from ".join(level) if len(level) == 2 else "the best two apart"
@@ -142,7 +140,21 @@ def _winners(family: Family, contests: Sequence[_Contest], drops: int) -> Iterat
         yield f"The sweep cannot tell {who} by {_noun(family)}{where}, with {counted(drops, 'drop')}."
 
 
-def _trend(family: Family, name: str, line: Sequence[Entry], values: Sequence[Real]) -> str:
+def _lead(won: Sequence[_Contest]) -> str:
+    """By how much one scheme won these contests, as the end of a sentence."""
+    if not (margins := [each.margin for each in won if each.margin is not None]):
+        return ""
+    least, most = (float(f"{100 * margin:.2g}") for margin in (min(margins), max(margins)))
+    span = f"{least:g}%" if least == most else f"{least:g}% to {most:g}%"
+    seconds = {each.second for each in won}
+    text = f", {span} ahead of {seconds.pop() if len(seconds) == 1 else 'the next best'}"
+    if any(each.weak for each in won):
+        partly = "" if all(each.weak for each in won) else "in part "
+        text += f", which is {partly}below the best baseline without messages"
+    return text
+
+
+def _trend(family: Family, name: str, line: Sequence[PointEntry], values: Sequence[Real]) -> str:
     """Of one curve: an optimum inside the range, else how its ends differ."""
     measure, subject = family.group.measure, f"The {_noun(family)}{f' of {name}' if name else ''}"
     first, last = line[0], line[-1]
@@ -152,7 +164,7 @@ def _trend(family: Family, name: str, line: Sequence[Entry], values: Sequence[Re
     axis = in_sentence(words.axis)
     over = f"as the {axis} goes from {family.x(first):g} to {words.value(family.x(last))}"
 
-    def differ(one: Entry, other: Entry) -> bool:
+    def differ(one: PointEntry, other: PointEntry) -> bool:
         return distinct(values[one.index], values[other.index])
 
     best, worst = ranked[0], ranked[-1]
@@ -167,7 +179,7 @@ def _trend(family: Family, name: str, line: Sequence[Entry], values: Sequence[Re
     return f"{subject} shows no clear trend over {counted(len(values[0]), 'drop')} {over}."
 
 
-def _largest_gain(family: Family, gained: Iterable[Entry]) -> Iterator[str]:
+def _largest_gain(family: Family, gained: Iterable[PointEntry]) -> Iterator[str]:
     measure = family.group.measure
     if real := [
         each for each in gained if each.is_real and not is_baseline(each) and GAINS[measure] in each.means
@@ -192,13 +204,13 @@ def _ranges(family: Family) -> str:
     return f"Over the grid, {span(family.group.measure)}, and {span(family.group.costs[0])}."
 
 
-def points_table(summary: Mapping[str, Any]) -> Table:
+def points_table(summary: SweepSummary) -> Table:
     """A row per grid point."""
     entries = entries_of(summary)
     gained = [each for each in entries if each.stored.get("baseline")]
     names_baselines = bool(gained) and not summary["baseline"]
 
-    def texts(point: Mapping[str, Any]) -> list[str | TableCell]:
+    def texts(point: GridPoint) -> list[str | TableCell]:
         statuses = [
             f"{count:,} {status}{'' if status in COUNTED else ' (left out)'}"
             for status, count in point["statuses"].items()

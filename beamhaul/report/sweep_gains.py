@@ -1,55 +1,57 @@
 """Over time: what each grid point gains over its baseline, on the same drops."""
 
-from collections.abc import Iterable, Mapping
-from pathlib import Path
-from typing import Any
+from collections.abc import Iterable
 
-from beamhaul.report.entries import Entry
-from beamhaul.report.sweep_series import Family, samples
+from beamhaul.report.entries import PointEntry
+from beamhaul.report.sweep_series import Family
 from beamhaul.report.words import listed
-from beamhaul.results.metrics import THROUGHPUTS, choice_name
+from beamhaul.results.metrics import THROUGHPUTS
 from beamhaul.results.ranking import FIRST_BASELINE, gains_over
+from beamhaul.results.samples import samples
+from scenarios.arrays import Real
 
 
-def gains(folder: Path, summary: Mapping[str, Any], family: Family) -> dict[Entry, Entry]:
+def gains(family: Family) -> dict[PointEntry, PointEntry]:
     """For each point that has a baseline, an entry that names it and has the gains among its means."""
     if family.group.goal != "throughput":
         return {}
-    if "rank_by" in summary:
+    if "rank_by" in family.summary:
         return {each: each for each in family.group.entries if each.stored["baseline"]}
-    return _of_earlier_release(folder, summary, family)
+    return _of_earlier_release(family)
 
 
-def is_baseline(entry: Entry) -> bool:
+def is_baseline(entry: PointEntry) -> bool:
     """Whether one of those entries is its own baseline."""
-    return bool(choice_name(entry.stored) == entry.stored["baseline"])
+    return entry.choice == entry.stored["baseline"]
 
 
-def baseline_words(entries: Iterable[Entry]) -> str:
+def baseline_words(entries: Iterable[PointEntry]) -> str:
     """What the gains of those entries are against."""
-    names = list(dict.fromkeys(each.stored["baseline"] for each in entries))
+    names = list(dict.fromkeys(each.stored["baseline"] or "" for each in entries))
     if len(names) == 1:
         return f"the baseline {names[0]}"
     return f"the best choice without backhaul at the same settings ({listed(names)})"
 
 
-def _of_earlier_release(folder: Path, summary: Mapping[str, Any], family: Family) -> dict[Entry, Entry]:
+def _of_earlier_release(family: Family) -> dict[PointEntry, PointEntry]:
     """Such a sweep did not store its gains. They were against one algorithm, from the rows of results.csv."""
 
-    def conditions(entry: Entry) -> str:
+    def conditions(entry: PointEntry) -> str:
         settings = entry.stored["settings"]
         return repr([value for key, value in settings.items() if key.partition(".")[0] != "algorithm"])
 
     # The worst first, so that where several share their conditions, the strongest stays.
     ranked = family.group.ranked(family.group.entries)[::-1]
-    alone = {conditions(each): each for each in ranked if choice_name(each.stored) == FIRST_BASELINE}
-    tables = {name: samples(folder, summary, name) for name in (THROUGHPUTS if alone else ())}
+    alone = {conditions(each): each for each in ranked if each.choice == FIRST_BASELINE}
+    if not alone:
+        return {}
+    tables = {name: samples(family.sweep, name) for name in THROUGHPUTS}
 
-    def of(entry: Entry) -> dict[str, Any]:
+    def of(entry: PointEntry) -> dict[str, Real]:
         return {name: table[entry.index] for name, table in tables.items()}
 
     return {
-        each: Entry(
+        each: PointEntry(
             each.index,
             {**each.stored, "baseline": FIRST_BASELINE},
             gains_over(of(each), of(alone[conditions(each)])),

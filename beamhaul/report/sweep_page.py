@@ -1,31 +1,35 @@
 """The page of a sweep: means over drops, with their confidence intervals."""
 
+import tomllib
 from collections import Counter
 from collections.abc import Iterator, Sequence
-from pathlib import Path
 from typing import Any
 
 from backhaul.settings import BackhaulSettings
-from beamhaul.report import reading, sweep_charts
+from beamhaul.report import sweep_charts
 from beamhaul.report.page import Page, Section
 from beamhaul.report.sweep_findings import findings, points_table
 from beamhaul.report.sweep_series import families
-from beamhaul.report.words import RATE_NOTE, counted, listed, setup, versions
+from beamhaul.report.words import RATE_NOTE, listed, setup, versions
 from beamhaul.results.metrics import choice_name
 from beamhaul.results.statistics import COUNTED
+from beamhaul.results.stored import Sweep
+from beamhaul.results.summaries import GridPoint
+from scenarios.errors import counted
 
 
-def build(folder: Path, summary: dict[str, Any]) -> Page:
-    """From summary.json, with results.csv for paired tests and the spread over drops."""
-    toml, scenario = reading.read_scenario(folder)
+def build(sweep: Sweep) -> Page:
+    """From its summary, with results.csv for paired tests and the spread over drops."""
+    summary, toml = sweep._summary, sweep._scenario_text
     points, varied = summary["points"], summary["varied"]
-    by_goal = families(summary, scenario)
-    headline, *lead = findings(folder, summary)
+    by_goal = families(sweep)
+    headline, *lead = findings(sweep)
     if summary["drops"] > 1:
         lead.append("A ±, a range in brackets or an error bar is a 95% confidence interval over drops.")
     else:
         lead.append("One drop gives no confidence intervals.")
-    lead += [RATE_NOTE] * any(family.group.goal != "throughput" for family in by_goal)
+    if any(family.group.goal != "throughput" for family in by_goal):
+        lead.append(RATE_NOTE)
     grid = f"{counted(len(points), 'grid point')}, {counted(summary['drops'], 'drop')} each"
     table = points_table(summary)
     caption = f"{table.caption} Times are simulated. results.csv has every drop."
@@ -33,14 +37,11 @@ def build(folder: Path, summary: dict[str, Any]) -> Page:
         title=f"sweep of {listed(varied)}" if varied else "sweep",
         headline=headline,
         lead=lead,
-        setting=" · ".join(filter(None, (grid, _fixed_setup(scenario, varied, points)))),
+        setting=" · ".join(filter(None, (grid, _fixed_setup(tomllib.loads(toml), varied, points)))),
         warnings=[*_doubts(points), *summary["warnings"]],
         sections=[
             *(
-                Section(
-                    f"{each.group.goal.capitalize()} and its cost",
-                    [*sweep_charts.charts(folder, summary, each)],
-                )
+                Section(f"{each.group.goal.capitalize()} and its cost", list(sweep_charts.charts(each)))
                 for each in by_goal
             ),
             Section("Every grid point", tables=[table._replace(caption=caption)]),
@@ -54,7 +55,7 @@ def build(folder: Path, summary: dict[str, Any]) -> Page:
     )
 
 
-def _fixed_setup(scenario: dict[str, Any], varied: Sequence[str], points: Sequence[dict[str, Any]]) -> str:
+def _fixed_setup(scenario: dict[str, Any], varied: Sequence[str], points: Sequence[GridPoint]) -> str:
     """The base scenario's value of a varied key was never run, so a table with one is passed over."""
     tables = {**scenario, "backhaul": BackhaulSettings(**scenario["backhaul"]).resolved().model_dump()}
     changing = {key.partition(".")[0] for key in varied}
@@ -65,7 +66,7 @@ def _fixed_setup(scenario: dict[str, Any], varied: Sequence[str], points: Sequen
     return " · ".join(filter(None, (listed([*filter(None, methods)]), fixed)))
 
 
-def _doubts(points: Sequence[dict[str, Any]]) -> Iterator[str]:
+def _doubts(points: Sequence[GridPoint]) -> Iterator[str]:
     statuses: Counter[str] = Counter()
     for point in points:
         statuses.update(point["statuses"])

@@ -1,8 +1,10 @@
 """Output folders that are whole or absent, and that never replace anything unasked."""
 
+import csv
 import json
 import os
-from collections.abc import Iterator
+import zipfile
+from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
@@ -12,6 +14,10 @@ from beamhaul.results.drafts import drafting, free_name
 from beamhaul.results.ownership import seal, survey
 from beamhaul.signals import uninterrupted
 
+#: Of every summary.json. It is also the newest that this release reads.
+FORMAT = 1
+#: What reading a damaged file raises.
+DAMAGE = (OSError, ValueError, LookupError, TypeError, EOFError, csv.Error, zipfile.BadZipFile)
 #: The creator that our PDF figures name.
 PDF_MARK = "beamhaul"
 
@@ -74,13 +80,13 @@ def _swap(stage: Path, out: Path, earlier: Path) -> None:
         raise
 
 
-def to_json(summary: dict[str, Any]) -> str:
+def to_json(summary: Mapping[str, object]) -> str:
     """The text of a summary.json. NaN is not JSON, and would be a fault of ours."""
     return json.dumps(summary, indent=2, allow_nan=False) + "\n"
 
 
-def read_summary(folder: Path, newest_format: int) -> dict[str, Any]:
-    """A folder's summary.json, if this release can read it."""
+def read_summary(folder: Path) -> dict[str, Any]:
+    """A folder's summary.json, if this release can read it. Its `kind` says which of `summaries` it is."""
     try:
         summary = json.loads((folder / "summary.json").read_text("utf-8"))
         stored = int(summary["format"])
@@ -88,6 +94,23 @@ def read_summary(folder: Path, newest_format: int) -> dict[str, Any]:
         if (folder / "sweep.json").exists():
             raise InputError(f"{folder}: is a sweep that has not finished. Its command resumes it.") from None
         raise InputError(f"{folder}: has no readable summary.json ({error}). Give a result folder.") from None
-    if stored > newest_format:
+    if stored > FORMAT:
         raise InputError(f"{folder}: has format {stored}, from a later release. Upgrade beamhaul.")
     return dict(summary)
+
+
+@contextmanager
+def whole(folder: Path, kind: str) -> Iterator[None]:
+    """Turn what goes wrong in reading a damaged folder into the user's error."""
+    try:
+        yield
+    except DAMAGE as error:
+        cause = f"{error} is missing" if isinstance(error, KeyError) else error
+        raise InputError(
+            f"{folder}: is not a whole {kind} ({cause}). Restore it, or run it again."
+        ) from error
+
+
+def read_scenario_text(folder: Path) -> str:
+    """scenario.toml as it stands. A report shows it, even if this release would not accept it."""
+    return (folder / "scenario.toml").read_text("utf-8-sig")

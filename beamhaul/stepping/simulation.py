@@ -24,8 +24,8 @@ from beamhaul.engine.simulation import stamp
 from beamhaul.engine.slots.plan import SlotPlan, prepare_slots
 from beamhaul.engine.slots.run import SlotRun
 from beamhaul.errors import InputError
+from beamhaul.results.result import Result
 from beamhaul.stepping.stations import CallersStation, SteppedNode, refusal
-from beamhaul.views import Result
 from scenarios.arrays import Complex, Real
 from scenarios.problem import Problem
 
@@ -131,8 +131,8 @@ class Simulation:
                 "until it is done, or set time.slots lower."
             )
         result = stamp(episode.run.result(), episode.engine, episode.started_s)
-        result.summary.update(algorithm=STEPPED, algorithm_sha256=None)
-        return Result.of(result)
+        result.summary.update({"algorithm": STEPPED, "algorithm_sha256": None})
+        return result
 
     def _started(self, method: str) -> "_Episode":
         if self._episode is None:

@@ -21,8 +21,7 @@ from beamhaul.engine.observer import Observer
 from beamhaul.engine.plan import prepare, prepare_snapshot
 from beamhaul.engine.progress import silent
 from beamhaul.errors import InputError
-from beamhaul.results.result import GIVEN
-from beamhaul.views import Result
+from beamhaul.results.result import GIVEN, Result
 from scenarios.arrays import Complex, Mask
 from scenarios.problem import Problem, checks
 from scenarios.problem.schedule import schedule_of
@@ -64,19 +63,21 @@ def evaluate(problem: Problem | Source, precoders: ArrayLike) -> Result:
     problem, given = _in_layers(problem, given)
     plan = prepare_snapshot(Scenario(algorithm={"name": "mrt"}), deepcopy(problem))
     programs = {name: partial(_hold, given[index]) for index, name in enumerate(plan.programs)}
-    result = Result.of(simulate_locally(replace(plan, programs=dict(programs))))
+    result = simulate_locally(replace(plan, programs=dict(programs)))
+    summary = result.summary
+    assert "kind" not in summary, "the plan is a snapshot's"
     if by_layer:
         doubts += misread(plan, Observer(plan, silent).rate, given, "these precoders")
     # With the digits that show a solver's excess of a few parts in a million.
     over = [
         f"Base station {index} spends {result.power_w[index]:.7g} W, over its budget of "
         f"{problem.power_w[index]:.7g} W. Its precoders are evaluated as they are."
-        for index in result.summary["budgets_exceeded"]
+        for index in summary["budgets_exceeded"]
         if result.power_w[index] > problem.power_w[index] * (1 + 1e-9)
     ]
-    warnings = [text for text in result.summary["warnings"] if SCALED not in text]
-    summary = result.summary | {"algorithm": GIVEN, "warnings": [*doubts, *warnings, *over]}
-    return replace(result, summary=summary)
+    warnings = [text for text in summary["warnings"] if SCALED not in text]
+    summary["algorithm"], summary["warnings"] = GIVEN, [*doubts, *warnings, *over]
+    return result
 
 
 def _hold(precoders: Complex, node: Node) -> Program:

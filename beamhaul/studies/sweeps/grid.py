@@ -87,6 +87,7 @@ def build_grid(
     settings: Mapping[str, Any],
     vary: Mapping[str, Iterable[Any]],
     drops: int | None,
+    *,
     algorithms: str | Iterable[Choice] | None = None,
     baseline: Choice | None = None,
     rank_by: str | None = None,
@@ -187,7 +188,7 @@ def _shown(point: Point) -> dict[str, Any]:
     """A point's varied values. A baseline that was added has its own, where they choose the algorithm."""
     if not point.added:
         return point.settings
-    protocol = point.scenario.algorithm.protocol
+    protocol = point.protocol
     table = {"name": point.label, "protocol": protocol, **point.keys}
     own = {"algorithm": table, "algorithm.name": point.label, "algorithm.protocol": protocol}
     return {key: own.get(key, value) for key, value in point.settings.items()}
