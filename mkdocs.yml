@@ -11,6 +11,7 @@ nav:
   - How to:
       - Choose an algorithm: choosing.md
       - Run your own algorithm: adding-an-algorithm.md
+      - Step a simulation, and train agents: learning.md
       - Use your own channels: files.md
       - Compare algorithms: comparisons.md
       - Sweep a parameter: sweeps.md

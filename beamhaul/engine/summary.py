@@ -35,8 +35,8 @@ def summarise(
     problem, scheduled = plan.problem, plan.problem.schedule >= 0
     common = observer.summary(_incidents(scheduler, network))
 
-    user_rates = np.bincount(problem.schedule[scheduled], rates(sinr[scheduled]), len(problem.weights))
-    user_rates = user_rates.astype(np.float64)  # with nobody scheduled they would be whole numbers
+    served = problem.schedule[scheduled]
+    user_rates = np.bincount(served, rates(sinr[scheduled]), len(problem.weights)).astype(np.float64)
     antenna_power_w = antenna_power(observer.precoders)
     power_w = antenna_power_w.sum(axis=1)
     stations_over, antennas_over = over_budget(problem, antenna_power_w)

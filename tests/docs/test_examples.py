@@ -20,7 +20,7 @@ def example(tmp_path, monkeypatch, capsys):
     def example(name, *arguments):
         monkeypatch.chdir(tmp_path)
         monkeypatch.setattr(sys, "argv", [name, *arguments])
-        runpy.run_path(str(ROOT / "examples" / name))
+        runpy.run_path(str(ROOT / "examples" / name), run_name="__main__")
         return capsys.readouterr().out
 
     return example
@@ -65,6 +65,26 @@ def test_the_backhaul_study_on_a_tiny_network(example, tmp_path, monkeypatch):
     for _, row in table.dropna(subset="backhaul.rate_mbps").iterrows():
         assert row.edge_mbps == pytest.approx(pooled[row["backhaul.rate_mbps"], row.choice], rel=1e-3)
     assert len(list((tmp_path / "backhaul-study").glob("*.png"))) == 3
+
+
+def test_a_few_rounds_of_training_beat_the_start_on_other_drops():
+    names = runpy.run_path(str(ROOT / "examples" / "train_policy.py"))
+    simulation, first = beamhaul.Simulation(names["SCENARIO"]), np.zeros((2, 3))
+    last = names["train"](first, 4)
+    before, after = (
+        np.mean([names["utility"](simulation, each, drop) for drop in range(100, 104)])
+        for each in (first, last)
+    )
+    assert after > before + 0.02
+
+
+def test_the_trained_policy_is_ranked(example, monkeypatch):
+    compare = beamhaul.compare
+    short = {"drops": 2, "settings": {"time.slots": 25}}
+    monkeypatch.setattr(beamhaul, "compare", lambda *given, **more: compare(*given, **more | short))
+    ranked = re.findall(r"^ *(\S+) +[\d.]+ +[\d.]+$", example("train_policy.py", "0"), re.MULTILINE)
+    assert [choice.split(":")[-2:] for choice in ranked[1:]] == [["wmmse", "none"], ["wmmse", "peer"]]
+    assert len(ranked) == 3
 
 
 def test_rzf_is_slnr_and_tends_to_the_matched_filter():
