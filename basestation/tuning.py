@@ -93,3 +93,35 @@ class Tuning(Settings):
     ideal_passes: int = Field(2, ge=1, le=8)
     """The passes of the slot kernel per slot under `ideal`. A second pays where channels change fast. Other
     plans take one, since they are outdated when they arrive."""
+
+    # The slot kernel
+    kernel_least_profit: Share = 1e-3
+    """A user joins a subcarrier only if the objective gains this share of its weight, or of its power's cost
+    if that is less. It keeps out streams that add next to nothing. From about 0.1 it costs rate."""
+    kernel_greedy_share: Share = 0.9
+    """A user joins at once if its profit is this share of the most that another user might bring. At 1 more
+    profits are computed again, for no gain in rate. At 0 the order of joining is poor."""
+    kernel_offer_steps: int = Field(4, ge=0, le=100)
+    """The steps that find the price at which a user joins. With fewer, a coordinator of many cells loses
+    rate. More add little."""
+    kernel_repeat_factor: float = Field(3.0, ge=1, le=1e6)
+    """A base station repeats its pass of the kernel if a watt cost this many times more, or less, than it
+    had assumed. Repeats are then rare. Near 1 they take much time, for no gain in rate."""
+    kernel_most_passes: int = Field(8, ge=1, le=100)
+    """The most passes of the kernel in one slot, also under `ideal`. A coordinator takes them all in its
+    first slot, where it has no prices to start from."""
+    kernel_multiplier_ratio: float = Field(100.0, ge=2, le=1e6)
+    """The next price of a watt is the geometric mean of the one assumed and the one found. The smaller
+    counts as at least the larger over this, so it recovers at once after a time with power to spare."""
+    kernel_own_error_share: Share = 0.25
+    """The share of its own base station's power that a user counts as interference through the error of CSI.
+    The user's own beam is signal, so it is below 1. At 0 a coordinator with poor CSI loses much rate."""
+    kernel_error_smoothing: Smoothing = 0.2
+    """Of the powers and prices at which the error of CSI is charged. They change the next choice in turn, so
+    one slot alone is a poor forecast. A much slower mean lags behind the weights."""
+    kernel_budget_smoothing: Smoothing = 0.2
+    """With budgets per antenna: of the weight that each budget has when users are chosen. The weights follow
+    the budgets' multipliers, of which one slot alone is a poor forecast."""
+    kernel_even_budget_weight: Length = 0.05
+    """With budgets per antenna: the weight of an even split, beside 1 for those multipliers. Without it, an
+    antenna that had power to spare would seem to cost nothing."""

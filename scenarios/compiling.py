@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 from contextlib import AbstractContextManager
-from typing import Any, TypeVar, cast
+from typing import Any, TypeVar, cast, get_args, get_type_hints
 
 import numba
 from numba.core import event
@@ -13,19 +13,17 @@ Function = TypeVar("Function", bound=Callable[..., Any])
 _OPTIONS = {"error_model": "numpy", "fastmath": {"contract"}}
 
 
-def kernel(*arguments: str) -> Callable[[Function], Function]:
+def kernel(*arguments: str | type) -> Callable[[Function], Function]:
     """Compile a function now. Each argument is a type and a number of axes, such as "complex128 3".
 
-    A scalar is a type alone. "complex128 3 read-only" also takes arrays that cannot be written. numba renews
-    a cached kernel only when the kernel's own file changes, so one that calls helpers from other files keeps
-    a digest of those files in a comment.
+    A scalar is a type alone. "complex128 3 read-only" also takes arrays that cannot be written. An argument
+    may also be a NamedTuple class with fields such as `Annotated[Complex, "complex128 3"]`. numba converts
+    nothing inside a tuple, so those fields must have exactly their types.
+
+    numba renews a cached kernel only when the kernel's own file changes, so one that takes helpers or classes
+    from other files keeps a digest of those files in a comment.
     """
-    signature = tuple(
-        numba.types.Array(getattr(numba.types, name), int(axes[0]), "C", readonly="read-only" in axes)
-        if axes
-        else getattr(numba.types, name)
-        for name, *axes in map(str.split, arguments)
-    )
+    signature = tuple(map(_numba_type, arguments))
 
     def compiled(function: Function) -> Function:
         try:
@@ -37,9 +35,27 @@ def kernel(*arguments: str) -> Callable[[Function], Function]:
     return compiled
 
 
+def _numba_type(argument: str | type) -> Any:
+    if isinstance(argument, type):
+        fields = get_type_hints(argument, include_extras=True).values()
+        return numba.types.BaseTuple.from_types([_numba_type(get_args(it)[1]) for it in fields], argument)
+    name, *axes = argument.split()
+    scalar = getattr(numba.types, name)
+    return numba.types.Array(scalar, int(axes[0]), "C", readonly="read-only" in axes) if axes else scalar
+
+
 def helper(function: Function) -> Function:
     """Compile a function as part of the kernels that call it."""
     return cast(Function, numba.njit(no_cpython_wrapper=True, no_cfunc_wrapper=True, **_OPTIONS)(function))
+
+
+def inlined(function: Function) -> Function:
+    """A `helper` that becomes part of its caller, so arrays that it makes have known strides there.
+
+    Unlike those of `inner`, its sums keep their order.
+    """
+    options = _OPTIONS | {"forceinline": True}
+    return cast(Function, numba.njit(no_cpython_wrapper=True, no_cfunc_wrapper=True, **options)(function))
 
 
 def summing(function: Function) -> Function:

@@ -1,4 +1,13 @@
 """The compiled slot kernel, which chooses users and beams, and the code that calls it slot after slot.
 
+Read the modules in this order. Their equations are numbered in one series.
+
+    kernel         the problem, and the first stage: (1) to (8)
+    arguments      what both stages take and give
+    subcarrier     the first stage's search for users and prices: (9) to (15)
+    selection      the passes of each slot, and the error of CSI: (16)
+    antennas       budgets for groups of antennas, as one budget: (17)
+    group_kernel   the second stage, which only such budgets need: (18) to (20)
+
 The compiled modules load numba, so they are imported where they are called. A snapshot never does.
 """

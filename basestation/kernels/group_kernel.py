@@ -1,170 +1,205 @@
-"""The slot kernel's last stage under budgets for groups of antennas. Importing this compiles it.
+"""The slot kernel's second stage: beams under budgets for groups of antennas. Importing this compiles it.
 
-`kernel.select` has chosen the users and their prices q. At a price d on each antenna's power, a user's beam f
-maximises weight·ln(1 + |g·f|²/z) - fᴴ·C·f, where C = diag(d) + Σ q·gᴴg over the others and z is its
-interference plus noise. So f lies along C⁻¹·gᴴ and is water-filled, as under one budget, but now the beams
-turn as the multipliers move. Sizes and units are those of `kernel`.
+The first stage has chosen the users and their prices q, and its beams give each user's noise plus
+interference z. These now stay fixed, so each base station is a problem of its own. A multiplier on each of
+its G groups puts a price d_t on the power of antenna t, and diag(d) takes the place of λ·I in (2). With v, r
+and e from (3) and (4), each user's beam f maximises
+
+    w·ln(1 + |g·f|² / z) - fᴴ·(C - q·gᴴg)·f                                                         (18)
+
+So f lies along v, and its power is water-filled. With x = z·e / (w·r), which is 1 / (1 + SINR),
+
+    f = √a·v,   a = w·(1 - x) / (r·e),   and (18) has the value w·(x - 1 - ln x)                    (19)
+
+if x < 1. Otherwise f = 0. Unlike in (7), the beams turn as the multipliers move. Newton's method
+(`scenarios.normalised.multipliers`) therefore needs the derivatives of each antenna's power a·|v_t|². From
+∂v_t/∂d_s = -(C⁻¹)_ts·v_s and ∂r/∂d_s = -|v_s|², minus its derivative by d_s is the `curvature`
+
+    a'·|v_t|²·|v_s|² + 2·a·Re(conj(v_t)·(C⁻¹)_ts·v_s),   a' = w·(2·x - 1) / (r·e)² + 2·a·q / e      (20)
+
+where a' is ∂a/∂r. This stage does not look at `least_sinr`.
 """
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 
+from basestation.kernels.arguments import SlotProblem, SlotSolution
 from basestation.kernels.matrices import invert, squared
-from scenarios.arrays import Complex, Index, Mask, Real
+from scenarios.arrays import Complex, Real
 from scenarios.compiling import helper, inner, kernel
-from scenarios.normalised.multipliers import is_optimal, merit, newton_step, stepped
+from scenarios.normalised.multipliers import BARRIER_SHARE, is_optimal, merit, newton_step, stepped
 
 # numba renews its cache only when this file changes, so a test keeps the next line up to date.
-# Digest of the files compiled into this one: 87eee3eb675b.
+# Digest of the files compiled into this one: 7eadc2b497aa.
 
 #: The duality gap, relative to the weighted rate's slope in log power, and the excess load that is left.
 _GAP = 1e-3
+#: This only ensures an end. The beams of the last step are then scaled into the budgets.
 _MOST_TRIALS = 40
-#: No antenna's price is below this share of C's diagonal, which keeps its inverse accurate.
+#: Each antenna's price is raised by this share of C's diagonal, which keeps the inverse accurate.
 _CONDITION = 1e-9
+#: e = 1 - q·r is positive. This keeps it so in spite of rounding.
+_LEAST_MSE = 1e-9
+#: A step must bring this share of the fall in merit that its slope promises (Armijo's rule).
+_LEAST_FALL = 1e-4
+#: A rise in merit by this share of the gap counts as rounding.
+_ROUNDING = 1e-6
+
+
+class _Served(NamedTuple):
+    """What stays fixed in (18), for the users of one base station. An empty layer has zeros."""
+
+    covariance: Complex  #: (N, T, T) C without diag(d)
+    gain: Complex  #: (N, L, T) g
+    weight: Real  #: (N, L) w
+    price: Real  #: (N, L) q
+    interference: Real  #: (N, L) z
+
+
+@inner
+def _heard(problem: SlotProblem, first: SlotSolution, subcarrier: int, user: int) -> tuple[float, float]:
+    """A user's signal power and interference, under the beams of the first stage."""
+    stations, _, layers = first.schedule.shape
+    gain, beams = problem.gain, first.beams
+    signal = interference = 0.0
+    for station in range(stations):
+        for layer in range(layers):
+            other, amplitude = first.schedule[station, subcarrier, layer], 0j
+            if problem.hears[user, station] and other >= 0:
+                for t in range(gain.shape[3]):
+                    amplitude += gain[user, station, subcarrier, t] * beams[subcarrier, other, t]
+                if other == user:
+                    signal = squared(amplitude)
+                else:
+                    interference += squared(amplitude)
+    return signal, interference
 
 
 @helper
-def _respond(
-    matrix: Complex, rows: Complex, terms: Real, price: Real, beams: Complex, curvature: Real
-) -> tuple[float, Real]:
-    """Fill `beams` (N, L, T) and `curvature`, and return their value and each antenna's power.
+def _gather(problem: SlotProblem, first: SlotSolution, station: int) -> tuple[_Served, float]:
+    """One base station's part, and the slope of its weighted rate in log power: Σ w·SINR / (1 + SINR)."""
+    users, _, subcarriers, antennas = problem.gain.shape
+    layers = first.schedule.shape[2]
+    covariance = problem.leakage[station].copy()
+    gain = np.zeros((subcarriers, layers, antennas), np.complex128)
+    weight, price, interference = np.zeros((3, subcarriers, layers))
+    rate_slope = 0.0
+    for n in range(subcarriers):
+        for user in range(users):
+            if problem.hears[user, station] and first.price[n, user] > 0:
+                for t in range(antennas):
+                    factor = first.price[n, user] * problem.gain[user, station, n, t].conjugate()
+                    for s in range(antennas):
+                        covariance[n, t, s] += factor * problem.gain[user, station, n, s]
+        for layer in range(layers):
+            user = first.schedule[station, n, layer]
+            if user >= 0:
+                signal, from_others = _heard(problem, first, n, user)
+                weight[n, layer], price[n, layer] = problem.weight[n, user], first.price[n, user]
+                interference[n, layer] = problem.noise[n, user] + from_others
+                rate_slope += weight[n, layer] * signal / (signal + interference[n, layer])
+                for t in range(antennas):
+                    gain[n, layer, t] = problem.gain[user, station, n, t]
+    return _Served(covariance, gain, weight, price, interference), rate_slope
 
-    `matrix` (N, T, T) is C without diag(`price`) and with every user's term. `rows` (N, L, T) are the gains
-    of the users served, and `terms` (N, L, 3) their weight, q and z.
+
+@helper
+def _respond(served: _Served, antenna_price: Real, beams: Complex, curvature: Real) -> tuple[float, Real]:
+    """The sum of the values (19) at the prices d (T,), and each antenna's power (T,).
+
+    It fills `beams` (N, L, T) with f of (19), and `curvature` (T, T) with the sum of (20).
     """
-    subcarriers, layers, antennas = rows.shape
-    whole, inverse = np.empty((2, antennas, antennas), np.complex128)
+    subcarriers, layers, antennas = served.gain.shape
+    covariance, inverse = np.empty((2, antennas, antennas), np.complex128)
+    direction = np.empty(antennas, np.complex128)
     value, power = 0.0, np.zeros(antennas)
     curvature[:] = 0.0
     for n in range(subcarriers):
         for t in range(antennas):
             for s in range(antennas):
-                whole[t, s] = matrix[n, t, s]
-            whole[t, t] += price[t] + _CONDITION * whole[t, t].real
-        invert(whole, inverse, 0.0)
+                covariance[t, s] = served.covariance[n, t, s]
+            covariance[t, t] += antenna_price[t] + _CONDITION * covariance[t, t].real
+        invert(covariance, inverse, 0.0)
         for layer in range(layers):
-            weight, own, noise, reach = terms[n, layer, 0], terms[n, layer, 1], terms[n, layer, 2], 0.0
+            weight, price, interference = (
+                served.weight[n, layer],
+                served.price[n, layer],
+                served.interference[n, layer],
+            )
+            mmse_gain = 0.0
             for t in range(antennas):
-                total = 0j
+                entry = 0j
                 for s in range(antennas):
-                    total += inverse[t, s] * rows[n, layer, s].conjugate()
-                beams[n, layer, t] = total
-                reach += (rows[n, layer, t] * total).real
-            # Without the user's own term, C⁻¹·gᴴ is longer by 1 / error.
-            error = max(1 - own * reach, _CONDITION)
-            scale, gain = 0.0, reach / error
-            if weight * gain > noise:
-                ratio = noise / (weight * gain)
-                value += weight * (ratio - 1 - math.log(ratio))
-                scale = weight * (1 - ratio) / (reach * error)
-                bend = weight * (2 * ratio - 1) / (reach * error) ** 2 + 2 * scale * own / error
+                    entry += inverse[t, s] * served.gain[n, layer, s].conjugate()
+                direction[t] = entry
+                mmse_gain += (served.gain[n, layer, t] * entry).real
+            mse = max(1 - price * mmse_gain, _LEAST_MSE)
+            threshold = weight * (mmse_gain / mse)  # The user gets power if z is below this.
+            a = 0.0
+            if interference < threshold:
+                x = interference / threshold
+                value += weight * (x - 1 - math.log(x))
+                a = weight * (1 - x) / (mmse_gain * mse)
+                a_slope = weight * (2 * x - 1) / (mmse_gain * mse) ** 2 + 2 * a * price / mse
                 for t in range(antennas):
-                    along = beams[n, layer, t]
-                    power[t] += scale * squared(along)
+                    v_t = direction[t]
+                    power[t] += a * squared(v_t)
                     for s in range(antennas):
-                        other = beams[n, layer, s]
-                        turn = (along.conjugate() * inverse[t, s] * other).real
-                        curvature[t, s] += bend * squared(along) * squared(other) + 2 * scale * turn
+                        v_s = direction[s]
+                        turn = (v_t.conjugate() * inverse[t, s] * v_s).real
+                        curvature[t, s] += a_slope * squared(v_t) * squared(v_s) + 2 * a * turn
             for t in range(antennas):
-                beams[n, layer, t] *= math.sqrt(scale)
+                beams[n, layer, t] = direction[t] * math.sqrt(a)
     return value, power
 
 
 @helper
-def _descend(
-    matrix: Complex, rows: Complex, terms: Real, cost: Real, multiplier: Real, aim: float
-) -> Complex:
-    """(N, L, T) the beams within budget. The multipliers (G,) move from those given."""
-    beams, best = np.empty_like(rows), np.zeros_like(rows)
-    curvature = np.empty(matrix.shape[1:])
-    step, fall, ceiling = np.zeros(len(cost)), 0.0, np.inf
+def _descend(served: _Served, cost: Real, multiplier: Real, gap: float) -> Complex:
+    """(N, L, T) the beams within every budget. Newton's method moves `multiplier` (G,) from its guess."""
+    beams, best = np.empty_like(served.gain), np.zeros_like(served.gain)
+    curvature = np.empty(served.covariance.shape[1:])
+    step, promised_fall, last_merit = np.zeros(len(cost)), 0.0, np.inf
     for _ in range(_MOST_TRIALS):
         trial = stepped(multiplier, step)
-        value, power = _respond(matrix, rows, terms, (cost.T * trial).sum(axis=1), beams, curvature)
-        reached = merit(trial, value, aim)
-        if not reached <= ceiling - 1e-4 * fall:
-            step, fall = step / 2, fall / 2
+        value, power = _respond(served, (cost.T * trial).sum(axis=1), beams, curvature)
+        trial_merit = merit(trial, value, gap)
+        if not trial_merit <= last_merit - _LEAST_FALL * promised_fall:
+            step, promised_fall = step / 2, promised_fall / 2
             continue
-        multiplier[:], slack = trial, 1.0 - (cost * power).sum(axis=1)
-        best = beams * (1 / math.sqrt(1.0 - min(slack.min(), 0.0)))
-        if is_optimal(multiplier, slack, aim, _GAP):
+        multiplier[:] = trial
+        slack = 1.0 - (cost * power).sum(axis=1)
+        overload = 1.0 - min(slack.min(), 0.0)
+        best = beams * (1 / math.sqrt(overload))
+        if is_optimal(multiplier, slack, gap, _GAP):
             break
-        step, fall = newton_step(cost, curvature, multiplier, slack, aim)
-        ceiling = reached + 1e-6 * aim
+        step, promised_fall = newton_step(cost, curvature, multiplier, slack, gap)
+        last_merit = trial_merit + _ROUNDING * gap
     return best
 
 
-@inner
-def _heard(
-    gain: Complex, hears: Mask, schedule: Index, beams: Complex, n: int, user: int
-) -> tuple[float, float]:
-    """A user's signal power and interference on subcarrier n."""
-    signal = interference = 0.0
-    for station in range(len(schedule)):
-        for layer in range(schedule.shape[2] if hears[user, station] else 0):
-            other, amplitude = schedule[station, n, layer], 0j
-            for t in range(gain.shape[3] if other >= 0 else 0):
-                amplitude += gain[user, station, n, t] * beams[n, other, t]
-            if other == user:
-                signal = squared(amplitude)
-            else:
-                interference += squared(amplitude)
-    return signal, interference
-
-
-@kernel(
-    *("complex128 4 read-only", "boolean 2", "float64 2", "float64 2", "complex128 4", "float64 2"),
-    *("int64 3", "complex128 3", "float64 3", "float64 2", "complex128 3"),
-)
+@kernel(SlotProblem, SlotSolution, "float64 3", "float64 2", "complex128 3")
 def keep_to_groups(
-    gain: Complex,
-    hears: Mask,
-    weight: Real,
-    noise: Real,
-    leakage: Complex,
-    price: Real,
-    schedule: Index,
-    beams: Complex,
-    cost: Real,
-    multiplier: Real,
-    kept: Complex,
+    problem: SlotProblem, first: SlotSolution, cost: Real, multiplier: Real, beams: Complex
 ) -> None:
-    """The first eight are as `kernel.select` took and left them.
+    """Form the beams anew, for the solution of the `first` stage.
 
     Args:
         cost: (B, G, T) each group's load per watt on an antenna.
         multiplier: (B, G) a guess, which becomes the groups' multipliers.
-        kept: (N, U, T) zeros, which become the precoders within every budget.
+        beams: (N, U, T) zeros, which become the precoders within every budget.
     """
-    users, stations, subcarriers, antennas = gain.shape
-    layers = schedule.shape[2]
+    stations, subcarriers, layers = first.schedule.shape
     for station in range(stations):
-        matrix, size = leakage[station].copy(), 0.0
-        rows, terms = (
-            np.zeros((subcarriers, layers, antennas), np.complex128),
-            np.zeros((subcarriers, layers, 3)),
-        )
-        for n in range(subcarriers):
-            for user in range(users):
-                for t in range(antennas if hears[user, station] and price[n, user] > 0 else 0):
-                    factor = price[n, user] * gain[user, station, n, t].conjugate()
-                    for s in range(antennas):
-                        matrix[n, t, s] += factor * gain[user, station, n, s]
-            for layer in range(layers):
-                user = schedule[station, n, layer]
-                if user >= 0:
-                    signal, interference = _heard(gain, hears, schedule, beams, n, user)
-                    terms[n, layer, 0], terms[n, layer, 1] = weight[n, user], price[n, user]
-                    terms[n, layer, 2] = noise[n, user] + interference
-                    size += weight[n, user] * signal / (signal + terms[n, layer, 2])
-                    for t in range(antennas):
-                        rows[n, layer, t] = gain[user, station, n, t]
-        if size > 0:
-            multiplier[station] = np.maximum(multiplier[station], 1e-3 * _GAP * size)
-            found = _descend(matrix, rows, terms, cost[station], multiplier[station], _GAP * size)
+        served, rate_slope = _gather(problem, first, station)
+        if rate_slope > 0:
+            # The barrier keeps every multiplier above this, so none starts below it.
+            multiplier[station] = np.maximum(multiplier[station], BARRIER_SHARE * _GAP * rate_slope)
+            found = _descend(served, cost[station], multiplier[station], _GAP * rate_slope)
             for n in range(subcarriers):
                 for layer in range(layers):
-                    for t in range(antennas if schedule[station, n, layer] >= 0 else 0):
-                        kept[n, schedule[station, n, layer], t] = found[n, layer, t]
+                    user = first.schedule[station, n, layer]
+                    if user >= 0:
+                        for t in range(beams.shape[2]):
+                            beams[n, user, t] = found[n, layer, t]

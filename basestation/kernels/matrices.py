@@ -11,8 +11,17 @@ def squared(value: complex) -> float:
 
 
 @inner
+def squared_norm(vector: Complex) -> float:
+    """‖vector‖²."""
+    total = 0.0
+    for index in range(len(vector)):
+        total += squared(vector[index])
+    return total
+
+
+@inner
 def invert(matrix: Complex, inverse: Complex, shift: float) -> None:
-    """inverse = (matrix + shift·I)⁻¹ for a positive definite (T, T), by Gauss-Jordan elimination."""
+    """inverse = (matrix + shift·I)⁻¹ for a positive definite (T, T), by Gauss-Jordan elimination in place."""
     size = len(matrix)
     for row in range(size):
         for column in range(size):
@@ -25,6 +34,7 @@ def invert(matrix: Complex, inverse: Complex, shift: float) -> None:
             inverse[pivot, column] *= scale
         for row in range(size):
             if row != pivot:
-                factor, inverse[row, pivot] = inverse[row, pivot], 0
+                factor = inverse[row, pivot]
+                inverse[row, pivot] = 0
                 for column in range(size):
                     inverse[row, column] -= factor * inverse[pivot, column]

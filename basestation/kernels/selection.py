@@ -1,23 +1,23 @@
 """The slot kernel, called slot after slot. Each call starts where the last one ended.
 
-The kernel seeks a fixed point of the method of Q. Shi, M. Razaviyayn, Z.-Q. Luo and C. He, "An iteratively
-weighted MMSE approach to distributed sum-utility maximization for a MIMO interfering broadcast channel", IEEE
-Transactions on Signal Processing 59(9), 4331-4340, 2011.
+THE ERROR OF CSI. Each entry of an estimate g_km may have an error with the variance ε_km. On average, every
+watt of base station m then adds ε_km watts at user k, whatever the beam. No beam can null that, so in (1)
+
+    σ²_k grows by Σ_m ε_km·(the power of m),   and A_m grows by Σ_k ε_km·q_k·I                      (16)
+
+Two heuristics complete this. The powers and prices here are running means over past slots. And what a user's
+own beam adds is signal, so ‖g‖² of the own link grows by ε, and only a share of that ε counts in (16).
 """
 
 from typing import NamedTuple
 
 import numpy as np
 
-from basestation.kernels.antennas import Antennas
+from basestation.kernels.antennas import BudgetMixture
+from basestation.kernels.arguments import KernelRules, SlotProblem, SlotSolution
+from basestation.tuning import Tuning
 from scenarios.arrays import Complex, Index, Mask, Real, ratio, squared
 from scenarios.problem.groups import Groups
-
-#: A pass is repeated if power cost this many times more, or less, than it had assumed.
-_SURPRISE = 3.0
-_MOST_PASSES = 8
-#: The share of the newest slot in the powers and prices that the error of CSI is charged at.
-_NEWEST = 0.2
 
 
 class Choice(NamedTuple):
@@ -31,8 +31,9 @@ class Choice(NamedTuple):
 class Selector:
     """Chooses for the base stations with budgets `power_w` (bs,), and for their users in `serving` (user,).
 
-    One base station chooses afresh in each slot, which finds the most diversity. Several go on from their
-    last prices for `passes` passes, since agreeing on nulls afresh takes more than a slot should cost.
+    One base station chooses its users afresh in each pass, which finds the most diversity. Several go on from
+    their last prices, since agreeing on nulls afresh takes more than a slot should cost. A slot has `passes`
+    passes. One base station takes more while λ is far from its value, and several do in their first slot.
     """
 
     def __init__(
@@ -43,24 +44,31 @@ class Selector:
         layers: int,
         passes: int = 1,
         groups: Groups | None = None,
+        *,
+        tuning: Tuning,
     ) -> None:
-        self.multiplier = np.zeros(len(power_w))  #: (bs,) the price of a watt
-        self._antennas = groups and Antennas(groups, power_w, serving)
         self._serving = serving
         self._power_w = power_w
-        self._layers = layers
+        self._schedule_shape = (len(power_w), subcarriers, layers)
         self._passes = passes
-        #: (user, bs, 1) a user's own beam reaches it through the error too, and is no interference.
-        self._harmful = np.where(serving[:, None] == np.arange(len(power_w)), 0.25, 1.0)[..., None]
-        self._together = len(power_w) > 1
-        self._price = np.zeros((subcarriers, len(serving)))
-        self._mean_price = self._price.copy()
-        self._spent_w = np.repeat(power_w[:, None] / subcarriers, subcarriers, axis=1)
+        self._tuning = tuning
+        self._rules = KernelRules(
+            coordinated=len(power_w) > 1,
+            least_profit=tuning.kernel_least_profit,
+            greedy_share=tuning.kernel_greedy_share,
+            offer_steps=tuning.kernel_offer_steps,
+            multiplier_ratio=tuning.kernel_multiplier_ratio,
+        )
+        self._mixture = None if groups is None else BudgetMixture(groups, power_w, tuning)
+        self._csi_error = _CsiError(serving, power_w, subcarriers, tuning)
+        self._multiplier = np.zeros(len(power_w))  #: (bs,) λ of the next pass
+        self._is_first_slot = True
+        self._price = np.zeros((subcarriers, len(serving)))  #: (subcarrier, user) where a pass starts
 
     @property
     def antenna_price(self) -> Real:
         """(bs, antenna), or (bs, 1) where one budget is for all: the price of a watt."""
-        return self._antennas.price if self._antennas else self.multiplier[:, None]
+        return self._multiplier[:, None] if self._mixture is None else self._mixture.antenna_price
 
     def choose(
         self,
@@ -72,58 +80,93 @@ class Selector:
         variance: Real | None = None,
         least_sinr: Real | None = None,
     ) -> Choice:
-        """The arguments are those of `kernel.select`, and the `variance` (user, bs, subcarrier) of the error
-        in each entry of `gain`. No beam can null what passes through that error.
-        """
+        """`SlotProblem` describes the arguments. `variance` (user, bs, subcarrier) is ε of (16)."""
+        users, _, subcarriers, antennas = gain.shape
+        if users == 0:
+            nobody = np.full(self._schedule_shape, -1, np.int64)
+            return Choice(nobody, np.zeros((subcarriers, 0, antennas), np.complex128), self._price)
+        problem = SlotProblem(
+            # To numba a read-only array is another type.
+            gain=gain if gain.flags.writeable else gain.copy(),
+            hears=hears,
+            serving=self._serving,
+            weight=weight,
+            noise=noise_w,
+            leakage=leakage,
+            least_sinr=np.zeros(users) if least_sinr is None else least_sinr,
+            budget=self._power_w,
+        )
+        if variance is not None:
+            problem = self._csi_error.added_to(problem, variance)
+        if self._mixture is None:
+            solution = self._first_stage(problem)
+            beams = solution.beams
+        else:
+            problem = self._mixture.scaled(problem)
+            solution = self._first_stage(problem)
+            beams = self._mixture.second_stage(problem, solution)
+        if variance is not None:
+            self._csi_error.learn(beams, solution.price)
+        has_power = beams.any(axis=-1)
+        return Choice(solution.schedule, beams, solution.price * has_power)
+
+    def _first_stage(self, problem: SlotProblem) -> SlotSolution:
+        """The solution of this slot's last pass."""
         from basestation.kernels.kernel import select
 
-        users, stations, subcarriers, antennas = gain.shape
-        if not users:
-            nobody = np.full((stations, subcarriers, self._layers), -1, np.int64)
-            return Choice(nobody, np.zeros((subcarriers, 0, antennas), np.complex128), self._price)
-        if variance is not None:
-            gain = self._with_error(gain, variance)
-            variance = variance * self._harmful
-            noise_w = noise_w + np.einsum("ubn,bn->nu", variance, self._spent_w, order="C")
-            unsteerable = np.einsum("ubn,nu->bn", variance, self._mean_price, order="C")
-            leakage = leakage + unsteerable[..., None, None] * np.eye(antennas)
-        if least_sinr is None:
-            least_sinr = np.zeros(users)
-        if self._antennas:
-            gain, leakage = self._antennas.scaled(gain, leakage)
-        first = not self.multiplier.any()
-        if first:
-            self.multiplier[:] = weight.mean() * subcarriers / (self._power_w.max() or 1.0)
-        least = _MOST_PASSES if first and self._together else self._passes
-        schedule = np.empty((stations, subcarriers, self._layers), np.int64)
-        for done in range(1, _MOST_PASSES + 1):
-            beams, found = np.zeros((subcarriers, users, antennas), np.complex128), self.multiplier.copy()
-            price = self._price = self._price * self._together
-            surprise = select(
-                gain, hears, self._serving, weight, noise_w, leakage, least_sinr, self._power_w,
-                self._together, found, price, schedule, beams,
-            )  # fmt: skip
-            # Half a step: beams turn as λ changes, which water-filling does not foresee.
-            # Neither counts as far below the other, so λ recovers at once after a time with a slack budget.
-            old = self.multiplier
-            self.multiplier = np.sqrt(np.maximum(old, found / 100) * np.maximum(found, old / 100)) + 1e-100
-            if done >= least and (self._together or surprise < _SURPRISE):
+        users, stations, subcarriers, antennas = problem.gain.shape
+        tuning, coordinated, least_passes = self._tuning, self._rules.coordinated, self._passes
+        if self._is_first_slot:
+            self._is_first_slot = False
+            # The first guess is (7) for one user on each subcarrier, at a high SNR.
+            largest_w = self._power_w.max() if self._power_w.any() else 1.0
+            self._multiplier = np.full(stations, problem.weight.mean() * subcarriers / largest_w)
+            if coordinated:
+                least_passes = tuning.kernel_most_passes
+        for done in range(1, tuning.kernel_most_passes + 1):
+            solution = SlotSolution(
+                multiplier=self._multiplier.copy(),
+                price=self._price.copy(),
+                schedule=np.empty(self._schedule_shape, np.int64),
+                beams=np.zeros((subcarriers, users, antennas), np.complex128),
+            )
+            surprise = select(problem, self._rules, solution)
+            self._multiplier = solution.multiplier
+            if coordinated:
+                self._price = solution.price
+            if done >= least_passes and (coordinated or surprise < tuning.kernel_repeat_factor):
                 break
-        if self._antennas:
-            given = gain, hears, weight, noise_w, leakage
-            beams = self._antennas.keep(given, self.multiplier, price, schedule, beams)
-        if variance is not None:
-            spent_w = np.zeros_like(self._spent_w)
-            np.add.at(spent_w, self._serving, squared(beams).sum(-1).T)
-            self._spent_w += _NEWEST * (spent_w - self._spent_w)
-            self._mean_price += _NEWEST * (price - self._mean_price)
-        return Choice(schedule, beams, price * beams.any(-1))
+        return solution
 
-    def _with_error(self, gain: Complex, variance: Real) -> Complex:
-        """Own links made as much stronger as the error adds to a matched filter's signal.
 
-        Without this, a user whose estimate is mostly error would look far weaker than it is.
-        """
-        own, gain = (np.arange(len(gain)), self._serving), gain.copy()
-        gain[own] *= np.sqrt(1 + ratio(variance[own], squared(gain[own]).sum(-1)))[..., None]
-        return gain
+class _CsiError:
+    """The terms of (16), and the running means that they need."""
+
+    def __init__(self, serving: Index, power_w: Real, subcarriers: int, tuning: Tuning) -> None:
+        self._serving = serving
+        self._own = np.arange(len(serving)), serving  #: the index of the own links in (user, bs)
+        self._smoothing = tuning.kernel_error_smoothing
+        is_own = serving[:, None] == np.arange(len(power_w))
+        self._counted = np.where(is_own, tuning.kernel_own_error_share, 1.0)[..., None]  #: (user, bs, 1)
+        #: (bs, subcarrier)
+        self._mean_power_w = np.repeat(power_w[:, None] / subcarriers, subcarriers, axis=1)
+        self._mean_price = np.zeros((subcarriers, len(serving)))  #: (subcarrier, user)
+
+    def added_to(self, problem: SlotProblem, variance: Real) -> SlotProblem:
+        """The problem that allows for errors with the `variance` (user, bs, subcarrier)."""
+        # Without this signal, a user whose estimate is mostly error would look far weaker than it is.
+        gain, own_gain = problem.gain.copy(), problem.gain[self._own]
+        growth = 1 + ratio(variance[self._own], squared(own_gain).sum(-1))
+        gain[self._own] = own_gain * np.sqrt(growth)[..., None]
+        counted = variance * self._counted
+        noise = problem.noise + np.einsum("ubn,bn->nu", counted, self._mean_power_w, order="C")
+        leak_price = np.einsum("ubn,nu->bn", counted, self._mean_price, order="C")
+        leakage = problem.leakage + leak_price[..., None, None] * np.eye(gain.shape[3])
+        return problem._replace(gain=gain, noise=noise, leakage=leakage)
+
+    def learn(self, beams: Complex, price: Real) -> None:
+        """Take in a slot's beams (subcarrier, user, antenna) and prices (subcarrier, user)."""
+        power_w = np.zeros_like(self._mean_power_w)
+        np.add.at(power_w, self._serving, squared(beams).sum(-1).T)
+        self._mean_power_w += self._smoothing * (power_w - self._mean_power_w)
+        self._mean_price += self._smoothing * (price - self._mean_price)

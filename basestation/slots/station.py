@@ -65,7 +65,7 @@ class StationNode(SlotNode):
         alone = slice(index, index + 1)
         groups = layout.groups and layout.groups[alone]
         self._selector = Selector(
-            own, layout.power_w[alone], layout.subcarriers, layout.layers, groups=groups
+            own, layout.power_w[alone], layout.subcarriers, layout.layers, groups=groups, tuning=layout.tuning
         )
         self._hears = np.ones((len(self.users), 1), np.bool_)
 

@@ -31,7 +31,13 @@ class Planner:
         self._form = form
         self._hears = hears
         self._selector = Selector(
-            layout.serving, layout.power_w, layout.subcarriers, layout.layers, passes, layout.groups
+            layout.serving,
+            layout.power_w,
+            layout.subcarriers,
+            layout.layers,
+            passes,
+            layout.groups,
+            tuning=layout.tuning,
         )
 
     @property

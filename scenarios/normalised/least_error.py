@@ -13,7 +13,7 @@ from scenarios.compiling import helper, kernel, summing
 from scenarios.normalised.multipliers import is_optimal, merit, newton_step, stepped
 
 # numba renews its cache only when this file changes, so a test keeps the next line up to date.
-# Digest of the files compiled into this one: 64551ab32a33.
+# Digest of the files compiled into this one: b37960a09c9c.
 
 #: The duality gap, relative to the sum of the multipliers at the start, and the excess load that is left.
 _GAP = 1e-9

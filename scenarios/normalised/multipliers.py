@@ -2,7 +2,8 @@
 
 The multipliers put the price d = multipliers @ `Groups.cost` on each antenna's power. The caller answers d
 with its best beams, their value less the priced power, and each antenna's power. The dual function is that
-value plus the sum of the multipliers. It is convex, and least where the beams keep every budget.
+value plus the sum of the multipliers. It is convex, and least where the beams keep every budget. Its
+gradient is each group's `slack`, which is 1 - load, and its Hessian is cost·curvature·costᵀ.
 """
 
 import math
@@ -14,6 +15,10 @@ from scenarios.compiling import helper
 
 #: In one step a multiplier falls to no less than this part of itself.
 _STEEPEST_FALL = 0.01
+#: The barrier's weight, as a share of the duality gap that is allowed. Each group adds this to the gap.
+BARRIER_SHARE = 1e-3
+#: Groups that overlap make the Hessian singular. An excess load damps the step with this factor.
+_EXCESS_DAMPING = 0.3
 
 
 @helper
@@ -23,34 +28,36 @@ def stepped(multiplier: Real, step: Real) -> Real:
 
 
 @helper
-def merit(multiplier: Real, value: float, aim: float) -> float:
-    """The dual function, with a barrier that takes a small part of the duality gap `aim`."""
-    return float(multiplier.sum() + value - 1e-3 * aim * np.log(multiplier).sum())
+def merit(multiplier: Real, value: float, gap: float) -> float:
+    """The dual function, with a barrier that takes a small part of the duality `gap` that is allowed."""
+    return float(multiplier.sum() + value - BARRIER_SHARE * gap * np.log(multiplier).sum())
 
 
 @helper
-def is_optimal(multiplier: Real, slack: Real, aim: float, excess: float) -> bool:
-    """Whether no load is over 1 + `excess`, and the duality gap is within `aim`. `slack` (G,) is 1 - load."""
-    return bool(slack.min() >= -excess and (multiplier * np.abs(slack)).sum() <= aim)
+def is_optimal(multiplier: Real, slack: Real, gap: float, excess: float) -> bool:
+    """Whether no load is over 1 + `excess`, and the duality gap is within `gap`."""
+    return bool(slack.min() >= -excess and (multiplier * np.abs(slack)).sum() <= gap)
 
 
 @helper
-def newton_step(cost: Real, curvature: Real, multiplier: Real, slack: Real, aim: float) -> tuple[Real, float]:
+def newton_step(cost: Real, curvature: Real, multiplier: Real, slack: Real, gap: float) -> tuple[Real, float]:
     """The step (G,), and how fast the merit falls along it.
 
     `curvature` (T, T) is minus the derivative of each antenna's power by each antenna's price.
     """
-    floor = 1e-3 * aim / multiplier
-    # Where a multiplier is too high, primal-dual curvature takes it to its target in one step. Groups that
-    # overlap make the Hessian singular, so an excess damps the step too.
-    damping = np.maximum(np.maximum(slack, floor) / multiplier, -0.3 * slack / multiplier.sum())
-    step = _solve(cost, curvature, damping, floor - slack)
-    return step, ((floor - slack) * step).sum()
+    target_slack = BARRIER_SHARE * gap / multiplier  # Here the merit's gradient is 0.
+    # The barrier's curvature is target_slack / multiplier. Where the slack is larger, the multiplier is too
+    # high, and the primal-dual curvature slack / multiplier takes it to its target in one step.
+    barrier_curvature = np.maximum(slack, target_slack) / multiplier
+    damping = np.maximum(barrier_curvature, -_EXCESS_DAMPING * slack / multiplier.sum())
+    descent = target_slack - slack
+    step = _solve(cost, curvature, damping, descent)
+    return step, (descent * step).sum()
 
 
 @helper
 def _solve(cost: Real, curvature: Real, diagonal: Real, descent: Real) -> Real:
-    """Solve (cost·curvature·costᵀ + diag(diagonal))·step = descent."""
+    """Solve (cost·curvature·costᵀ + diag(diagonal))·step = descent, by Cholesky's method."""
     groups, antennas = cost.shape
     system, step = np.zeros((groups, groups)), descent.copy()
     for g in range(groups):

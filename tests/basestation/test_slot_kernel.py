@@ -1,12 +1,17 @@
 """The slot kernel, against closed forms and plain WMMSE."""
 
+import copy
+import pickle
+
 import numpy as np
 import pytest
 
 from basestation.kernels.reception import leakage, received
 from basestation.kernels.selection import Selector
 from basestation.slots.coherence import Coherence
+from basestation.tuning import Tuning
 from benchmarks import plain_slots
+from scenarios.problem.groups import per_antenna
 
 
 def drawn(seed, *shape):
@@ -15,7 +20,9 @@ def drawn(seed, *shape):
 
 def alone(gain, weight, power_w, layers, cost=None, repeats=1):
     users, _, subcarriers, antennas = gain.shape
-    selector = Selector(np.zeros(users, np.int64), np.array([power_w], float), subcarriers, layers)
+    selector = Selector(
+        np.zeros(users, np.int64), np.array([power_w], float), subcarriers, layers, tuning=Tuning()
+    )
     cost = np.zeros((subcarriers, antennas, antennas), complex) if cost is None else cost
     weight, noise_w = np.tile(weight, (subcarriers, 1)) * 1.0, np.ones((subcarriers, users))
     for _ in range(repeats):
@@ -65,6 +72,26 @@ def test_the_priced_objective_is_that_of_plain_wmmse_or_more():
 def test_no_more_users_are_served_than_there_are_layers(layers):
     choice = alone(drawn(2, 8, 1, 5, 6), np.ones(8), 1e4, layers)
     assert (choice.beams.any(axis=2).sum(axis=1) == layers).all()
+
+
+def test_a_copy_of_a_selector_goes_on_alike():
+    gain, power_w = drawn(5, 4, 2, 2, 3), np.array([10.0, 20.0])
+    groups = per_antenna(np.full((2, 3), 4.0), power_w).scaled(power_w)
+    selector = Selector(np.arange(4) % 2, power_w, 2, 2, groups=groups, tuning=Tuning())
+    others = np.ones((4, 2), bool), np.ones((2, 4)), np.ones((2, 4)), np.zeros((2, 2, 3, 3), complex)
+    selector.choose(gain, *others, np.full((4, 2, 2), 0.1))
+    copies = copy.deepcopy(selector), pickle.loads(pickle.dumps(selector))
+    beams = selector.choose(gain, *others).beams
+    assert beams.any()
+    for each in copies:
+        assert np.array_equal(each.choose(gain, *others).beams, beams)
+
+
+def test_a_channel_may_be_read_only():
+    gain = drawn(6, 3, 1, 2, 2)
+    beams = alone(gain, np.ones(3), 10, 2).beams
+    gain.flags.writeable = False
+    assert np.array_equal(alone(gain, np.ones(3), 10, 2).beams, beams)
 
 
 def test_coherence_sees_a_change_of_direction_and_not_one_of_phase():

@@ -153,8 +153,8 @@ def test_halves_cover_their_box_and_boxes_let_go_still_count(monkeypatch):
     ("kernel", "helpers"),
     [
         (least_error, ["multipliers"]),
-        (slot_kernel, ["matrices", "subcarrier"]),
-        (group_kernel, ["matrices", "../../scenarios/normalised/multipliers"]),
+        (slot_kernel, ["arguments", "matrices", "subcarrier"]),
+        (group_kernel, ["arguments", "matrices", "../../scenarios/normalised/multipliers"]),
         (power_boxes, ["boxes", "uplink_gain"]),
         (target_boxes, ["boxes", "uplink_gain", "target_model", "target_prices"]),
     ],

@@ -1,0 +1,40 @@
+"""What the slot kernel takes and gives. `kernel` defines the symbols and sizes.
+
+The text in each annotation is the type that `scenarios.compiling.kernel` compiles for.
+"""
+
+from typing import Annotated, NamedTuple
+
+from scenarios.arrays import Complex, Index, Mask, Real
+
+
+class SlotProblem(NamedTuple):
+    """The data of (1). The kernel changes none of it."""
+
+    gain: Annotated[Complex, "complex128 4"]  #: (U, B, N, T) g
+    hears: Annotated[Mask, "boolean 2"]  #: (U, B) the links that count. On the others g is taken as 0.
+    serving: Annotated[Index, "int64 1"]  #: (U,) each user's base station
+    weight: Annotated[Real, "float64 2"]  #: (N, U) w. A user with weight 0 is not served.
+    noise: Annotated[Real, "float64 2"]  #: (N, U) σ², with the interference from outside the problem
+    leakage: Annotated[Complex, "complex128 4"]  #: (B, N, T, T) A
+    least_sinr: Annotated[Real, "float64 1"]  #: (U,) below this a stream would carry nothing
+    budget: Annotated[Real, "float64 1"]  #: (B,) P
+
+
+class SlotSolution(NamedTuple):
+    """A pass starts from the first two arrays, and writes its result into all four."""
+
+    multiplier: Annotated[Real, "float64 1"]  #: (B,) λ
+    price: Annotated[Real, "float64 2"]  #: (N, U) q
+    schedule: Annotated[Index, "int64 3"]  #: (B, N, L) the users chosen, or -1. Some may get no power.
+    beams: Annotated[Complex, "complex128 3"]  #: (N, U, T) f in √W. It must start as zeros.
+
+
+class KernelRules(NamedTuple):
+    """The heuristics' constants, which `Tuning` explains. A global would be frozen in numba's cache."""
+
+    coordinated: Annotated[bool, "boolean"]  #: whether B > 1, so that the search starts from old prices
+    least_profit: Annotated[float, "float64"]
+    greedy_share: Annotated[float, "float64"]
+    offer_steps: Annotated[int, "int64"]
+    multiplier_ratio: Annotated[float, "float64"]
