@@ -9,13 +9,15 @@ from backhaul.node import Node, Program
 from basestation.slots.layout import Layout
 
 
-def load_kernels(progress: Callable[[str], None]) -> None:
+def load_kernels(layout: Layout, progress: Callable[[str], None]) -> None:
     """Before the first slot, so that compiling is never charged as compute time."""
     from scenarios.compiling import announced
 
     with announced(progress):
         import_module("basestation.kernels.kernel")
         import_module("basestation.kernels.leakage_cost")
+        if layout.groups is not None:
+            import_module("basestation.kernels.group_kernel")
 
 
 class Update(NamedTuple):
@@ -40,7 +42,7 @@ class SlotNode:
     def __call__(self, node: Node) -> Program:
         self.node = node
         node.watch.slot = self.slot
-        load_kernels(node.watch.progress)
+        load_kernels(self.layout, node.watch.progress)
         while True:
             for sender, message in node.take(lambda *_: True):
                 if sender in self.silent:

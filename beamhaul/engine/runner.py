@@ -80,7 +80,7 @@ def runner(
                 check_memory(len(plan.programs), plan.problem.channel.nbytes)
             if isinstance(plan, SlotPlan):
                 # Once here, rather than in every actor at the same time.
-                load_kernels(progress)
+                load_kernels(plan.layout, progress)
             with ray_engine(plan, session(), progress) as actors:
                 return simulate(plan, actors, progress, started_s)
 

@@ -1,5 +1,8 @@
 """Budgets per antenna over time."""
 
+import subprocess
+import sys
+
 import numpy as np
 import pytest
 
@@ -71,3 +74,16 @@ def test_what_cannot_keep_them_is_refused_or_told_so():
 
     with pytest.raises(beamhaul.InputError, match=r"(?s)greedy.*antenna 0 of bs0 spends 1\.21 W"):
         run(problem, beamhaul.Algorithm(slot=greedy))
+
+
+def test_every_kernel_is_loaded_before_the_first_slot_is_timed():
+    """Otherwise compiling would count as a base station's compute time."""
+    code = """import sys, beamhaul
+def scheme(station):
+    before = set(sys.modules)
+    precoders = station.local_step().precoders
+    print(*(name for name in set(sys.modules) - before if name.startswith("basestation")), end="")
+    return precoders
+settings = {"time.slots": 1, "network.antenna_power_w": 3}
+beamhaul.run("rayleigh", algorithm=beamhaul.Algorithm(slot=scheme), settings=settings, engine="local")"""
+    assert subprocess.run([sys.executable, "-c", code], capture_output=True, check=True).stdout == b""
