@@ -6,8 +6,10 @@ import pickle
 import shutil
 import subprocess
 import sys
+import threading
 from functools import partial
 from pathlib import Path
+from types import FunctionType
 
 import numpy as np
 import pytest
@@ -15,6 +17,7 @@ import pytest
 import beamhaul
 from beamhaul.algorithms.choice import find
 from beamhaul.algorithms.own.names import name_of, split_choice
+from beamhaul.algorithms.own.survey import Survey
 from beamhaul.cli import main
 from beamhaul.results.tables import read_csv
 from scenarios.normalised.normalising import normalise
@@ -127,6 +130,50 @@ def test_a_notebooks_function_is_known_by_its_code_and_the_values_that_it_reads(
     edits = (text, text.replace("ones", "zeros"), text.replace("/", "*"), text.replace("'b'", "'c'"))
     assert len({name_of(cell(each)) for each in edits}) == 4
     assert name_of(matched) == "tests.support.own_code:matched"
+
+
+class Proxy:
+    """It has every attribute, as PyTorch's namespace of operators does."""
+
+    def __getattr__(self, name):
+        return Proxy()
+
+
+class Unready:
+    """A lazy import that has failed."""
+
+    @property
+    def __class__(self):
+        raise ImportError("not ready")
+
+
+@pytest.mark.parametrize(
+    "make",
+    [lambda: FunctionType, Proxy, Unready, threading.Lock, lambda: 10**5000],
+    ids=["a class with __closure__", "proxy", "unready", "lock", "too long to print"],
+)
+def test_closures_are_told_apart_whatever_else_they_hold(make):
+    def closure(share, held):
+        return lambda problem: matched(problem, share) if held is not None else None
+
+    assert name_of(closure(0.5, make())) == name_of(closure(0.5, make())) != name_of(closure(0.25, make()))
+    result = run(closure(0.5, make()))
+    assert result.power_w == pytest.approx(result.problem.power_w / 2)
+
+
+@pytest.mark.parametrize(("extension", "travels"), [("core.so", False), ("core.py", True)])
+def test_a_compiled_library_is_not_entered_wherever_pip_has_put_it(tmp_path, monkeypatch, extension, travels):
+    (tmp_path / "big").mkdir()
+    (tmp_path / "big" / "__init__.py").write_text("def share(): return 0.5")
+    (tmp_path / "big" / extension).touch()
+    (tmp_path / "big-1.dist-info").mkdir()
+    (tmp_path / "big-1.dist-info" / "RECORD").write_text(f"big/__init__.py,,\nbig/{extension},,\n")
+    monkeypatch.syspath_prepend(tmp_path)
+    function = cell("import big\ndef f(p): return matched(p, big.share())")
+    try:
+        assert ("big" in Survey(function, "__main__").modules) == travels
+    finally:
+        del sys.modules["big"]
 
 
 def test_compare_tells_apart_functions_of_one_name_and_shares_out_options(mine):

@@ -9,7 +9,6 @@ import sys
 import threading
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
-from functools import reduce
 from importlib.machinery import PathFinder
 from pathlib import Path
 from types import ModuleType
@@ -38,7 +37,8 @@ def load(name: str) -> contract.Contract:
     with _LOCK:
         if name in OBJECTS:
             return _from_object(name, OBJECTS[name], source)
-        if file := file_of(name := anchored(name)):
+        name = anchored(name)
+        if file := file_of(name):
             if os.path.isfile(file):
                 _announce(file)
             if name not in _LOADED or any(_read(path) != data for path, data in _LOADED[name][1].items()):
@@ -85,8 +85,7 @@ def _origin(source: str) -> str | None:
 
 def _from_object(name: str, given: object, home: str) -> contract.Contract:
     survey = Survey(given, home)
-    sources = _sources(survey.modules.values())
-    return adapted(label_of(name), given, survey, _digest([survey.digest().encode(), *sources.values()]))
+    return adapted(label_of(name), given, survey, survey.digest())
 
 
 def _from_file(name: str, path: Path, title: str) -> tuple[contract.Contract, dict[Path, bytes]]:
@@ -114,7 +113,9 @@ def _from_file(name: str, path: Path, title: str) -> tuple[contract.Contract, di
         finally:
             sys.modules.pop(module.__name__, None)
     sources = {path: text} | _sources([*neighbours, *survey.modules.values()])
-    return adapted(label_of(name), given, survey, _digest(list(sources.values()))), sources
+    # Of a file that stands alone this is its own SHA-256.
+    sha256 = hashlib.sha256(b"\0".join(sources.values())).hexdigest()
+    return adapted(label_of(name), given, survey, sha256), sources
 
 
 def _imported(source: str) -> ModuleType:
@@ -133,7 +134,9 @@ def _imported(source: str) -> ModuleType:
 
 
 def _member(module: ModuleType, source: str, title: str) -> object:
-    given: object = reduce(lambda holder, part: getattr(holder, part, None), title.split("."), module)  # type: ignore[arg-type, return-value]
+    given: object = module
+    for part in title.split("."):
+        given = getattr(given, part, None)
     if callable(given) or isinstance(given, Algorithm):
         return given
     defined = [
@@ -189,11 +192,6 @@ def _on_path(folder: str, place: int) -> Iterator[None]:
 def _sources(modules: Iterable[ModuleType]) -> dict[Path, bytes]:
     files = {module.__name__: Path(file) for module in modules if (file := getattr(module, "__file__", None))}
     return {path: text for _, path in sorted(files.items()) if (text := _read(path)) is not None}
-
-
-def _digest(parts: list[bytes]) -> str:
-    """Of a file that stands alone this is its own SHA-256."""
-    return hashlib.sha256(b"\0".join(parts)).hexdigest()
 
 
 def _read(path: Path) -> bytes | None:

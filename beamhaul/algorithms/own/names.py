@@ -43,12 +43,13 @@ def name_of(given: Any) -> Any:
     aliases = [key for key, it in getattr(module, "__dict__", {}).items() if it is given and key[0] != "_"]
     if aliases and getattr(given, "__name__", "<lambda>") == "<lambda>":
         title = aliases[0]
-    importable = home != "__main__" and getattr(module, "__spec__", None) and is_own(f"{home}:{title}")
+    name = f"{home}:{title}"
+    importable = home != "__main__" and getattr(module, "__spec__", None) is not None and is_own(name)
     if importable and getattr(module, title, None) is given:
-        IMPORTED.add(f"{home}:{title}")
-        return f"{home}:{title}"
+        IMPORTED.add(name)
+        return name
     # A script or a notebook may bind the same word to another function before the run.
-    name = f"{home}:{title}@{Survey(given, home).digest()[:8]}"
+    name += f"@{Survey(given, home).digest()[:8]}"
     OBJECTS[name] = given
     return name
 

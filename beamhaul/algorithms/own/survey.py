@@ -1,4 +1,4 @@
-"""All that a user's function depends on: to hash it, and to know what must travel with it."""
+"""All that a user's function depends on: to know what must travel with it, and to tell it from others."""
 
 import dis
 import hashlib
@@ -8,6 +8,8 @@ import sys
 import sysconfig
 from collections.abc import Iterator
 from contextlib import suppress
+from functools import cache
+from importlib import metadata
 from pathlib import Path
 from types import CodeType, FunctionType, ModuleType
 from typing import Any
@@ -17,6 +19,7 @@ import numpy as np
 from beamhaul.provenance import PACKAGES
 
 _PLAIN = (type(None), bool, int, float, complex, str, bytes, type(...))
+_EXTENSIONS = (".so", ".pyd")
 
 
 class Survey:
@@ -32,16 +35,18 @@ class Survey:
         self.lines: dict[str, list[str]] = {}  #: its source by file name, for a traceback on another host
         self._package = home.partition(".")[0]
         self._hash = hashlib.sha256()
-        self._seen: dict[int, object] = {}
-        self._pending = [root]
-        while self._pending:
-            value = self._pending.pop()
+        seen: dict[int, object] = {}
+        pending = [root]
+        while pending:
+            value = pending.pop()
             self._hash.update(f"<{type(value).__qualname__}>".encode())
-            if type(value) in _PLAIN:
-                self._hash.update(repr(value).encode())
-            elif id(value) not in self._seen or isinstance(value, tuple | frozenset):
-                self._seen[id(value)] = value
-                self._pending += self._parts(value)
+            # Of what cannot be taken apart, such as a lock or a proxy, only the type counts.
+            with suppress(Exception):
+                if type(value) in _PLAIN:
+                    self._hash.update(repr(value).encode())
+                elif id(value) not in seen or isinstance(value, tuple | frozenset):
+                    seen[id(value)] = value
+                    pending += self._parts(value)
 
     def digest(self) -> str:
         """The SHA-256 of the code and of the values that it reads."""
@@ -53,8 +58,8 @@ class Survey:
             if self._is_users(value.__name__):
                 yield {key: each for key, each in vars(value).items() if not key.startswith("__")}
         elif isinstance(value, FunctionType | type) and not self._is_users(value.__module__):
-            yield from (value.__module__, value.__qualname__, getattr(value, "__wrapped__", None))
-            yield from _closed_over(value)
+            # A library's decorator may hold a function of the user's.
+            yield from (value.__module__, value.__qualname__, _wrapped(value), *_closed_over(value))
         elif isinstance(value, FunctionType):
             yield from (value.__code__, value.__defaults__, value.__kwdefaults__, *_closed_over(value))
             yield from self._named(value.__code__, value.__globals__)
@@ -68,18 +73,21 @@ class Survey:
             yield from (value.shape, value.dtype.str, hashlib.sha256(value.tobytes()).digest())
         elif isinstance(value, dict):
             yield list(value.items())
-        elif isinstance(value, list | tuple | set | frozenset):
-            yield len(value)
-            yield from value if isinstance(value, list | tuple) else sorted(value, key=repr)
+        elif isinstance(value, list | tuple):
+            yield from (len(value), *value)
+        elif isinstance(value, set | frozenset):
+            yield from (len(value), *sorted(value, key=repr))
         elif isinstance(value, property):
             yield value.fget
         else:
-            # Of what cannot be pickled, such as a lock, only the type counts.
-            with suppress(Exception):
-                yield getattr(value, "__wrapped__", None) or value.__reduce_ex__(4)[:3]
+            yield _wrapped(value) or value.__reduce_ex__(4)[:3]
 
     def _named(self, code: CodeType, namespace: dict[str, Any]) -> Iterator[object]:
-        """The globals that code reads, and the user's modules that it imports."""
+        """The globals that code reads, and the user's modules that it imports.
+
+        `co_names` would not do: it lists attributes too, so `model.train()` would run a train.py. Nor would
+        the source, which a function that was typed at the prompt does not have.
+        """
         steps = [step for step in dis.get_instructions(code) if step.opname != "EXTENDED_ARG"]
         for index, step in enumerate(steps):
             if step.opname in ("LOAD_GLOBAL", "LOAD_NAME") and not step.argval.startswith("__"):
@@ -99,33 +107,59 @@ class Survey:
                 yield from self._named(constant, namespace)
 
     def _is_users(self, name: str | None) -> bool:
+        """Whether a module is the user's own. If it is, and has been imported, it joins `modules`."""
         if name is None or name == "__main__":
             return True
-        module, package = sys.modules.get(name), name.partition(".")[0]
-        if module is None:
-            spec = importlib.util.find_spec(name) if name == package else None
-            file = spec and (spec.origin or next(iter(spec.submodule_search_locations or ()), None))
-            return package not in PACKAGES and not (file and is_installed(file))
-        file = getattr(module, "__file__", None) or next(iter(getattr(module, "__path__", ())), None)
-        if not file or package in PACKAGES or (is_installed(file) and package != self._package):
+        package = name.partition(".")[0]
+        if package in PACKAGES:
             return False
+        if (module := sys.modules.get(name)) is None:
+            spec = importlib.util.find_spec(name) if name == package else None
+            if spec is None:
+                return True
+            file = spec.origin or next(iter(spec.submodule_search_locations or ()), None)
+            return file is None or not is_installed(file)
+        file = getattr(module, "__file__", None) or next(iter(getattr(module, "__path__", ())), None)
         # A compiled extension cannot travel.
-        if file.endswith((".so", ".pyd")):
+        if not file or file.endswith(_EXTENSIONS) or (is_installed(file) and package != self._package):
             return False
         self.modules[name] = module
         return True
 
 
+@cache
 def is_installed(file: str) -> bool:
     """Whether a module's file belongs to Python or to an installed library."""
+    path = Path(file)
     return (
         file in ("built-in", "frozen")
-        or Path(file).is_relative_to(sysconfig.get_path("stdlib"))
-        or not {"site-packages", "dist-packages"}.isdisjoint(Path(file).parts)
+        or path.is_relative_to(sysconfig.get_path("stdlib"))
+        or not {"site-packages", "dist-packages"}.isdisjoint(path.parts)
+        or any(path.relative_to(folder).parts[0] in _compiled_libraries(folder) for folder in path.parents)
     )
 
 
+@cache
+def _compiled_libraries(folder: Path) -> set[str]:
+    """The packages with compiled extensions that pip has put into a folder, as it does with --target."""
+    return {
+        file.parts[0]
+        for library in metadata.distributions(path=[str(folder)])
+        for file in library.files or ()
+        if file.suffix in _EXTENSIONS
+    }
+
+
+def _wrapped(value: object) -> object:
+    """What a decorator wraps. `getattr` would never end on a proxy, which makes up any attribute."""
+    try:
+        return object.__getattribute__(value, "__wrapped__")
+    except AttributeError:
+        return None
+
+
 def _closed_over(function: object) -> Iterator[object]:
-    for cell in getattr(function, "__closure__", None) or ():
-        with suppress(ValueError):
-            yield cell.cell_contents
+    if isinstance(function, FunctionType):
+        for cell in function.__closure__ or ():
+            with suppress(ValueError):  # a variable that has no value yet
+                yield cell.cell_contents
