@@ -115,12 +115,13 @@ class Ledger(Sequence[Transfer]):
         if isinstance(index, slice):
             return [self[each] for each in range(len(self))[index]]
         number, row = divmod(range(len(self))[index], _BLOCK_ROWS)
-        read = self._last_read
-        if read[0] != number and number < len(self._full):
-            read = self._last_read = (number, self._full[number])
-        return self._row(
-            _PACKING.unpack_from(read[1] if read[0] == number else self._open, row * RECORD.itemsize)
-        )
+        if number == len(self._full):
+            return self._row(_PACKING.unpack_from(self._open, row * RECORD.itemsize))
+        read_number, block = self._last_read
+        if read_number != number:
+            block = self._full[number]
+            self._last_read = number, block
+        return self._row(_PACKING.unpack_from(block, row * RECORD.itemsize))
 
     def __eq__(self, other: object) -> bool:
         if not isinstance(other, Ledger | list):

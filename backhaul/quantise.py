@@ -32,14 +32,13 @@ class Quantised:
         if not 1 <= self.bits <= MAX_BITS or self.block < 1 or reals % self.block:
             raise ValueError("impossible bit width or block length")
         blocks = reals // self.block
-        if len(self.data) != blocks + -(-reals * self.bits // 8):
+        if len(self.data) != blocks + (reals * self.bits + 7) // 8:
             raise ValueError("the data does not match the shape")
         exponent = np.frombuffer(self.data, np.int8, blocks).astype(np.int64)[:, None]
         packed = np.frombuffer(self.data[blocks:], np.uint8)
-        numbers = _unpacked(packed, reals, self.bits).reshape(blocks, self.block) + (
-            0.5 - 2.0 ** (self.bits - 1)
-        )
-        numbers *= np.ldexp(1.0 * (exponent != _ZERO_BLOCK), exponent - (self.bits - 1))
+        codes = _unpacked(packed, reals, self.bits).reshape(blocks, self.block)
+        numbers = codes + (0.5 - 2.0 ** (self.bits - 1))
+        numbers *= np.ldexp(np.where(exponent == _ZERO_BLOCK, 0.0, 1.0), exponent - (self.bits - 1))
         # Adding 0 turns the -0 of a zero block into 0.
         numbers = numbers.reshape(-1) + 0.0
         return np.reshape(numbers.view(np.complex128) if self.is_complex else numbers, self.shape)

@@ -80,7 +80,8 @@ class Switch:
 
     def give(self, name: str, given: Input) -> None:
         """Send a node its next input. Raises ConnectionError if it is gone."""
-        self._send(name, [pack([given.now_ns, given.sender, given.sensed]), *filter(None, [given.payload])])
+        control = pack([given.now_ns, given.sender, given.sensed])
+        self._send(name, [control, given.payload] if given.payload else [control])
 
     def ask_for_program(self, name: str) -> None:
         """Have a node reply with one note, whose `program` is its own as it stands now, pickled."""

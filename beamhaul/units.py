@@ -73,9 +73,8 @@ def show_interval(
     if low is None or high is None:
         return show_mean(value, None, unit, sign, digits)
     below, above = value - low, high - value
-    if math.isclose(below, above, rel_tol=1e-6, abs_tol=1e-9 * abs(value)) or (
-        unit == "%" and high - low < 1e-6
-    ):
+    is_symmetric = math.isclose(below, above, rel_tol=1e-6, abs_tol=1e-9 * abs(value))
+    if is_symmetric or (unit == "%" and high - low < 1e-6):
         return show_mean(value, (below + above) / 2, unit, sign, digits)
     size, name = multiple(value or high, unit)
     # The nearer end sets the digits, unless it is the value itself but for rounding.

@@ -50,7 +50,7 @@ def resolve(network: NetworkSettings, channel: ChannelSettings) -> Tables:
     if channel.noise_power_w() is None:
         channel = _fill(channel, noise_w=1.0)
     channel = _fill(channel, gain_reading="power") if model == "paper" else _fill(channel, cross_gain_db=0.0)
-    return _sized(network, 3, 2, POWER_DBW), channel
+    return _sized(network, cells=3, antennas=2, power_dbw=POWER_DBW), channel
 
 
 def check_thermal_noise(channel: ChannelSettings) -> None:
@@ -90,7 +90,7 @@ def _urban(network: NetworkSettings, channel: ChannelSettings, model: str) -> Ta
     sectors = channel.sectors or 1
     if sectors == 2:
         raise InputError("channel.sectors: is 2. Give 1 or 3.")
-    network = _sized(network, 7 * sectors, 4, environment.power_dbw)
+    network = _sized(network, cells=7 * sectors, antennas=4, power_dbw=environment.power_dbw)
     sites, spare = divmod(network.cells or 0, sectors)
     if spare:
         raise InputError(

@@ -88,9 +88,10 @@ def _draw(network: NetworkSettings, channel: ChannelSettings, seed: Seed) -> dic
     cells, per_cell = network.cells, network.users_per_cell
     subcarriers, antennas = network.subcarriers, network.antennas
     assert cells and per_cell and subcarriers and antennas, "resolve() fills these in"
-    link = (antennas,) if (network.user_antennas or 1) == 1 else (network.user_antennas or 1, antennas)
+    user_antennas = network.user_antennas or 1
+    link = (antennas,) if user_antennas == 1 else (user_antennas, antennas)
     limits.check_channel_size(cells * per_cell, cells, subcarriers, *link)
-    _check_streams(network, network.user_antennas or 1)
+    _check_streams(network, user_antennas)
     layers = network.users_per_subcarrier or fewest_layers(per_cell, subcarriers)
     limits.check_schedule_size(cells, subcarriers, layers * (network.streams_per_user or 1), *link)
     return models.draw(network, channel, seed)
@@ -139,7 +140,7 @@ def _complete(
                 "network.serving: contradicts the base stations that come with the channel. Leave it out."
             )
     sharing, each = network.users_per_subcarrier, network.streams_per_user
-    remedy = "" if "serving" in arrays else ", or give network.serving"
+    or_serving = "" if "serving" in arrays else ", or give network.serving"
     if trace_gains is not None and "serving" not in arrays:
         schedule = arrays.get("schedule")
         if schedule is not None:
@@ -154,7 +155,7 @@ def _complete(
     if network.users_per_cell is not None and (counts != network.users_per_cell).any():
         raise InputError(
             f"network.users_per_cell: is {network.users_per_cell}, but the channel's cells have "
-            f"{counts.min()} to {counts.max()} users. Leave it out{remedy}."
+            f"{counts.min()} to {counts.max()} users. Leave it out{or_serving}."
         )
     if not counts.all() and "schedule" not in arrays:
         warn(
@@ -180,9 +181,10 @@ def _check_sizes(network: NetworkSettings, shape: tuple[int, ...]) -> None:
     sizes = {"cells": cells, "subcarriers": subcarriers, "antennas": antennas, "user_antennas": user_antennas}
     for key, size in sizes.items():
         if getattr(network, key) not in (None, size):
+            link = "user_antenna, antenna" if receiving else "antenna"
             raise InputError(
                 f"network.{key}: is {getattr(network, key)}, but the channel has {size}: as (user, bs, "
-                f"subcarrier, {'user_antenna, ' * len(receiving)}antenna) its shape is {shape}. "
+                f"subcarrier, {link}) its shape is {shape}. "
                 "Leave the key out, or check the axes."
             )
     _check_streams(network, user_antennas)

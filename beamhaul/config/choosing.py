@@ -42,18 +42,17 @@ def check_keys(choice: Parts, name: str) -> None:
             raise InputError(f"{key}: a choice takes only keys of [algorithm]. Give this one with --set.")
         if first not in AlgorithmSettings.model_fields and first in algorithm.options:
             raise InputError(f"{key}: is an option of {label}. Write options.{key}.")
-        if first == "options":
-            given = [inner.partition(".")[0]] if inner else value if isinstance(value, dict) else ()
-            refuse_unknown_options(algorithm, label, given)
+        if first == "options" and inner:
+            refuse_unknown_options(algorithm, label, [inner.partition(".")[0]])
+        elif first == "options" and isinstance(value, dict):
+            refuse_unknown_options(algorithm, label, value)
 
 
 def without_spelt_defaults(base: Scenario, fixed: set[str]) -> Scenario:
     """A result's scenario.toml spells out its algorithm's defaults, which would hide the others'."""
     settings = base.algorithm
-    if (
-        settings != with_defaults(settings, over_time=base.over_time)
-        or base.backhaul != base.backhaul.resolved()
-    ):
+    is_spelt_out = settings == with_defaults(settings, over_time=base.over_time)
+    if not is_spelt_out or base.backhaul != base.backhaul.resolved():
         return base
     # A user's algorithm is not loaded for this, since its file may be gone. Most have WMMSE's defaults.
     name = "wmmse" if is_own(settings.name) else settings.name

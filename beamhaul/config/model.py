@@ -76,7 +76,7 @@ class Scenario(Settings):
         if isinstance(source, str) and source.lower() in (known := presets()):
             return cls._from_text(known[source.lower()], source, Path(), settings)
         if not os.path.exists(path):
-            meant = f" Did you mean {source}.toml?" * os.path.isfile(f"{path}.toml")
+            meant = f" Did you mean {source}.toml?" if os.path.isfile(f"{path}.toml") else ""
             raise InputError(
                 f"{source}: is neither a file nor a preset.{meant} Presets: {', '.join(presets())}."
             )

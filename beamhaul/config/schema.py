@@ -89,12 +89,8 @@ def _tidy_value(accepted: Accepts, key: str, value: Any, path: KeyPath, root: ty
         word = value.strip().lower()
         if word in accepted.choices or key in _NAMES:
             return word
-        if (
-            word == "none"
-            and type(None) in accepted.types
-            and not accepted.choices
-            and str not in accepted.types
-        ):
+        takes_text = bool(accepted.choices) or str in accepted.types
+        if word == "none" and type(None) in accepted.types and not takes_text:
             return None
     return value
 
@@ -132,9 +128,8 @@ def _unknown(root: type[BaseModel], table: type[BaseModel], key: str) -> str:
     close = difflib.get_close_matches(key, list(table.model_fields), n=1)
     # A key may lack both its table and its unit, as "snr" does.
     close = close or [full for full, inner in nested.items() if inner.rpartition("_")[0] == key]
-    return (
-        f"is not a key. {f'Did you mean {close[0]}? ' if close else ''}Keys: {', '.join(table.model_fields)}."
-    )
+    meant = f"Did you mean {close[0]}? " if close else ""
+    return f"is not a key. {meant}Keys: {', '.join(table.model_fields)}."
 
 
 def explain(root: type[BaseModel], error: ValidationError) -> KeyInputError:
@@ -159,11 +154,9 @@ def explain(root: type[BaseModel], error: ValidationError) -> KeyInputError:
         )
     if detail["type"] == "list_type" and isinstance(value, Mapping):
         return KeyInputError(path, f"is one table, but should be a list of them. Write [[{dotted(path)}]].")
-    rule = (
-        "should be a table of keys"
-        if detail["type"] == "model_type"
-        else detail["msg"].removeprefix("Input ")
-    )
+    rule = detail["msg"].removeprefix("Input ")
+    if detail["type"] == "model_type":
+        rule = "should be a table of keys"
     return KeyInputError(path, f"is {str(value)[:60]!r}, but {rule[0].lower()}{rule[1:]}. {meaning}".strip())
 
 

@@ -8,7 +8,7 @@ from typing import Any, NamedTuple, get_args
 from basestation.settings import ProtocolName
 from beamhaul.algorithms.own.names import split_choice
 from beamhaul.config.overrides import key_path
-from beamhaul.config.text import parse_value
+from beamhaul.config.text import NESTING, parse_value
 from beamhaul.errors import InputError, dotted
 
 #: A text; whatever else `algorithm.name` takes, such as a function; or a pair of that and the text after it.
@@ -38,7 +38,7 @@ def pieces(text: str, separator: re.Pattern[str] = _COMMA) -> list[str] | None:
     """The text between the separators outside brackets, braces and quotes. None if those do not pair."""
     found, depth = [""], 0
     for token in _TOKEN.finditer(text):
-        depth += (token[0] in ("[", "{")) - (token[0] in ("]", "}"))
+        depth += NESTING.get(token[0], 0)
         if not depth and separator.match(text, token.start()):
             found.append("")
         else:
@@ -69,9 +69,10 @@ def listed_choices(given: str | Iterable[Choice]) -> list[Parts]:
     """The choices of --algorithms."""
     if isinstance(given, Mapping):
         raise InputError('algorithms: should be a list, such as ["mrt", "wmmse:peer"].')
-    choices = (
-        pieces(given) if isinstance(given, str) else [*given] if isinstance(given, Iterable) else [given]
-    )
+    if isinstance(given, str):
+        choices = pieces(given)
+    else:
+        choices = list(given) if isinstance(given, Iterable) else [given]
     if choices is None:
         raise InputError(f'--algorithms: "{given}" has brackets that do not pair.')
     for choice in choices:

@@ -12,6 +12,8 @@ from scenarios.files.encodings import wide_encoding
 _MAX_BYTES = 2**24
 #: Of brackets, and of the parts of a key. tomllib's memory grows with the square of a key's parts.
 MAX_DEPTH = 32
+#: How a bracket changes the depth.
+NESTING = {"[": 1, "{": 1, "]": -1, "}": -1}
 _TEXT_OR_COMMENT = re.compile(
     r'"""(?:\\.|"(?!"")|[^"\\])*+"{0,5}|"(?:\\.|[^"\\\n])*+"?'
     r"|'''(?:'(?!'')|[^'])*+'{0,5}|'[^'\n]*+'?|#[^\n]*",
@@ -45,7 +47,8 @@ def read_text(path: Path) -> str:
     wide = wide_encoding(data)
     # Only comments and paths can hold other than ASCII, so a wrong code page means a file not found,
     # never a wrong number.
-    for encoding in [wide] if wide else ["utf-8-sig", "cp1252", "latin-1"]:
+    encodings = [wide] if wide else ["utf-8-sig", "cp1252", "latin-1"]
+    for encoding in encodings:
         try:
             text = data.decode(encoding)
         except UnicodeDecodeError:
@@ -123,7 +126,7 @@ def parse_assignment(text: str) -> tuple[str, str]:
 def _too_deep(toml: str) -> bool:
     depth = dots = 0
     for mark in re.finditer(r"[][{}.=,\n]", _TEXT_OR_COMMENT.sub("", toml)):
-        depth = max(0, depth + (mark[0] in "[{") - (mark[0] in "]}"))
+        depth = max(0, depth + NESTING.get(mark[0], 0))
         dots = dots + 1 if mark[0] == "." else 0
         if max(depth, dots) > MAX_DEPTH:
             return True

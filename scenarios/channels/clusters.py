@@ -57,7 +57,8 @@ def _clusters(
     power *= ((1 - direct) / power.sum(axis=1))[:, None]
     delay_s = delay * law.delay_scaling * spread_s[:, None]
 
-    with_direct = power + direct[:, None] * (np.arange(law.clusters) == 0)
+    with_direct = power.copy()
+    with_direct[:, 0] += direct
     angle = np.sqrt(-np.log(with_direct / with_direct.max(axis=1, keepdims=True)))
     angle *= rng.choice([-2, 2], shape) / 1.4 / ANGLE_SCALING[law.clusters]
     jitter = rng.standard_normal(shape) / 7

@@ -25,7 +25,7 @@ class Normals:
 
     def __init__(self, shape: tuple[int, ...], rng: np.random.Generator) -> None:
         self._shape, self._size = shape, math.prod(shape)
-        self._words = -(-self._size // 2)
+        self._words = math.ceil(self._size / 2)
         self._start = int(rng.integers(2**63))
 
     def __getitem__(self, index: int) -> Single:

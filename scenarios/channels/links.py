@@ -75,8 +75,9 @@ class Deployment:
             np.take(tr38901.wall_loss_db(self.carrier_ghz), wall), np.take(tr38901.WALL_DEVIATION_DB, wall)
         )
         loss_db += tr38901.INDOOR_LOSS_DB_PER_M * depth_m
-        height_m = USER_HEIGHT_M + tr38901.FLOOR_HEIGHT_M * floor * indoor
-        return Users(position_m, height_m, depth_m * indoor, loss_db * indoor)
+        for values in (floor, depth_m, loss_db):
+            values[~indoor] = 0
+        return Users(position_m, USER_HEIGHT_M + tr38901.FLOOR_HEIGHT_M * floor, depth_m, loss_db)
 
     def links(self, users: Users, rng: np.random.Generator) -> RadioLinks:
         """Draw line of sight and shadowing for these users."""

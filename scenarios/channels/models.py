@@ -48,15 +48,15 @@ def deployment(network: NetworkSettings, channel: ChannelSettings) -> Deployment
     """The sites, antennas and buildings of `uma` or `umi`."""
     assert network.cells and channel.model and channel.sectors and channel.site_distance_m
     return Deployment(
-        ENVIRONMENTS[channel.model],
-        network.cells // channel.sectors,
-        channel.sectors,
-        channel.site_distance_m,
-        bool(channel.wrap_around),
-        channel.carrier_ghz,
-        channel.indoor_share or 0.0,
-        channel.vertical_elements or 1,
-        channel.downtilt_deg or 0.0,
+        environment=ENVIRONMENTS[channel.model],
+        sites=network.cells // channel.sectors,
+        sectors=channel.sectors,
+        site_distance_m=channel.site_distance_m,
+        wrap_around=bool(channel.wrap_around),
+        carrier_ghz=channel.carrier_ghz,
+        indoor_share=channel.indoor_share or 0.0,
+        vertical_elements=channel.vertical_elements or 1,
+        downtilt_deg=channel.downtilt_deg or 0.0,
     )
 
 

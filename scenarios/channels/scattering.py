@@ -13,8 +13,6 @@ Source: R. H. Clarke, "A statistical theory of mobile-radio reception", Bell Sys
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from functools import reduce
-from operator import iadd
 
 import numpy as np
 from numpy.typing import NDArray
@@ -59,8 +57,10 @@ class Scattering:
         if self.steering is not None:
             users, taps, count, _ = self.steering.shape
             each = white.reshape(users, taps, -1, count)
-            rays = (each[..., ray, None] * self.steering[:, :, None, ray] for ray in range(count))
-            white = reduce(iadd, rays).reshape(users, taps, -1)
+            summed = each[..., 0, None] * self.steering[:, :, None, 0]
+            for ray in range(1, count):
+                summed += each[..., ray, None] * self.steering[:, :, None, ray]
+            white = summed.reshape(users, taps, -1)
         return white if self.response is None else self.response @ white
 
     def sample(self, subcarriers: int, rng: np.random.Generator) -> Single:

@@ -41,9 +41,10 @@ class Environment:
 
     def clearance(self, ground_m: Real, height_m: Real | float) -> Real:
         """C(d, h) of Table 7.4.1-1, note 1. It is 0 for users below 13 m."""
-        above = self.above_roofs * (np.maximum(height_m - 13, 0) / 10) ** 1.5
-        result: Real = above * (ground_m > 18) * 1.25 * (ground_m / 100) ** 3 * np.exp(-ground_m / 150)
-        return result
+        if not self.above_roofs:
+            return np.zeros_like(ground_m)
+        above = (np.maximum(height_m - 13, 0) / 10) ** 1.5
+        return np.where(ground_m > 18, above * 1.25 * (ground_m / 100) ** 3 * np.exp(-ground_m / 150), 0.0)
 
     def los_probability(self, ground_m: Real, height_m: Real | float = USER_HEIGHT_M) -> Real:
         """Table 7.4.2-1, at the outdoor part of the distance along the ground."""

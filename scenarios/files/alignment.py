@@ -3,7 +3,7 @@
 import numpy as np
 
 from scenarios.errors import InputError
-from scenarios.files.contents import Array, Contents, Shape
+from scenarios.files.contents import Array, Contents, Shape, padded
 from scenarios.files.layout import ArrayLayout
 from scenarios.files.skipping import skip_advice
 from scenarios.problem import checks
@@ -60,7 +60,7 @@ def without_skipped(name: str, array: Array, layout: ArrayLayout) -> Array:
             "channel; channel.skip then cuts both."
         )
     if form:
-        array = array.ravel() if len(form) == 1 else array.reshape(_padded(array.shape, form))
+        array = array.ravel() if len(form) == 1 else array.reshape(padded(array.shape, len(form)))
         for axis, each in enumerate(form):
             array = np.delete(array, list(layout.skip.get(each, ())), axis)
     if name == "schedule" and "user" in layout.skip:
@@ -77,9 +77,8 @@ def without_skipped(name: str, array: Array, layout: ArrayLayout) -> Array:
 
 def _renumbered(name: str, array: Array, axis: str, layout: ArrayLayout, lowest: int) -> Array:
     """Indices along an axis as those among the remaining ones, and -1 for what is skipped."""
-    indices = checks.indices(
-        name, array, lowest, layout.length(axis), "user" if axis == "user" else "station"
-    )
+    what = "user" if axis == "user" else "station"
+    indices = checks.indices(name, array, lowest, layout.length(axis), what)
     gone = layout.skip[axis]
     return np.where(np.isin(indices, gone), -1, indices - np.searchsorted(gone, indices))
 
@@ -90,7 +89,7 @@ def _form(name: str, shape: Shape, layout: ArrayLayout) -> Form | None:
         # MATLAB keeps a vector as a row or a column, and drops trailing axes of length 1.
         lengths = tuple(length for length in shape if length > 1) if len(form) <= 1 else shape
         if len(form) <= 1 or layout.variable.matlab:
-            lengths = _padded(lengths, form)
+            lengths = padded(lengths, len(form))
         named = dict(zip(form, lengths, strict=False))
         if len(lengths) == len(form) and all(named[axis] == layout.length(axis) for axis in _shared(form)):
             return form
@@ -100,7 +99,3 @@ def _form(name: str, shape: Shape, layout: ArrayLayout) -> Form | None:
 def _shared(form: Form) -> list[str]:
     """The axes that the channel has too."""
     return [axis for axis in form if axis not in ("layer", "xy")]
-
-
-def _padded(shape: Shape, form: Form) -> Shape:
-    return shape + (1,) * (len(form) - len(shape))

@@ -72,7 +72,8 @@ class AxisNames(NamedTuple):
 
     def as_uplink(self) -> "AxisNames":
         """The same layout if the stations receive. By reciprocity the numbers are the same."""
-        outer, inner = (tuple(_UPLINK.get(name, name) for name in names) for names in self[:2])
+        outer = tuple(_UPLINK.get(name, name) for name in self.outer)
+        inner = tuple(_UPLINK.get(name, name) for name in self.inner)
         return AxisNames(outer, inner, self.receiving)
 
     def as_trace(self) -> "AxisNames":
@@ -101,7 +102,7 @@ def parse_axes(text: str, take: list[int] | None = None, user_antennas: int | No
         if "slot" in AxisNames.of(text).inner:
             layouts = [axes.as_trace() for axes in layouts if "_" in axes.inner]
         if user_antennas is None:
-            user_antennas = int(bool(take) and len(take or ()) < layouts[0].names.count("_"))
+            user_antennas = 1 if take and len(take) < layouts[0].names.count("_") else 0
         layouts = [axes._replace(receiving=user_antennas) for axes in layouts]
     else:
         layouts = [AxisNames.of(text, 1)]
@@ -119,8 +120,9 @@ def _check_names(names: tuple[str, ...]) -> None:
     for name in names or ("nothing",):
         if name not in _NAMES:
             close = difflib.get_close_matches(name, [*_NAMES, *TOOLS], 1) if name not in TOOLS else []
+            meant = f" (did you mean {close[0]}?)" if close else ""
             raise InputError(
-                f"channel.axes: {name} is not an axis{f' (did you mean {close[0]}?)' if close else ''}. "
+                f"channel.axes: {name} is not an axis{meant}. "
                 f"Call each one {CHOICES}; or give one of {', '.join(TOOLS)}, alone or before slot."
             )
         if name not in _REPEATABLE and names.count(name) > 1:

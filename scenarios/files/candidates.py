@@ -51,14 +51,17 @@ def candidates(contents: Contents) -> list[str]:
     ours = [name for name in groups if f"/{name}".endswith(f"/{DEEPMIMO_CHANNEL}")]
     roots = tuple(name.removesuffix(DEEPMIMO_CHANNEL) for name in ours if name != DEEPMIMO_CHANNEL)
     groups = {name: groups[name] for name in groups if name in ours or not name.startswith(roots)}
-    ranks = {
-        name: (len(entries) > 1) + max(sum(length > 1 for length in entry.shape) for entry in entries)
-        for name, entries in groups.items()
-    }
+    ranks = {name: _rank(entries) for name, entries in groups.items()}
     is_complex = {name for name in groups if any(entry.kind == "complex" for entry in groups[name])}
     # Beside a complex array, a real one with fewer axes is a position or a parameter. So is any scalar.
     least = min((ranks[name] for name in is_complex if ranks[name]), default=1)
     return [name for name in groups if ranks[name] >= least] or list(groups)
+
+
+def _rank(entries: list[FileEntry]) -> int:
+    """How many axes are longer than 1. Several arrays of one name have one more."""
+    axes = max(sum(length > 1 for length in entry.shape) for entry in entries)
+    return axes + 1 if len(entries) > 1 else axes
 
 
 def the_candidate(contents: Contents) -> str:

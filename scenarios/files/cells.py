@@ -142,8 +142,8 @@ def _score(dialect: Dialect, lines: list[str]) -> tuple[int, bool, float]:
         cells = [cell for cell in dialect.split(line) if cell]
         others = [(at, cell) for at, cell in enumerate(cells) if not dialect.is_number(cell)]
         if count := len(cells) - len(others):
-            form = count, dialect.is_number(cells[0])
-            clean[form] += all(dialect.may_hold_labels(at) and is_label(cell) for at, cell in others)
+            if all(dialect.may_hold_labels(at) and is_label(cell) for at, cell in others):
+                clean[count, dialect.is_number(cells[0])] += 1
             share += count / len(cells)
     most = max(clean.values(), default=0)
     is_visible = dialect.separator != " " and (most > 0 or dialect.separator in "".join(lines[-1:]))

@@ -8,7 +8,7 @@ import numpy as np
 from scenarios.errors import InputError, shorten
 from scenarios.files.alignment import drop_axis, forms_of, read_drop, without_skipped
 from scenarios.files.candidates import is_data_set
-from scenarios.files.contents import Array, Contents, FileEntry, stem
+from scenarios.files.contents import Array, Contents, FileEntry, padded, stem
 from scenarios.files.layout import ArrayLayout
 from scenarios.files.variables import COMPANIONS, RESULTS
 from scenarios.problem import checks, limits
@@ -91,7 +91,7 @@ def _restore_axes(array: Array, count: int) -> Array:
     """Undo MATLAB's habits: a vector is a row or a column, and trailing axes of length 1 are dropped."""
     if count == 1 and array.size == max(array.shape, default=1):
         return array.ravel()
-    return array.reshape(array.shape + (1,) * (count - array.ndim))
+    return array.reshape(padded(array.shape, count))
 
 
 def _count_from_zero(
@@ -125,9 +125,10 @@ def _count_from_zero(
             )
     if base == 1:
         if "serving" in found:
-            arrays["serving"] = checks.indices("serving", found["serving"], 1, cells, "base station", 1) - 1
+            serving = checks.indices("serving", found["serving"], 1, cells, "base station", first=1)
+            arrays["serving"] = serving - 1
         if "schedule" in found:
-            schedule = checks.indices("schedule", found["schedule"], -1, users, "user", 1)
+            schedule = checks.indices("schedule", found["schedule"], -1, users, "user", first=1)
             arrays["schedule"] = np.maximum(schedule - 1, -1)
 
 

@@ -174,6 +174,11 @@ def kind_of(dtype: np.dtype[Any]) -> Kind:
     return _KINDS.get(dtype.kind, "other")
 
 
+def padded(shape: Shape, axes: int) -> Shape:
+    """A shape of at least this many axes, with the trailing ones of length 1 that MATLAB drops."""
+    return shape + (1,) * (axes - len(shape))
+
+
 def cut(array: Array, part: Part) -> Array:
     """A view of a part. Slices past the last axis belong to axes of length 1 that were dropped."""
     index: Any = (*part[: array.ndim], ...)

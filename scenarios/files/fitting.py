@@ -8,10 +8,13 @@ from scenarios.files.axes import RECEIVE, TOOLS, AxisNames, parse_axes, tool_of
 from scenarios.files.layout import ArrayLayout
 from scenarios.files.variables import Variable
 
+_NAME_ALL = "Name all {} axes in order, with _ for one to take a single index of."
+
 
 def arrange(variable: Variable, text: str, layouts: list[AxisNames]) -> ArrayLayout:
     """Match a variable's axes to `channel.axes`, which stands for `layouts`."""
-    layout = _choose(variable, tool, layouts) if (tool := tool_of(text)) else fit(variable, layouts[0])
+    tool = tool_of(text)
+    layout = _choose(variable, tool, layouts) if tool else fit(variable, layouts[0])
     if isinstance(layout, str):
         written = f'{text}, which is "{layouts[0]}" or the like,' if tool else f'"{layouts[0]}"'
         raise InputError(f"channel.axes: {written} does not fit {variable}. {layout}")
@@ -24,7 +27,7 @@ def fit(variable: Variable, axes: AxisNames) -> ArrayLayout | str:
         return _grid_remedy(variable, axes)
     count, lengths = len(axes.inner), variable.inner
     if any(length > 1 for length in lengths[count:]) or (count > len(lengths) and not variable.matlab):
-        return f"Name all {len(lengths)} axes in order, with _ for one to take a single index of."
+        return _NAME_ALL.format(len(lengths))
     layout = ArrayLayout(variable, axes)
     if "cell" in layout.names and layout.length("cell") != layout.length("bs"):
         return "Axes cell and bs must be equally long: each cell has one base station."
@@ -77,8 +80,10 @@ def _is_rival(other: ArrayLayout, layout: ArrayLayout) -> bool:
 def grid_readings(variable: Variable, inner: tuple[str, ...], receiving: int = 0) -> list[ArrayLayout]:
     """The ways to name the grid of a variable whose arrays have the axes `inner`."""
     count = len(variable.outer)
+    if count > 3:
+        return []
     free = [name for name in ("bs", "user", "drop") if name not in inner] + ["_"] * count
-    orders = dict.fromkeys(itertools.permutations(free[: max(count, 2)], count)) if count <= 3 else {}
+    orders = dict.fromkeys(itertools.permutations(free[: max(count, 2)], count))
     ways = (AxisNames(outer, inner, receiving) for outer in orders)
     fitting = [fit(variable, axes) for axes in ways if _follows_hints(variable, axes)]
     return [layout for layout in fitting if isinstance(layout, ArrayLayout)]
@@ -116,7 +121,7 @@ def _choose(variable: Variable, tool: str, layouts: list[AxisNames]) -> ArrayLay
     if found:
         return found[0]
     if not variable.outer:
-        return f"Name all {len(variable.inner)} axes in order, with _ for one to take a single index of."
+        return _NAME_ALL.format(len(variable.inner))
     for inner in dict.fromkeys(AxisNames.of(text).inner for text in TOOLS[tool]):
         if "user" not in inner and (readings := grid_readings(variable, inner, layouts[0].receiving)):
             return f"Say what tells its arrays apart: {show(readings)}."

@@ -40,13 +40,19 @@ class Hdf5(Contents):
                 self._add(prefix + key, FileEntry((), "other", "a link, which is not followed"))
 
     def _walk(self, node: Any, name: str, depth: int) -> None:
-        if not isinstance(node, h5py.Group):
-            self._walk_dataset(node, name, depth)
-        elif self._enter(node, name, FileEntry((), "container", "group"), depth):
+        if isinstance(node, h5py.Group):
+            self._add_group(node, name, depth)
+        elif refusal := _refusal(node):
+            self._add(name, refusal)
+        else:
+            self._add_dataset(node, name, depth)
+
+    def _add_group(self, node: Any, name: str, depth: int) -> None:
+        if self._enter(node, name, FileEntry((), "container", "group"), depth):
             self._walk_group(node, f"{name}/", depth)
 
-    def _walk_dataset(self, node: Any, name: str, depth: int) -> None:
-        self._add(name, _refusal(node) or _array_entry(node))
+    def _add_dataset(self, node: Any, name: str, depth: int) -> None:
+        self._add(name, _array_entry(node))
 
     def _enter(self, node: Any, name: str, entry: FileEntry, depth: int) -> bool:
         """Add a container, and say whether to look inside. Each is entered once, as links can form loops."""
@@ -73,20 +79,15 @@ class Mat73(Hdf5):
     format_name = "MATLAB v7.3"
     matlab = True
 
-    def _walk(self, node: Any, name: str, depth: int) -> None:
-        if not isinstance(node, h5py.Group):
-            self._walk_dataset(node, name, depth)
-        elif "MATLAB_sparse" in node.attrs:
+    def _add_group(self, node: Any, name: str, depth: int) -> None:
+        if "MATLAB_sparse" in node.attrs:
             self._add(name, FileEntry((), "other", "sparse"))
         elif (label := _matlab_class(node)) not in ("struct", ""):
             self._add(name, FileEntry((), "other", label))
         elif self._enter(node, name, FileEntry((), "container", "struct"), depth):
             self._walk_group(node, f"{name}/", depth)
 
-    def _walk_dataset(self, node: Any, name: str, depth: int) -> None:
-        if refusal := _refusal(node):
-            self._add(name, refusal)
-            return
+    def _add_dataset(self, node: Any, name: str, depth: int) -> None:
         label, shape = _matlab_class(node), node.shape[::-1]
         if "MATLAB_empty" in node.attrs:  # the data is the shape
             lengths: Shape = tuple(node[()].ravel().tolist()) if node.size <= 32 else ()
@@ -94,9 +95,8 @@ class Mat73(Hdf5):
         elif h5py.check_ref_dtype(node.dtype) is h5py.Reference:
             # References without a class are one field of each element of a struct array.
             owner, _, field = name.rpartition("/")
-            if self._enter(
-                node, name, FileEntry(shape, "container", label or "field of a struct array"), depth
-            ):
+            container = FileEntry(shape, "container", label or "field of a struct array")
+            if self._enter(node, name, container, depth):
                 file = node.file
                 for subscript, reference in zip(subscripts(shape), node[()].ravel(), strict=True):
                     member = f"{name}{{{subscript}}}" if label else f"{owner}({subscript})/{field}"
@@ -104,8 +104,10 @@ class Mat73(Hdf5):
         else:
             entry = _array_entry(node)
             kind = entry.kind
-            if label in _MATLAB_NUMBERS or not label:
-                label = f"complex {label}" if label and kind == "complex" else label or entry.label
+            if not label:
+                label = entry.label
+            elif label in _MATLAB_NUMBERS:
+                label = f"complex {label}" if kind == "complex" else label
             elif kind == "real" and label in ("char", "logical"):
                 kind = "text" if label == "char" else "logical"
             else:

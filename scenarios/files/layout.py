@@ -8,9 +8,9 @@ from functools import cached_property
 import numpy as np
 
 from scenarios.arrays import Complex, Index
-from scenarios.errors import InputError
+from scenarios.errors import InputError, counted
 from scenarios.files.axes import RECEIVE, AxisNames
-from scenarios.files.contents import Contents, Shape
+from scenarios.files.contents import Contents, Shape, padded
 from scenarios.files.variables import Variable
 from scenarios.problem import limits
 from scenarios.settings import Skipped
@@ -38,13 +38,13 @@ class ArrayLayout:
     @cached_property
     def names(self) -> tuple[str, ...]:
         """Those of the grid's axes, then those of each array's."""
-        return ("re_im",) * bool(self.variable.imaginary) + self.axes.names
+        return ("re_im", *self.axes.names) if self.variable.imaginary else self.axes.names
 
     @cached_property
     def lengths(self) -> Shape:
         """One for each name. Trailing axes of length 1 need not be both in the file and named."""
-        stored = (2,) * bool(self.variable.imaginary) + self.variable.outer + self.variable.inner
-        return (stored + (1,) * len(self.names))[: len(self.names)]
+        parts = (2,) if self.variable.imaginary else ()
+        return padded(parts + self.variable.outer + self.variable.inner, len(self.names))[: len(self.names)]
 
     @cached_property
     def arrays(self) -> dict[Shape, str]:
@@ -82,7 +82,7 @@ class ArrayLayout:
         """The numbers of users, stations and so on, for a message."""
         counts = {_COUNTED[name]: self.count(name) for name in self.channel_axes}
         counts |= {name: self.count(name) for name in ("drop", "slot") if self.count(name) > 1}
-        return ", ".join(f"{count:,} {name}{'s' * (count > 1)}" for name, count in counts.items())
+        return ", ".join(counted(count, name) for name, count in counts.items())
 
     def as_uplink(self) -> "ArrayLayout | None":
         """The reading in which the stations receive, if the receivers have the larger arrays."""

@@ -23,7 +23,8 @@ def find_matrix(table: TextTable) -> tuple[list[TextRow], list[int]]:
     header = above[-1].cells if above else []
     columns = _columns(table, rows, header)
     numbered = _counts(header) or _counts(header[max(_index_names(header), min(columns[0], 1)) :])
-    for row in above[:-1] if numbered and len(header) == len(rows[0].cells) else above:
+    titles = above[:-1] if numbered and len(header) == len(rows[0].cells) else above
+    for row in titles:
         _check_title(table, row, rows[0], columns)
     return rows, _without_row_numbers(table, rows, columns, header)
 

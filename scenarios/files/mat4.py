@@ -35,9 +35,8 @@ def header(data: bytes) -> _Header | None:
         number, storage = divmod(code - 1000 * machine, 10)
         known = 0 <= number < len(_TYPES) and storage <= _SPARSE
         if known and is_complex <= 1 and 1 < name_bytes <= _LONGEST_NAME:
-            return _Header(
-                np.dtype(order + _TYPES[number]), storage, (rows, columns), 1 + is_complex, name_bytes
-            )
+            dtype, parts = np.dtype(order + _TYPES[number]), 2 if is_complex else 1
+            return _Header(dtype, storage, (rows, columns), parts, name_bytes)
     return None
 
 

@@ -184,14 +184,9 @@ class Mat5(Contents):
         elif label in ("cell", "struct"):
             self._walk_members(variable, element.end, name, FileEntry(shape, "container", label), depth)
         else:
-            kind: Kind = "real" if label in _NUMERIC else "text" if label == "char" else "other"
-            if kind == "real" and flags & _COMPLEX_FLAG:
-                kind, label = "complex", f"complex {label}"
-            elif kind == "real" and flags & _LOGICAL_FLAG:
-                kind, label = "logical", "logical"
-            self._add(
-                name, FileEntry(shape, kind, label, not variable.compressed, (variable.start, element.end))
-            )
+            kind, label = _kind_and_label(label, flags)
+            place = variable.start, element.end
+            self._add(name, FileEntry(shape, kind, label, sliceable=not variable.compressed, place=place))
 
     def _walk_members(
         self, variable: _VariableBytes, at: int, name: str, entry: FileEntry, depth: int
@@ -211,8 +206,10 @@ class Mat5(Contents):
             text, at = variable.field(element), element.end
             padded = [text[first : first + width] for first in range(0, len(text), width or 1)]
             fields = [field.partition(b"\0")[0].decode(errors="replace") for field in padded]
+            if not fields:
+                return
             owners = [name] if entry.size == 1 else (f"{name}({each})" for each in subscripts(entry.shape))
-            members = (f"{owner}/{field}" for owner in (owners if fields else ()) for field in fields)
+            members = (f"{owner}/{field}" for owner in owners for field in fields)
         for member in members:
             element = variable.element(at)
             if entry.label == "cell" or not self._passes_over(member.rpartition("/")[2]):
@@ -229,6 +226,14 @@ class Mat5(Contents):
                 for name in members:
                     yield name, _values(variable, self.entries[name], part)
                 variable.verify()
+
+
+def _kind_and_label(matlab_class: str, flags: int) -> tuple[Kind, str]:
+    if matlab_class not in _NUMERIC:
+        return "text" if matlab_class == "char" else "other", matlab_class
+    if flags & _COMPLEX_FLAG:
+        return "complex", f"complex {matlab_class}"
+    return ("logical", "logical") if flags & _LOGICAL_FLAG else ("real", matlab_class)
 
 
 def _values(variable: _VariableBytes, entry: FileEntry, part: Part) -> Array:

@@ -38,14 +38,15 @@ class TextMatrix(Parsed):
 
 def _refuse_doubt(table: TextTable, matrix: list[TextRow]) -> None:
     """Refuse spaces and commas that can be read in two ways."""
-    for row in matrix if table.dialect.separator == " " else ():
-        for left, right in pairwise(row.cells):
-            if _IMAGINARY.fullmatch(right) and not left.endswith(_COMPLEX_ENDS):
-                raise table.error(
-                    row,
-                    f'"{left} {right}" may be one number or two. '
-                    "Remove the space, or put commas between the columns.",
-                )
+    if table.dialect.separator == " ":
+        for row in matrix:
+            for left, right in pairwise(row.cells):
+                if _IMAGINARY.fullmatch(right) and not left.endswith(_COMPLEX_ENDS):
+                    raise table.error(
+                        row,
+                        f'"{left} {right}" may be one number or two. '
+                        "Remove the space, or put commas between the columns.",
+                    )
     # Semicolons are what spreadsheets use where the comma marks decimals.
     if table.dialect.decimal_mark == "," and table.dialect.separator != ";":
         marked = [(row, cell) for row in matrix for cell in row.cells if "," in cell]

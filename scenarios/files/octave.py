@@ -54,7 +54,7 @@ class OctaveText(Parsed):
         elif _DENSE.fullmatch(label):
             self._dense(name, label, keys)
         elif label in ("range", "double_range") and "base, limit, increment" in keys:
-            base, limit, step = self._numbers(False)[:3].tolist()
+            base, limit, step = self._numbers(is_complex=False)[:3].tolist()
             count = max(0, math.floor((limit - base) / step * (1 + 1e-15)) + 1)
             if self._may_imply(name, (1, count), label):
                 self._hold(name, base + step * np.arange(count)[None], "real", "range")

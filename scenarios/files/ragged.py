@@ -14,11 +14,11 @@ def alike(
 ) -> dict[Shape, str]:
     """The members of a grid that are not skipped, which must be arrays of numbers in one shape."""
     # An index of the grid is one of `skip` only if no other axis shares its name.
-    skippable = {
-        axis: each
-        for axis, each in enumerate(axes.outer if axes else ())
-        if axes and each in Skip.model_fields and axes.names.count(each) == 1
-    }
+    skippable = {}
+    if axes is not None:
+        for axis, each in enumerate(axes.outer):
+            if each in Skip.model_fields and axes.names.count(each) == 1:
+                skippable[axis] = each
     gone = {axis: set(skip.get(each, ())) for axis, each in skippable.items()}
     used = {
         place: member

@@ -42,7 +42,8 @@ class SlotReader:
         first = slot - slot % self._block_slots
         block = self._blocks.pop(first, None)
         if block is None:
-            self._blocks = dict(list(self._blocks.items())[-1:])
+            if len(self._blocks) > 1:
+                del self._blocks[next(iter(self._blocks))]  # the one that was used longest ago
             block = self.read(range(first, min(first + self._block_slots, len(self))))
             block.flags.writeable = False
         self._blocks[first] = block

@@ -29,9 +29,9 @@ def to_amplitudes(numbers: Complex, channel: ChannelSettings) -> Complex:
 def refusal(numbers: Complex, channel: ChannelSettings, layout: ArrayLayout, slots: list[int]) -> InputError:
     """Why some slots give amplitudes that are not finite. `numbers` is the first of them, as it was read."""
     in_file = [layout.in_file("slot", slot) for slot in slots]
-    where, others = "", " channel.skip can leave out a user or a subcarrier."
+    subject, where, others = "channel", "", " channel.skip can leave out a user or a subcarrier."
     if "slot" in layout.names:
-        where = f" in slot {in_file[0]}"
+        subject, where = f"channel, slot {in_file[0]}", f" in slot {in_file[0]}"
         others = f" To leave out the slots that are so, {skip_advice(channel.skipped, 'slot', in_file)}."
     if channel.values in ("power", "db") and (abs(numbers.imag) > 0).any():
         return InputError(
@@ -48,6 +48,4 @@ def refusal(numbers: Complex, channel: ChannelSettings, layout: ArrayLayout, slo
         f"{axis} {layout.in_file(axis, int(index))}"
         for axis, index in zip(layout.channel_axes, first, strict=True)
     )
-    return InputError(
-        f"channel{where.replace(' in', ',')}: holds NaN or infinity at {place}. Give finite numbers.{others}"
-    )
+    return InputError(f"{subject}: holds NaN or infinity at {place}. Give finite numbers.{others}")

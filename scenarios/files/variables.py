@@ -45,8 +45,9 @@ class Variable:
 
 def fields_of(wanted: str | list[str] | Halves) -> str:
     """A regular expression for the fields of structs and groups that reading a variable may need."""
-    names = [wanted.real, wanted.imag] if isinstance(wanted, Halves) else [wanted]
-    text = "/".join(wanted if isinstance(wanted, list) else map(str, names))
+    if isinstance(wanted, Halves):
+        wanted = [wanted.real, wanted.imag]
+    text = "/".join(wanted) if isinstance(wanted, list) else wanted
     steps = {
         *text.split("/"),
         *stem(text.replace(" ", "")).replace(".", "/").split("/"),
@@ -163,18 +164,20 @@ def _hints(members: dict[Shape, str], outer: Shape) -> tuple[str | None, ...]:
     """What each axis of a grid counts, going by the word before the number that changes along it."""
 
     def numbers(place: Shape) -> list[tuple[str | None, str]]:
-        return [
-            (None if "," in indices else "user" if user else "bs" if station else None, index)
-            for user, station, indices in _INDEXED.findall(members[place])
-            for index in indices.split(",")
-        ]
+        found: list[tuple[str | None, str]] = []
+        for user, station, indices in _INDEXED.findall(members[place]):
+            if "," in indices or not (user or station):
+                found += [(None, index) for index in indices.split(",")]
+            else:
+                found.append(("user" if user else "bs", indices))
+        return found
 
     first = numbers((0,) * len(outer))
     if len(first) == len(outer):
         return tuple(hint for hint, _ in first)
     hints = []
     for axis, length in enumerate(outer):
-        second = numbers(tuple(int(each == axis and length > 1) for each in range(len(outer))))
+        second = numbers(tuple(1 if each == axis and length > 1 else 0 for each in range(len(outer))))
         changed = [own[0] for own, other in zip(first, second, strict=False) if own != other]
         hints.append(changed[0] if len(changed) == 1 else None)
     return tuple(hints)

@@ -51,15 +51,14 @@ def as_schedule(value: ArrayLike, shape: tuple[int, ...], sharing: int | None, e
             "bs, subcarrier, layer."
         )
     limits.check_schedule_size(cells, subcarriers, schedule.shape[2], *link)
-    ordered, user_antennas = np.sort(schedule, axis=2), link[0] if len(link) > 1 else 1
+    ordered = np.sort(schedule, axis=2)
+    user_antennas = link[0] if len(link) > 1 else 1
     most = each or user_antennas
     excess = np.argwhere((ordered[..., most:] == ordered[..., :-most]) & (ordered[..., most:] >= 0))
     if excess.size:
-        limit = (
-            f"A user has {antennas_in_words(most)}"
-            if most == user_antennas
-            else f"streams_per_user is {most}"
-        )
+        limit = f"streams_per_user is {most}"
+        if most == user_antennas:
+            limit = f"A user has {antennas_in_words(most)}"
         often = "twice" if most == 1 else f"more than {most} times"
         raise InputError(
             f"schedule: serves user {ordered[tuple(excess[0])]} {often} on subcarrier {excess[0][1]}. "
@@ -106,6 +105,7 @@ def as_sinr_targets(value: ArrayLike, schedule: Index, users: int) -> Real:
     target = checks.real("sinr_target", value)
     if target.shape != schedule.shape and target.size == users and users in target.shape:
         target = checks.non_negative("sinr_target", target.ravel(), (users,), "user")[schedule]
+    # The message puts brackets around the whole of this.
     axes = f"bs, subcarrier, layer), or shape {(users,)} (user"
     return np.where(schedule >= 0, checks.non_negative("sinr_target", target, schedule.shape, axes), 0.0)
 

@@ -124,9 +124,9 @@ class Problem:
             given = given.repeat(each, axis=2)
         self.schedule: Index = given
 
-        self.sinr_target: Real | None = (
-            None if sinr_target is None else arguments.as_sinr_targets(sinr_target, given, users)
-        )
+        self.sinr_target: Real | None = None
+        if sinr_target is not None:
+            self.sinr_target = arguments.as_sinr_targets(sinr_target, given, users)
         self.rate_target: Real | None = None
         if rate_target is not None:
             self.rate_target = checks.non_negative("rate_target", rate_target, (users,), "user")
@@ -166,5 +166,5 @@ class Problem:
     def __repr__(self) -> str:
         users, cells, subcarriers, *_, antennas = self.channel.shape
         layers = self.schedule.shape[2]
-        more = f", user_antennas={self.user_antennas}" * (self.user_antennas > 1)
+        more = f", user_antennas={self.user_antennas}" if self.user_antennas > 1 else ""
         return f"Problem({users=}, {cells=}, {subcarriers=}, {antennas=}, {layers=}{more})"

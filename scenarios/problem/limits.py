@@ -1,5 +1,7 @@
 """Limits on size, checked from shapes alone so that nothing is allocated first."""
 
+import math
+
 from scenarios.errors import InputError
 
 MAX_USERS = 100_000
@@ -12,11 +14,12 @@ MAX_FADING_BYTES = 2**35
 MAX_ARRAYS = 2_000_000  # listed of one file, counting each cell of a cell array
 MAX_NESTING = 16  # of structs, cells and groups
 MAX_SNR_DB = 250.0
+_FILTER_BYTES = 520  # for each coefficient that fades: its anchors and a block of slots
 
 
 def check_channel_size(users: int, cells: int, subcarriers: int, *link: int) -> None:
     """Refuse a channel that is too large. A `link` has the shape (antennas,) or (user antennas, antennas)."""
-    user_antennas, antennas = (1, *link)[-2:]
+    user_antennas, antennas = math.prod(link[:-1]), link[-1]
     for name, size, most in (
         ("cells", cells, MAX_CELLS),
         ("users", users, MAX_USERS),
@@ -37,7 +40,7 @@ def check_channel_size(users: int, cells: int, subcarriers: int, *link: int) -> 
 
 def check_fading_size(entries: int, csi_delay_slots: int) -> None:
     """Refuse a channel whose Doppler filter and delayed slots would not fit in memory."""
-    needed = entries * (520 + 16 * csi_delay_slots)
+    needed = entries * (_FILTER_BYTES + 16 * csi_delay_slots)
     if needed > MAX_FADING_BYTES:
         raise InputError(
             f"channel: {entries:,} coefficients that fade over time, with a CSI delay of {csi_delay_slots:,} "
@@ -48,7 +51,7 @@ def check_fading_size(entries: int, csi_delay_slots: int) -> None:
 
 def check_schedule_size(cells: int, subcarriers: int, layers: int, *link: int) -> None:
     """Refuse a schedule whose stream-to-stream terms would not fit."""
-    user_antennas, antennas = (1, *link)[-2:]
+    user_antennas, antennas = math.prod(link[:-1]), link[-1]
     entries = subcarriers * cells * cells * layers * user_antennas * max(layers, antennas, user_antennas)
     if entries > MAX_ENTRIES:
         raise InputError(
