@@ -15,6 +15,7 @@ from scenarios.errors import InputError
 from scenarios.normalised.streams import Streams
 
 MAX_STREAMS = 8
+_EXHAUSTED = "the remaining boxes were too many to keep, or too small to split. Raise algorithm.tolerance."
 
 
 def check(streams: Streams, settings: AlgorithmSettings) -> None:
@@ -44,11 +45,7 @@ def iterates(task: Task) -> Iterator[Iterate]:
         proof.tighten(bound)
         if promising is not None:
             proof.polish(promising)
-        yield proof.report(
-            "the remaining boxes were too many to keep, or too small to split. Raise algorithm.tolerance."
-            if search.exhausted
-            else None
-        )
+        yield proof.report(_EXHAUSTED if search.exhausted else None)
 
 
 BB = Contract(

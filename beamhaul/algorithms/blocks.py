@@ -78,9 +78,8 @@ def _nulling(cell: MatrixStreams, rows: Complex, owner: Index) -> Complex:
     vectors = np.zeros((*cell.active.shape, *found.shape[1:]), np.complex128)
     vectors[where] = found
     first = cell.siblings[cell.held].argmax(axis=3)[..., None, None]
-    result: Complex = cell.of_streams(np.take_along_axis(vectors, first, axis=2)).conj() @ basis.swapaxes(
-        2, 3
-    )
+    coordinates = cell.of_streams(np.take_along_axis(vectors, first, axis=2)).conj()
+    result: Complex = coordinates @ basis.swapaxes(2, 3)
     return result
 
 

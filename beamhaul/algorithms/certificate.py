@@ -16,6 +16,7 @@ from scenarios.normalised.streams import Streams, weighted_rate
 
 #: No search aims at a smaller gap than this, relative to the rate.
 FINEST_GAP = 1e-7
+#: Polishing ends after this many steps, or once a step gains no more than a hundredth of the gap allowed.
 POLISH_STEPS = 30
 
 
@@ -68,9 +69,11 @@ class Certificate:
         """Scale beams into the budgets, climb from there, and keep them if they are best."""
         beams = self._task.streams.into_budget(beams)
         rate = self.offer(beams)
+        if self.bound <= 0:
+            return
         task = replace(self._task, streams=self._task.streams.starting_at(beams))
         climb = without_idle_layers(spca_fast.iterates, task)
-        for left in reversed(range(POLISH_STEPS if self.bound > 0 else 0)):
+        for left in reversed(range(POLISH_STEPS)):
             if self._task.out_of_time or (following := next(climb, None)) is None:
                 break
             before, rate = rate, self.offer(following.beams)

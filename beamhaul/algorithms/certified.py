@@ -22,6 +22,12 @@ from coordinator.solvers.restarts.proposal import TRACE, marginal_prices
 
 #: With more active streams on a subcarrier branch and bound is not even tried.
 MAX_STREAMS = 32
+#: A round's slack is the gap allowed over its fineness. That rises by a factor when prices stop helping.
+_FIRST_FINENESS, _FINER, _FINEST = 4, 4, 64
+#: A fine search is wasted while the gap is wide, so the gap allowed counts as at least the present over this.
+_WIDE = 12
+#: A round that was cut short, and leaves more than this part of the gap, is the last.
+_STALLED = 0.75
 
 
 def iterates(task: Task) -> Iterator[Iterate]:
@@ -48,10 +54,10 @@ def iterates(task: Task) -> Iterator[Iterate]:
     # A slack budget has price 0, where the profit is unbounded. The floor costs a fiftieth of the gap.
     floor = proof.allowed / (50 * streams.cells)
     centre = price = np.maximum(marginal_prices(streams, proof.beams)[0], floor)
-    lowest, fineness = np.inf, 4
+    lowest, fineness = np.inf, _FIRST_FINENESS
     while True:
         gap_before, rate_before = proof.bound - proof.rate, proof.rate
-        slack = max(proof.allowed / fineness, gap_before / (12 * fineness))
+        slack = max(proof.allowed / fineness, gap_before / (_WIDE * fineness))
         profit = bound_profit(task, streams, price, slack)
         proof.tighten(profit.bound)
         if profit.bound < lowest:
@@ -63,7 +69,7 @@ def iterates(task: Task) -> Iterator[Iterate]:
         planes.add(profit.beams)
         planes.add(proof.beams)
         gap, stalled = proof.bound - proof.rate, None
-        if not profit.complete and gap > 0.75 * gap_before:
+        if not profit.complete and gap > _STALLED * gap_before:
             stalled = too_crowded
         elif proof.rate - rate_before > gap / 4:
             price = np.maximum(marginal_prices(streams, proof.beams)[0], floor)
@@ -74,8 +80,8 @@ def iterates(task: Task) -> Iterator[Iterate]:
             price, hoped = planes.lowest(centre, floor)
             # Other prices promise no more than the search's own slack: a finer search is the last resort.
             if hoped >= lowest - 2 * slack:
-                fineness *= 4
-                if hoped > proof.rate + proof.allowed or fineness > 64:
+                fineness *= _FINER
+                if hoped > proof.rate + proof.allowed or fineness > _FINEST:
                     stalled = (
                         "other power prices give no tighter bound. Few subcarriers leave a duality "
                         f"gap.{advice}"

@@ -70,7 +70,7 @@ def _spending(multiplier: Real, gain: Real, leakage: Real, terms: Terms) -> tupl
     signal = np.maximum(terms.weight * first / multiplier - terms.interference, 0.0)
     cost = second * inverse * inverse  # the power that a unit of signal takes
     cost_slope = 2 * multiplier * (third * inverse - (second * inverse) ** 2) * inverse
-    slope = terms.weight * second * cost * (signal > 0) + signal * cost_slope
+    slope = np.where(signal > 0, terms.weight * second * cost, 0.0) + signal * cost_slope
     return signal * cost, slope.sum(axis=(1, 2), keepdims=True)
 
 

@@ -46,9 +46,8 @@ class MatrixPricing(Pricing):
 
     def _received(self, signal: Complex, parts: dict[int, Real]) -> tuple[Complex, Real]:
         cell = self._cell
-        found = cell.decouple(
-            self._station.beams, signal, cell.summed(list(parts.values()), noise=True)[None]
-        )
+        interference = cell.summed(list(parts.values()), noise=True)
+        found = cell.decouple(self._station.beams, signal, interference[None])
         self._receivers[cell.held] = found.receivers
         return found.signal, found.interference
 

@@ -15,7 +15,7 @@ def takes(algorithm: Contract, option: str) -> bool:
 
 def refuse_unknown_options(algorithm: Contract, label: str, options: Iterable[str]) -> None:
     """`label` is the algorithm's name in the message."""
-    real = ", ".join(filter("**".__ne__, algorithm.options))
+    real = ", ".join(option for option in algorithm.options if option != "**")
     for option in options:
         if not takes(algorithm, option):
             known = f"Its options: {real}." if real else "It has none."

@@ -27,6 +27,7 @@ from scenarios.arrays import Complex
 from scenarios.normalised.matrix_streams import MatrixStreams
 from scenarios.normalised.streams import Streams
 
+#: The starts that a proposal tries on each subcarrier, and the steps that it takes from each.
 STARTS = 32
 STEPS = 25
 #: With fewer subcarriers than this, one switch upsets the prices on power. A proposal then needs more

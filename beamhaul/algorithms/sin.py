@@ -34,6 +34,8 @@ MAX_COEFFICIENTS = 2_000_000
 _ACCURACY = 1e-4
 #: A user whose SNR cannot pass this has a rate linear in power, and a logarithm too flat for the solver.
 _FAINT = 1e-4
+#: Clarabel stalls on some ordinary drops at a low SNR. Steps of this fraction cure that, but are slower.
+_SHORT_STEPS = 0.9
 
 
 class _CovarianceProgram(NamedTuple):
@@ -190,8 +192,7 @@ def _maximise(program: _CovarianceProgram, basis: Complex) -> Real:
     # One thread, so that an answer does not depend on the machine's number of cores.
     options.verbose, options.max_threads = False, 1
     no_quadratic = sparse.csc_array((objective.size, objective.size))
-    # Clarabel stalls on some ordinary drops at a low SNR. Shorter steps cure that, but are slower.
-    for fraction in (options.max_step_fraction, 0.9):
+    for fraction in (options.max_step_fraction, _SHORT_STEPS):
         options.max_step_fraction = fraction
         solution = clarabel.DefaultSolver(no_quadratic, objective, matrix, bound, cones, options).solve()
         if solution.status in (clarabel.SolverStatus.Solved, clarabel.SolverStatus.AlmostSolved):

@@ -20,8 +20,8 @@ from coordinator.solvers.convex.sizes import check
 from coordinator.solvers.convex.subproblem import weigh
 from scenarios.arrays import Complex, Mask, Real
 
-FIRST_REACH = 0.5
-LONGEST_REACH = 4.0
+#: How much further a trial goes, in steps. The reach grows when the trial gains, and halves when it does not.
+FIRST_REACH, LONGEST_REACH, GROWTH = 0.5, 4.0, 1.5
 
 
 class FastStepper:
@@ -47,7 +47,7 @@ class FastStepper:
         if point is not None:
             further = settle(self._streams, point.beams + self._reach * (point.beams - beams), beams, frozen)
             if further.rate > point.rate:
-                point, self._reach = further, min(1.5 * self._reach, LONGEST_REACH)
+                point, self._reach = further, min(GROWTH * self._reach, LONGEST_REACH)
             else:
                 self._reach /= 2
         return self._ascent.hand_out(point)

@@ -1,6 +1,7 @@
 """What every conic program shares: choosing a solver, judging its answer, and the streams' linear maps.
 
-A program's variable is `as_vector(beams)`. Importing this module imports neither cvxpy nor scipy.
+A program's variable is the vector of the beams (B, N, L, T): their 2·B·N·L·T real and imaginary parts in
+turn, station by station. Importing this module imports neither cvxpy nor scipy.
 """
 
 import gc
@@ -8,11 +9,11 @@ import importlib
 import importlib.util
 import signal
 import warnings
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Iterator
 from contextlib import suppress
 from dataclasses import dataclass
 from functools import cache
-from typing import Any, Literal, NamedTuple, TypeVar
+from typing import Any, Literal, NamedTuple
 
 import numpy as np
 
@@ -23,7 +24,6 @@ from scenarios.normalised.streams import Streams
 from scenarios.problem.groups import Groups
 
 Solver = Literal["ecos", "clarabel"]
-Answer = TypeVar("Answer")
 Sparse = Any  # scipy.sparse.csr_array
 
 # One thread, so that an answer does not depend on the machine's number of cores.
@@ -80,34 +80,13 @@ def solve_quietly(program: Any, solver: Solver, **options: Any) -> bool:
     return all(v.value is not None and np.isfinite(v.value).all() for v in program.variables())
 
 
-def solve(
-    program: Any, solvers: Sequence[Solver], answer: Callable[[], Answer | None], watch: Watch
-) -> Answer | None:
-    """The first answer that the caller accepts, or None.
-
-    `answer` reads the variables, recomputes what matters, and returns None to have the next solver tried.
-    Afterwards `program.status` is the verdict of the last solver that gave one, such as "infeasible".
-    """
-    for attempt, solver in enumerate(solvers):
-        if solve_quietly(program, solver) and (accepted := answer()) is not None:
-            if attempt:
-                watch.counts["solver_retries"] += 1
-            return accepted
-    return None
-
-
-def as_vector(beams: Complex) -> Real:
-    """Beams (B, N, L, T) as 2·B·N·L·T real numbers: station by station, real and imaginary parts in turn."""
-    return np.ascontiguousarray(beams).view(np.float64).ravel()
-
-
 def as_beams(vector: Real, shape: tuple[int, ...]) -> Complex:
-    """The inverse of `as_vector`, as a copy."""
+    """A copy of the beams of `shape` that a vector holds."""
     return np.array(vector, dtype=np.float64).view(np.complex128).reshape(shape)
 
 
 def amplitude_map(streams: Streams) -> Sparse:
-    """From `as_vector(beams)` to what each stream's user hears of each beam of the B stations held.
+    """From the beams' vector to what each stream's user hears of each beam of the B stations held.
 
     The rows are (B, N, K, L, 2): the beam's station, the subcarrier, the stream that hears it, the beam's
     layer, and the real and imaginary part.
@@ -133,7 +112,7 @@ class Balls(NamedTuple):
 
     station: Index  #: (C,)
     group: Index  #: (C,)
-    rows: Sparse  #: from `as_vector(beams)` to the terms of one group after another
+    rows: Sparse  #: from the beams' vector to the terms of one group after another
 
     def terms(self, cp: Any, vector: Any) -> Any:
         """A cvxpy matrix with a column for each group, whose squares sum to its load."""
@@ -156,7 +135,7 @@ def balls(groups: Groups, shape: tuple[int, ...]) -> Iterator[Balls]:
 
 @dataclass(frozen=True)
 class TermMaps:
-    """Sparse maps from `as_vector(beams)` to the terms of the J = M·N·L streams, in the order (M, N, L)."""
+    """Sparse maps from the beams' vector to the terms of the J = M·N·L streams, in the order (M, N, L)."""
 
     signal_real: Sparse  #: J rows
     signal_imag: Sparse  #: J rows

@@ -123,8 +123,7 @@ def element_gain_db(azimuth_deg: Real, elevation_deg: Real) -> Real:
     """Table 7.3-1: a sector antenna's gain in dBi, at angles from its boresight."""
     azimuth_deg = (azimuth_deg + 180) % 360 - 180
     # Each cut is capped at 30 dB too, which the cap on their sum makes redundant.
-    result: Real = 8 - np.minimum(12 * (azimuth_deg / 65) ** 2 + 12 * (elevation_deg / 65) ** 2, 30)
-    return result
+    return 8 - np.minimum(12 * (azimuth_deg / 65) ** 2 + 12 * (elevation_deg / 65) ** 2, 30)
 
 
 def column_gain_db(elevation_deg: Real, elements: int, downtilt_deg: float) -> Real:
@@ -132,5 +131,4 @@ def column_gain_db(elevation_deg: Real, elements: int, downtilt_deg: float) -> R
     # Half the phase step between elements, in units of π.
     step = (np.sin(np.radians(elevation_deg)) + math.sin(math.radians(downtilt_deg))) / 2
     step -= np.round(step)
-    result: Real = 10 * np.log10(elements * (np.sinc(elements * step) / np.sinc(step)) ** 2)
-    return result
+    return 10 * np.log10(elements * (np.sinc(elements * step) / np.sinc(step)) ** 2)

@@ -68,8 +68,7 @@ class UrbanDrop:
     def _direct_doppler(self, site: int) -> Real:
         """(user,) the cosine between each user's heading and the direct ray."""
         heading = 2 * np.pi * self.seed.rng("heading").random(len(self.links.state))
-        result: Real = np.cos(heading - self.links.azimuth[:, site]) * np.cos(self.links.elevation[:, site])
-        return result
+        return np.cos(heading - self.links.azimuth[:, site]) * np.cos(self.links.elevation[:, site])
 
 
 class TappedDrop(UrbanDrop):

@@ -136,7 +136,7 @@ def test_when_every_solver_fails_the_beams_are_kept(monkeypatch, fault):
 def test_the_sparse_maps_give_signal_and_interference(shape):
     streams = normalise(rayleigh(7, *shape))
     beams = np.random.default_rng(0).standard_normal((*streams.own.shape, 2)).view(complex)[..., 0]
-    terms, vector = conic.stream_terms(streams), conic.as_vector(beams)
+    terms, vector = conic.stream_terms(streams), np.stack([beams.real, beams.imag], axis=-1).ravel()
     signal, interference = (values.ravel() for values in streams.received(beams))
     np.testing.assert_allclose(terms.signal_real @ vector + 1j * (terms.signal_imag @ vector), signal)
     cross = (terms.cross @ vector).reshape(signal.size, terms.width)

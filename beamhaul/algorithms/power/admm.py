@@ -22,7 +22,7 @@ from basestation.settings import AlgorithmSettings
 from basestation.snapshot.station import SnapshotStation
 from beamhaul.algorithms.contract import Contract, Feature
 from beamhaul.algorithms.power.admm_cell import CellProgram, links_of
-from beamhaul.algorithms.power.demand import Demand, check_size, spanned
+from beamhaul.algorithms.power.demand import USE_DUALITY, Demand, check_size, spanned
 from beamhaul.algorithms.power.rounds import Divergence, is_checkpoint, negotiate, rounding
 from scenarios.arrays import Complex, Real, ratio, squared
 from scenarios.normalised.streams import Streams, by_subcarrier
@@ -39,8 +39,7 @@ _FAINTEST_GAIN = 1e-100
 
 def check(streams: Streams, settings: AlgorithmSettings) -> None:
     """Refuse programs that would not fit in memory."""
-    remedy = "Use `duality`, which finds the least total power without a conic program, or use fewer streams."
-    check_size(streams, settings.name, 4 * spanned(streams), MAX_COEFFICIENTS, remedy)
+    check_size(streams, settings.name, 4 * spanned(streams), MAX_COEFFICIENTS, USE_DUALITY)
 
 
 def peer(station: SnapshotStation) -> Program:
@@ -120,22 +119,21 @@ class _Admm:
             self._consensus = _Consensus(gains)
         self.diverging = is_checkpoint(iteration) and self._diverging(heard)
         # A station that was never heard from is taken to be silent, and to bear whatever it gets.
-        mine, theirs = cell.copies.copy(), cell.copies * links.outgoing
+        mine, theirs = cell.copies.copy(), np.where(links.outgoing, cell.copies, 0.0)
         for peer, body in heard.items():
             at = self._with[peer]
             mine[at] = as_received(self._sent[peer]["copies"])
             theirs[at] = np.roll(body["copies"], links.outgoing[at].sum())
-        worth = self._consensus.advance(
-            mine, theirs, squared(cell.beams[0]).sum(axis=(1, 2))[links.subcarrier]
-        )
+        power = squared(cell.beams[0]).sum(axis=(1, 2))
+        worth = self._consensus.advance(mine, theirs, power[links.subcarrier])
 
         total = self._to_all["power"] + sum(body["power"] for body in heard.values())
         power_error = demand.streams.cells * worth[links.outgoing].sum() / total if total else 0.0
         signal = squared(demand.streams.caused(cell.beams)[0])
         shortfall = ratio(demand.target - signal / cell.interference(cell.beams, theirs), demand.target).max()
-        return (
-            float(max(power_error, shortfall) + rounding(cell.copies**2, mine**2)) if self._solved else np.inf
-        )
+        if not self._solved:
+            return np.inf
+        return float(max(power_error, shortfall) + rounding(cell.copies**2, mine**2))
 
     def _diverging(self, heard: dict[int, Body]) -> bool:
         wanted, index = self._demand.wanted, self._station.index

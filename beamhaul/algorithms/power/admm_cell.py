@@ -57,7 +57,8 @@ class CellProgram:
         self._hearer = np.where(links.outgoing, links.peer, index) * layers + links.layer
 
         #: (E,) the power gains of the outgoing links' channels, and 0 for the others.
-        self.gains = squared(demand.streams.gain[0, links.subcarrier, self._hearer]).sum(-1) * links.outgoing
+        self.gains = squared(demand.streams.gain[0, links.subcarrier, self._hearer]).sum(-1)
+        self.gains[~links.outgoing] = 0.0
 
         alone = None if demand.hopeless else self._without_neighbours()
         #: Whether the targets, or the budget, fail even with every other station silent.
@@ -70,9 +71,13 @@ class CellProgram:
 
     def _without_neighbours(self) -> Complex | None:
         streams = self._demand.streams
-        gain, held = streams.gain[:, :, self._own], streams.held
         cell = Streams(
-            gain, streams.scheduled[held], streams.weight[held], self._demand.target, *np.ones((2, 1))
+            gain=streams.gain[:, :, self._own],
+            scheduled=streams.scheduled[streams.held],
+            weight=streams.weight[streams.held],
+            target=self._demand.target,
+            scale_w=np.ones(1),
+            budget=np.ones(1),
         )
         demand = Demand(cell)
         beams = least_power(demand)
@@ -80,9 +85,9 @@ class CellProgram:
 
     def _within_budget(self, beams: Complex) -> Complex:
         power = float(squared(beams).sum())
-        return (
-            beams if self._budget is None or power <= self._budget else beams * (self._budget / power) ** 0.5
-        )
+        if self._budget is None or power <= self._budget:
+            return beams
+        return beams * float((self._budget / power) ** 0.5)
 
     def interference(self, beams: Complex, amplitudes: Real) -> Real:
         """(N, L) interference plus noise at the station's own users, at these incoming amplitudes (E,)."""
@@ -139,9 +144,8 @@ class CellProgram:
             return False
 
         copies = self.copies + stride * solution.variables[columns.size :]
-        beams = self._exact(
-            basis.beams(as_beams(solution.variables[: columns.size], basis.length.shape)), copies
-        )
+        coordinates = as_beams(solution.variables[: columns.size], basis.length.shape)
+        beams = self._exact(basis.beams(coordinates), copies)
         if beams is None:
             return False
         self.beams = self._within_budget(beams)
@@ -164,7 +168,9 @@ class CellProgram:
         beam = np.full(self._wanted.shape, -1)
         beam[self._wanted] = np.arange(len(columns))
         hearing = beam[links.subcarrier, links.layer][into]
-        place = 2 + 2 * layers + links.peer[into] - (links.peer[into] > self._demand.streams.first)
+        # After the noise, a target's cone has a place for each station but this one.
+        peer = links.peer[into]
+        place = 2 + 2 * layers + np.where(peer > self._demand.streams.first, peer - 1, peer)
 
         offset = np.zeros((len(columns), 1 + 2 * layers + cells))
         offset[:, 1 + 2 * layers] = noise

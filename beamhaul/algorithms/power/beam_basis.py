@@ -49,7 +49,7 @@ class BeamBasis:
         return beams
 
     def matrix(self) -> Sparse:
-        """From `as_vector(coordinates)` to `as_vector(beams)`."""
+        """From the coordinates' vector to the beams', each laid out as in `conic`."""
         from scipy import sparse
 
         count, antennas, _ = self._axes.shape
@@ -59,5 +59,5 @@ class BeamBasis:
 
 
 def real_rows(rows: Complex) -> Real:
-    """Complex rows (..., T) as (..., 2, 2·T): the maps from `as_vector(x)` to Re and Im of row · x."""
+    """Complex rows (..., T) as (..., 2, 2·T): the maps from the vector of x to Re and Im of row · x."""
     return np.ascontiguousarray(rows.conj()[..., None, :] * np.array([[1], [1j]])).view(np.float64)

@@ -1,5 +1,7 @@
 """One step of uplink and downlink power control, which `duality` and `jbpa` share, for any B stations."""
 
+import math
+
 import numpy as np
 
 from basestation.settings import AlgorithmSettings
@@ -15,7 +17,7 @@ MAX_COEFFICIENTS = 2**26
 
 def check(streams: Streams, settings: AlgorithmSettings) -> None:
     """Refuse a problem whose couplings and covariances would not fit in memory."""
-    per_pair = -(-spanned(streams) // streams.weight.shape[2])
+    per_pair = math.ceil(spanned(streams) / streams.weight.shape[2])
     remedy = "Solve a few subcarriers at a time, since they are independent here, or use fewer streams."
     check_size(streams, settings.name, per_pair, MAX_COEFFICIENTS, remedy)
 
@@ -38,8 +40,7 @@ class ControlStep:
 
     def caused(self, powers: Real) -> Real:
         """(B, N, K) each station's interference at downlink powers (B, N, L)."""
-        result: Real = (powers[:, :, None] @ self.leak)[:, :, 0]
-        return result
+        return (powers[:, :, None] @ self.leak)[:, :, 0]
 
     def beams(self, powers: Real) -> Complex:
         """(B, N, L, T) the beams at downlink powers (B, N, L)."""

@@ -18,6 +18,10 @@ SHORTFALL = 1e-6
 
 # Bounds on a stream's power without interference, so that products of powers stay within range.
 _LEAST, _MOST = 1e-120, 1e80
+#: The remedy for a conic program that is too large.
+USE_DUALITY = (
+    "Use `duality`, which finds the least total power without a conic program, or use fewer streams."
+)
 
 
 class Demand:
@@ -30,7 +34,7 @@ class Demand:
         self._given = streams
         self.unit_w = float(streams.scale_w.max())
         self._stretch = np.sqrt(self.unit_w / streams.scale_w[streams.held])[:, None, None, None]
-        groups = streams.groups and streams.groups.scaled(streams.scale_w / self.unit_w)
+        groups = None if streams.groups is None else streams.groups.scaled(streams.scale_w / self.unit_w)
         stretched = replace(streams, gain=streams.gain * self._stretch, groups=groups)
         self._span = None if groups else Span(stretched)
         narrowed = self._span.streams if self._span else stretched

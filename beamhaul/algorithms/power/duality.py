@@ -65,9 +65,8 @@ class _Duality:
         self.diverging = is_checkpoint(iteration) and self._divergence.shown(by_subcarrier(self._uplink))
 
         asked = step.asked(self._interference)
-        sinr_error = ratio(
-            abs(self._powers * step.signal / self._interference - demand.target), demand.target
-        )
+        sinr = self._powers * step.signal / self._interference
+        sinr_error = ratio(abs(sinr - demand.target), demand.target)
         # A step is a small part of the way that is left, and the interference plus noise says how small:
         # it is the derivative of the least power with respect to a stream's uplink power.
         power_error = self._interference * (stride + step.uplink * ratio(abs(asked - self._powers), asked))

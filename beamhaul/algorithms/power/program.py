@@ -67,10 +67,8 @@ def pose(
     basis = BeamBasis(demand.streams, power, by_subcarrier(amplitude))
     total = power.sum(axis=(0, 2))
     # Without limits subcarriers are independent, so weights keep the optimum and resolve the weakest too.
-    weight = ratio(
-        1.0, total * np.count_nonzero(total) if limit is None else np.full_like(total, total.sum())
-    )
-    return PowerProgram(demand, basis, amplitude[basis.present], weight, level, limit)
+    unit = total * np.count_nonzero(total) if limit is None else np.full_like(total, total.sum())
+    return PowerProgram(demand, basis, amplitude[basis.present], ratio(1.0, unit), level, limit)
 
 
 def solved(task: Task, solver: Solver, *, largest: bool) -> Iterator[Iterate]:
@@ -122,9 +120,10 @@ def _solve(
     """
     attempt = 0
     # Under a limit the reference may be far from the optimum, and a poor answer is then the better scale.
-    for _ in range(1 if limit is None else 2):
+    scalings = 1 if limit is None else 2
+    for _ in range(scalings):
         power = squared(reference).sum(-1)
-        scaled = level and level.scaled(level.loads(reference).max())
+        scaled = None if level is None else level.scaled(level.loads(reference).max())
         program = pose(demand, power, demand.streams.received(reference)[1], scaled, limit)
         for answer in solver(task, program):
             raw = program.basis.beams(answer.coordinates)
@@ -143,7 +142,7 @@ def _solve(
                 reference = exact
 
     load = spent(reference)[:, None] if level is None else level.loads(reference)
-    shares = 1.0 * (load == load.max())
+    shares = np.where(load == load.max(), 1.0, 0.0)
     if limit is None and (
         level is None or load.max() <= _least_load(demand, level, shares)[1] * (1 + _LEEWAY)
     ):

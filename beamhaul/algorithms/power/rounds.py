@@ -50,11 +50,12 @@ def negotiate(station: SnapshotStation, kind: str, method: Method) -> Program:
             beams = method.update(iteration)
         judged = station.beams
         station.hold(iteration, beams)
-        proof = _WHOLE if method.hopeless else _PART if method.diverging else _NONE
+        proof = _PART if method.diverging else _NONE
+        if method.hopeless:
+            proof = _WHOLE
         own = {"residual": residual, "proof": proof}
-        heard = yield from station.exchange(
-            kind, {peer: {**method.body(peer), **own} for peer in station.peers}
-        )
+        bodies = {peer: {**method.body(peer), **own} for peer in station.peers}
+        heard = yield from station.exchange(kind, bodies)
         status = _agreed(station, iteration, [own, *(heard[peer] for peer in station.peers)])
         if status is not None:
             if status != "max_iterations":

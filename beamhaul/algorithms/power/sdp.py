@@ -60,11 +60,11 @@ def _answers(task: Task, program: PowerProgram) -> Iterator[Answer]:
 
     diagonal, power = entries[:, row == column], basis.length.repeat(2, axis=1) ** 2
     stations, of_station = np.unique(basis.station, return_inverse=True)
-    linear = np.zeros(entries.size + (program.level is not None))
     if program.level is None:
+        linear = np.zeros(entries.size)
         linear[diagonal] = power * program.weight[basis.subcarrier, None]
     else:
-        linear[-1] = 1.0
+        linear = np.append(np.zeros(entries.size), 1.0)  # one more variable: the largest load
         levels = cones.non_negative(np.zeros(len(stations)))
         cones.put(levels, entries.size, 1.0)
         cones.put(levels[of_station, None], diagonal, -power * program.level.cost[basis.station, 0, :1])

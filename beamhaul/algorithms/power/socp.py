@@ -3,13 +3,14 @@
 A stream's target is the cone Re(signal) / √target ≥ ‖(noise, cross terms)‖, which also fixes its phase.
 """
 
+import math
 from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
 
 from basestation.settings import AlgorithmSettings
-from beamhaul.algorithms.power.demand import check_size, spanned
+from beamhaul.algorithms.power.demand import USE_DUALITY, check_size, spanned
 from beamhaul.algorithms.power.program import Answer, PowerProgram
 from coordinator.driver import Task
 from coordinator.solvers import conic
@@ -22,9 +23,9 @@ MAX_COEFFICIENTS = 4_000_000
 
 def check(streams: Streams, settings: AlgorithmSettings) -> None:
     """Refuse a program that would not fit in memory."""
-    remedy = "Use `duality`, which finds the least total power without a conic program, or use fewer streams."
     antennas, sharing = spanned(streams), streams.gain.shape[2]
-    check_size(streams, settings.name, 4 * antennas * -(-antennas // sharing), MAX_COEFFICIENTS, remedy)
+    per_pair = 4 * antennas * math.ceil(antennas / sharing)
+    check_size(streams, settings.name, per_pair, MAX_COEFFICIENTS, USE_DUALITY)
 
 
 class Socp:
@@ -57,9 +58,8 @@ class Socp:
         if program.limit is not None:
             for _, group, terms in self._loads(cp, program, program.limit, axes):
                 constraints.append(cp.SOC(np.ones(len(group)), terms))
-        self.problem = cp.Problem(
-            cp.Minimize(root_cost), [*constraints, *(cone for *_, cone in self._levels)]
-        )
+        constraints += [cone for _, _, cone in self._levels]
+        self.problem = cp.Problem(cp.Minimize(root_cost), constraints)
 
     def _loads(
         self, cp: Any, program: PowerProgram, groups: Groups, axes: Any

@@ -1,7 +1,5 @@
 """One step uphill: build the subproblem, have it solved, and judge the answer by its recomputed rate."""
 
-from typing import TYPE_CHECKING
-
 import numpy as np
 
 from basestation.loading import loading_kernels
@@ -11,9 +9,6 @@ from coordinator.solvers.convex.conic_form import ConicForm
 from coordinator.solvers.convex.subproblem import BeamPoint, Subproblem, Weighting, approximate, assess
 from scenarios.arrays import Complex, Mask, Real
 from scenarios.normalised.streams import Streams, spent
-
-if TYPE_CHECKING:
-    from coordinator.solvers.convex.structured import Structured
 
 #: The loss in the subproblem's objective, for each stream, that is put down to a solver's tolerance.
 ROUNDING = 1e-6
@@ -28,7 +23,12 @@ class Ascent:
         self._method = method
         self._epsilon = epsilon
         self._falls_back = task.settings.solver in ("auto", "structured")
-        self._structured = _structured(task) if self._falls_back and not epsilon else None
+        self._structured = None
+        if self._falls_back and not epsilon:
+            with loading_kernels(task.watch):
+                from coordinator.solvers.convex.structured import Structured
+            self._structured = Structured(task.streams, lambda: task.out_of_time)
+            task.watch.counts.setdefault("fallbacks", 0)  # so that the summary shows that there were none
         self._conic: ConicForm | None = None
         self._latest: BeamPoint | None = None
 
@@ -71,11 +71,8 @@ class Ascent:
 
 def settle(streams: Streams, beams: Complex, before: Complex, frozen: Mask) -> BeamPoint:
     """The point of `beams` within the budgets, with the frozen stations as they were `before`."""
-    beams = (
-        beams.copy()
-        if streams.groups is None and spent(beams).max() <= 1 + 1e-14
-        else streams.into_budget(beams)
-    )
+    fits = streams.groups is None and spent(beams).max() <= 1 + 1e-14
+    beams = beams.copy() if fits else streams.into_budget(beams)
     if frozen.any():
         beams[frozen] = before[frozen]
     return assess(streams, beams)
@@ -104,11 +101,3 @@ class _Judge:
             return False
         self.best = self.best or subproblem.point
         return True
-
-
-def _structured(task: Task) -> "Structured":
-    """The structured solver, with its kernels loaded or compiled off the clock."""
-    with loading_kernels(task.watch):
-        from coordinator.solvers.convex.structured import Structured
-    task.watch.counts["fallbacks"] += 0
-    return Structured(task.streams, lambda: task.out_of_time)

@@ -12,6 +12,9 @@ from scenarios.compiling import helper, kernel
 
 #: A very light stream's best u is closer to 0 than rounding can hold it. Within this, it counts as feasible.
 EDGE = 1e-8
+#: Groups that overlap make the Hessian singular. They are damped by this part of their excess load, which
+#: vanishes at the optimum.
+DAMPING = 0.3
 
 
 @helper
@@ -89,9 +92,9 @@ def certify(
                 bound += price[j] * (1.0 - spent[p])
                 merit += _divergence(price[j], share[j]) - price[j] * spent[p]
                 fullest, paid = max(fullest, spent[p]), paid + price[j]
-            # Groups that overlap make the Hessian singular. This damping vanishes at the optimum.
-            for p in range(m * groups, (m + 1) * groups * (groups > 1)):
-                diagonal[powers + p] = max(diagonal[powers + p], 0.3 * (spent[p] - 1.0) / paid)
+            if groups > 1:
+                for p in range(m * groups, (m + 1) * groups):
+                    diagonal[powers + p] = max(diagonal[powers + p], DAMPING * (spent[p] - 1.0) / paid)
             # Filling a budget that binds leaves a gap of second order in the slack.
             if 1.0 - fullest < min(0.5, paid / worth[m]):
                 scale[m] = 1.0 / math.sqrt(fullest)

@@ -40,15 +40,15 @@ class ConicForm:
         share = subproblem.share[live]
         objective = share @ cp.log(ratio) if self._method == 1 else self._tree(ratio, share, constraints)
         program = cp.Problem(cp.Maximize(objective), constraints)
-
-        def answer() -> bool | None:
+        for attempt, solver in enumerate(self._solvers):
+            if not conic.solve_quietly(program, solver):
+                continue
             found = np.zeros(shape, dtype=np.complex128)
             found[moving] = conic.as_beams(beams.value, (stations, *shape[1:]))
-            return (
-                accept(found * live[..., None], program.status in (cp.OPTIMAL, cp.OPTIMAL_INACCURATE)) or None
-            )
-
-        conic.solve(program, self._solvers, answer, self._watch)
+            if accept(found * live[..., None], program.status in (cp.OPTIMAL, cp.OPTIMAL_INACCURATE)):
+                if attempt:
+                    self._watch.counts["solver_retries"] += 1
+                return
 
     def _budgets(self, moving: Mask, shape: tuple[int, ...], beams: Any) -> list[Any]:
         """A ball for each station that moves, or for each of its groups of antennas."""

@@ -106,5 +106,4 @@ def _solve(matrix: Real, columns: Real) -> Real:
     scale = 1.0 / np.sqrt(np.diag(matrix))[:, None]
     balanced = scale * matrix * scale.T
     np.linalg.cholesky(balanced)
-    result: Real = scale * np.linalg.solve(balanced, scale * columns)
-    return result
+    return scale * np.linalg.solve(balanced, scale * columns)

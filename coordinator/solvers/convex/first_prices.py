@@ -7,6 +7,8 @@ from scenarios.compiling import kernel
 
 #: A power price starts at no less than this part of the station's worth: from below, Newton's method creeps.
 LEAST_START = 0.4
+#: The floor under the shares, and each power price's barrier, take these parts of the duality gap aimed at.
+FLOOR_PART, BARRIER_PART = 0.1, 1e-3
 
 
 @kernel(
@@ -47,8 +49,7 @@ def begin(
                 # The receiver has the signal's phase, or nearly so after quantisation.
                 useful[m, n, k] = abs((pull[m, n, k].conjugate() * signal[m, n, k]).real)
                 size += share[m, n, k] * useful[m, n, k]
-    # The floor under the shares and the barriers on the power prices take a small part of the aim.
-    floor = 0.1 * aim * size / place.size
+    floor = FLOOR_PART * aim * size / place.size
     for m in range(cells):
         earned = 0.0
         for n in range(subcarriers):
@@ -67,6 +68,6 @@ def begin(
                 harm += caused[m, n, k] * dear[n, k]
         for g in range(groups):
             j, whole = powers + m * groups + g, max(worth[m] - harm, LEAST_START * worth[m])
-            prices[0, j] = 1e-3 * aim * worth[m] if moving[m] else 1.0
+            prices[0, j] = BARRIER_PART * aim * worth[m] if moving[m] else 1.0
             prices[1, j] = portion[m, g] * whole if moving[m] else 1.0
     return size

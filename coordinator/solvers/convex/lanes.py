@@ -1,9 +1,10 @@
 """The structured solver's layout: subcarriers in blocks, with those of one block along the last axis."""
 
-import numpy as np
-from numpy.typing import NDArray
+import math
 
-from scenarios.arrays import Complex, Index, Number, Real
+import numpy as np
+
+from scenarios.arrays import Complex, Index, Real
 from scenarios.normalised.streams import Streams, by_station
 
 #: Enough subcarriers to fill the vector units, and few enough that a block's work stays in the cache.
@@ -20,10 +21,10 @@ class Lanes:
 
     def __init__(self, streams: Streams) -> None:
         cells, subcarriers, sharing, antennas = streams.gain.shape
-        blocks = -(-subcarriers // MOST_LANES)
-        lanes = -(-subcarriers // blocks)
+        blocks = math.ceil(subcarriers / MOST_LANES)
+        lanes = math.ceil(subcarriers / blocks)
         # The last block is padded with the last subcarrier, which has no weight there.
-        self._subcarrier = np.minimum(np.arange(blocks * lanes), subcarriers - 1).reshape(blocks, lanes)
+        subcarrier = np.minimum(np.arange(blocks * lanes), subcarriers - 1).reshape(blocks, lanes)
 
         matched = streams.gain.conj()
         self._basis: Complex | None = None
@@ -31,7 +32,7 @@ class Lanes:
             basis, coordinates = np.linalg.qr(matched.swapaxes(2, 3))
             self._basis, matched, antennas = basis.swapaxes(2, 3), coordinates.swapaxes(2, 3), sharing
         #: (blocks, M, K, T, lanes) the conjugate gains
-        self.matched: Complex = self._in_blocks(matched.swapaxes(0, 1))
+        self.matched: Complex = np.ascontiguousarray(np.moveaxis(matched.swapaxes(0, 1)[subcarrier], 1, -1))
         #: (M, G, T) `Groups.cost`. Without groups, G is 1: the station's own budget.
         self.load: Real = np.ones((cells, 1, antennas)) if streams.groups is None else streams.groups.cost
 
@@ -47,6 +48,3 @@ class Lanes:
         """Beams (blocks, K, T, lanes) as (M, N, L, T), on the real antennas."""
         unpacked = beams.take(self._entries)
         return unpacked if self._basis is None else unpacked @ self._basis
-
-    def _in_blocks(self, values: NDArray[Number]) -> NDArray[Number]:
-        return np.ascontiguousarray(np.moveaxis(values[self._subcarrier], 1, -1))

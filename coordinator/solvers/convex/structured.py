@@ -29,6 +29,8 @@ MOST_STEPS = 80
 MOST_HALVINGS = 20
 #: In one step a price falls to no less than this part of itself.
 STEEPEST_FALL = 0.02
+#: Armijo's rule: a step must lower the merit by this part of what its slope promises.
+SUFFICIENT_FALL = 1e-4
 #: A group of antennas begins with no less than this part of its station's price.
 LEAST_PORTION = 1e-9
 
@@ -109,13 +111,22 @@ class Structured:
 
     def _begin(self, subproblem: Subproblem, worth: Real) -> float:
         """Take in the subproblem, fill `worth` and the first prices, and return the size of the objective."""
-        point, whole = subproblem.point, np.ascontiguousarray
         return begin(
-            self._lanes.place, subproblem.moving, whole(point.signal), whole(point.caused),
-            whole(subproblem.pull), whole(subproblem.cost), whole(subproblem.constant()),
-            whole(subproblem.share), AIM, self._portion, self._pull.reshape(-1), self._terms.reshape(2, -1),
-            worth, self._prices,
-        )  # fmt: skip
+            place=self._lanes.place,
+            moving=subproblem.moving,
+            signal=np.ascontiguousarray(subproblem.point.signal),
+            caused=np.ascontiguousarray(subproblem.point.caused),
+            pull=np.ascontiguousarray(subproblem.pull),
+            cost=np.ascontiguousarray(subproblem.cost),
+            constant=np.ascontiguousarray(subproblem.constant()),
+            share=np.ascontiguousarray(subproblem.share),
+            aim=AIM,
+            portion=self._portion,
+            packed_pull=self._pull.reshape(-1),
+            packed_terms=self._terms.reshape(2, -1),
+            worth=worth,
+            prices=self._prices,
+        )
 
 
 def _descend(
@@ -134,12 +145,11 @@ def _descend(
         if score.within(AIM, size) or stop():
             break
         step, fall = direction()
-        # Armijo's rule, with room for rounding in the merit.
-        ceiling = score.merit + 1e-14 * (size + abs(score.merit))
+        ceiling = score.merit + 1e-14 * (size + abs(score.merit))  # with room for rounding
         for _ in range(MOST_HALVINGS):
             trial = np.maximum(price + step, STEEPEST_FALL * price)
             score = evaluate(trial)
-            if score.merit <= ceiling - 1e-4 * fall:
+            if score.merit <= ceiling - SUFFICIENT_FALL * fall:
                 price[:] = trial
                 break
             step, fall = step / 2, fall / 2

@@ -84,8 +84,7 @@ class Subproblem:
     @cached_property
     def moving(self) -> Mask:
         """(M,) the stations with beams to choose. Any other is frozen, or does best to fall silent."""
-        result: Mask = self.live.any(axis=(1, 2)) & ~self.frozen
-        return result
+        return self.live.any(axis=(1, 2)) & ~self.frozen
 
     def constant(self) -> Real:
         """u - 1 when only the frozen stations transmit."""
@@ -110,14 +109,7 @@ def approximate(
     slope = weighting.steepness / (1.0 + anchor)
     worth = slope * anchor
     live = (worth > DEAD * worth.max()) & (weighting.share > 0)
-    slope *= live
-    return Subproblem(
-        point,
-        frozen,
-        live,
-        weighting.share * live,
-        slope,
-        anchor,
-        slope * receiver,
-        slope * squared(receiver),
-    )
+    slope[~live] = 0.0
+    share = np.where(live, weighting.share, 0.0)
+    pull, cost = slope * receiver, slope * squared(receiver)
+    return Subproblem(point, frozen, live, share, slope, anchor, pull, cost)

@@ -1,5 +1,7 @@
 """Cutting planes that choose the next prices. They steer the search; no bound depends on them."""
 
+import math
+
 import numpy as np
 from scipy import sparse
 from scipy.optimize import linprog
@@ -19,7 +21,7 @@ class PricePlanes:
     def __init__(self, streams: Streams) -> None:
         self._streams = streams
         subcarriers = streams.weight.shape[1]
-        self._starts = np.arange(0, subcarriers, -(-subcarriers // GROUPS))
+        self._starts = np.arange(0, subcarriers, math.ceil(subcarriers / GROUPS))
         self._rates: list[Real] = []
         self._powers: list[Real] = []
 
@@ -35,15 +37,13 @@ class PricePlanes:
         # The variables are each price over its centre, then each group's profit over the centre's sum.
         paid = np.concatenate(self._powers) * (centre / unit)
         which = sparse.vstack([sparse.identity(groups)] * len(self._rates))
+        price_ranges = [(min(max(1 / REACH, floor / price), 1.0), REACH) for price in centre]
         answer = linprog(
             np.concatenate([centre / unit, np.ones(groups)]),
             A_ub=-sparse.hstack([paid, which]),
             b_ub=-np.concatenate(self._rates) / unit,
-            bounds=[(min(max(1 / REACH, floor / price), 1.0), REACH) for price in centre]
-            + [(0, None)] * groups,
+            bounds=price_ranges + [(0, None)] * groups,
         )
-        return (
-            (centre * answer.x[: len(centre)], float(answer.fun * unit))
-            if answer.success
-            else (centre, np.inf)
-        )
+        if not answer.success:
+            return centre, np.inf
+        return centre * answer.x[: len(centre)], float(answer.fun * unit)

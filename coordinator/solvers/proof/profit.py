@@ -19,6 +19,8 @@ _WORK_A_SECOND = 1e9
 _BATCH_WORK = 3e7
 #: The work on a chunk after which its progress says whether it can finish.
 _TRIAL_WORK = 2e8
+#: Subcarriers are searched in chunks of at most this many, and of about this many numbers.
+_CHUNK_SUBCARRIERS, _CHUNK_ENTRIES = 128, 2**24
 
 
 @dataclass(frozen=True)
@@ -36,7 +38,8 @@ def search(task: Task, streams: Streams, price: Real, slack: float, work_s: floa
     `work_s` is about the most seconds to spend. Default: a third of the time limit, or of a minute.
     """
     _, subcarriers, slots, antennas = streams.gain.shape
-    chunk = max(1, min(128, 2**24 // (slots * slots * antennas * min(slots, antennas))))
+    entries = slots * slots * antennas * min(slots, antennas)
+    chunk = max(1, min(_CHUNK_SUBCARRIERS, _CHUNK_ENTRIES // entries))
     patience = (work_s or max(task.settings.time_limit_s or 0.0, 60.0) / 3) * _WORK_A_SECOND
     bound = profit_without_interference(streams, price)
     beams = np.zeros(streams.own.shape, dtype=np.complex128)

@@ -12,7 +12,7 @@ from scenarios.arrays import Complex, Index, Real
 from scenarios.compiling import helper, kernel
 
 # numba renews its cache only when this file changes, so a test keeps the next line up to date.
-# Digest of the files compiled into this one: c6836f399852.
+# Digest of the files compiled into this one: aeb28482bda1.
 
 #: A box's further rows: each stream's station's price; at those prices, the uplink powers that every feasible
 #: point in the box needs, and a guess at those of its best point; and the stride of the search for prices.
@@ -140,7 +140,7 @@ def bound_boxes(
             bound[index] = min(bound[index], _raise_low(box, weight, enough))
             if bound[index] <= enough:
                 break
-            slack = fit(links, box[LOW], box[HIGH], price, needed, model, False)
+            slack = fit(links, box[LOW], box[HIGH], price, needed, model, scaled=False)
             if slack <= 0.0:
                 bound[index] = -np.inf
                 break
@@ -171,7 +171,7 @@ def bound_boxes(
             spare += share[j] * box[PRICE, j] - 2.0 * needed[j]
         # Scaling up says nothing about a stream unless all share its subcarrier.
         if bound[index] > enough and spare > 0.0 and not links.subcarrier.any():
-            slack = fit(links, box[LOW], box[HIGH], box[PRICE], needed, model, True)
+            slack = fit(links, box[LOW], box[HIGH], box[PRICE], needed, model, scaled=True)
             value = _bound_by_groups(box, weight, groups[2], slack, model, rise) if slack > 0.0 else -np.inf
             if value < bound[index]:
                 bound[index] = value

@@ -13,8 +13,10 @@ from coordinator.solvers.proof.uplink_gain import ROUNDING, uplink_gain
 from scenarios.arrays import Complex, Index, Real
 from scenarios.compiling import helper
 
-CHORD_STEPS = 6
-CEILING_SWEEPS = 8
+#: The most fits of the model. They end sooner once no power rises by more than the part SETTLED of itself.
+CHORD_STEPS, SCALED_CHORD_STEPS, SETTLED = 6, 18, 0.01
+#: The most sweeps over the ceilings. They end sooner once no stream's range falls below SHRINKING of itself.
+CEILING_SWEEPS, SHRINKING = 8, 0.7
 
 
 class StreamList(NamedTuple):
@@ -76,7 +78,7 @@ def fit(
     """
     streams = len(low)
     base, slope, response, cost, ceiling, more, work = model
-    slack, steps = 0.0, (3 if scaled else 1) * CHORD_STEPS
+    slack, steps = 0.0, SCALED_CHORD_STEPS if scaled else CHORD_STEPS
     for j in range(streams):
         slack += links.share[j] * price[j] * (1.0 + ROUNDING) - needed[j]
         ceiling[j] = np.inf
@@ -105,7 +107,7 @@ def fit(
             if raised > 0.0:
                 needed[j] += raised
                 slack -= raised
-                settled = settled and raised <= 0.01 * needed[j]
+                settled = settled and raised <= SETTLED * needed[j]
         if settled or step == steps - 1:
             return left
     return 0.0
@@ -124,7 +126,7 @@ def _lower_ceiling(
             least, _ = uplink_gain(rows[j], price[j], ceiling, j, work)
             # A chord over a shorter range than this would drown in the allowance for rounding.
             top = max(high[j] / least, 1.001 * needed[j])
-            falling = falling or top - needed[j] < 0.7 * (ceiling[j] - needed[j])
+            falling = falling or top - needed[j] < SHRINKING * (ceiling[j] - needed[j])
             ceiling[j] = min(ceiling[j], top)
         if not falling:
             break

@@ -9,6 +9,8 @@ from scenarios.compiling import helper
 
 #: The most that the logarithm of a price moves in one step.
 LONGEST_STEP = 2.0
+#: The secant through a poor pair of points is wild, so it changes a stride by a factor in this range.
+LEAST_FACTOR, MOST_FACTOR = 0.2, 3.0
 
 
 @helper
@@ -55,7 +57,8 @@ def reprice(price: Real, needed: Real, overload: Real, before: Real, stride: Rea
             stride[j] = max(2.0 * stride[j], 1.0)
         else:
             left = overload[j] / before[j]
-            stride[j] *= 3.0 if left > 2 / 3 else max(1.0 / (1.0 - left), 0.2)
+            secant = 1.0 / (1.0 - left) if left < 1.0 else math.inf
+            stride[j] *= min(max(secant, LEAST_FACTOR), MOST_FACTOR)
         before[j] = overload[j]
         stride[j] = min(stride[j], LONGEST_STEP / (abs(overload[j]) + 1e-6))
         dearest = max(dearest, price[j] * math.exp(stride[j] * overload[j]))

@@ -122,7 +122,9 @@ def _climb_subcarrier(
                     boost = 1.0 / max(1.0 - power[i, s] * gain[i, s], 1e-15)
                     gain[i, s] *= boost
                     worth[s] = weight[i] * power[i, s] * boost
-                for j in range(streams if step < steps else 0):
+                if step == steps:  # the last pass only finds the gains
+                    continue
+                for j in range(streams):
                     if j == i:
                         continue
                     for s in range(starts):
@@ -134,7 +136,9 @@ def _climb_subcarrier(
                             heard_imag[s] += entry_real * imag[a, s] + entry_imag * real[a, s]
                     for s in range(starts):
                         cost[j, s] += worth[s] * (heard_real[s] ** 2 + heard_imag[s] ** 2)
-        for j in range(streams if step < steps else 0):
+        if step == steps:
+            break
+        for j in range(streams):
             for s in range(starts):
                 best = max(weight[j] / cost[j, s] - 1.0 / gain[j, s], 0.0)
                 power[j, s] += fresh * (best - power[j, s])

@@ -22,6 +22,8 @@ TRACE = 1e-3
 LEAST_PRICE = 1e-3
 #: The most streams that one start switches.
 MOST_SWITCHES = 3
+#: No uplink power is worth more than its stream's weight. Above this part of that, a stream counts as on.
+ON = 0.01
 #: The work is done in parts of about this many operations, with a look at the clock between them.
 PART = 2**27
 
@@ -49,11 +51,7 @@ def marginal_prices(streams: Streams, beams: Complex) -> tuple[Real, Real]:
 
 
 def propose(
-    streams: Streams,
-    beams: Complex,
-    effort: Effort,
-    rng: np.random.Generator,
-    stop: Callable[[], bool] = lambda: False,
+    streams: Streams, beams: Complex, effort: Effort, rng: np.random.Generator, stop: Callable[[], bool]
 ) -> Complex:
     """Beams (M, N, L, T) within the budgets, to be polished. They may be worse than `beams`.
 
@@ -85,9 +83,8 @@ def propose(
                     break
             best = np.where(np.isfinite(profit), profit, -np.inf).argmax(axis=1)
             chosen = starts[np.arange(len(best)), :, best]
-            found = span.widen(
-                beams_from_uplink(span.streams, price, np.where(np.isfinite(chosen), chosen, 0))
-            )
+            chosen[~np.isfinite(chosen)] = 0.0
+            found = span.widen(beams_from_uplink(span.streams, price, chosen))
         usable = np.isfinite(squared(found)).all(axis=(0, 2, 3))
         proposed[:, part] = np.where(np.reshape(usable, (-1, 1, 1)), found, beams[:, part])
     return streams.into_budget(proposed + TRACE * streams.matched())
@@ -99,12 +96,12 @@ def _starts(weight: Real, power: Real, count: int, rng: np.random.Generator) -> 
     Each stream is the first to be switched in turn, so that few streams are all tried.
     """
     subcarriers, sharing = power.shape
-    switched = np.where(power > 0.01 * weight, 0.0, weight / 2)
+    switched = np.where(power > ON * weight, 0.0, weight / 2)
     starts = power[..., None].repeat(count, axis=2)
     starts[..., 1] = 0.0
     columns, rows = np.arange(count - 2), np.arange(subcarriers)[:, None]
     # Streams without weight come last, and are left out.
-    order = np.argsort(rng.random(power.shape) + (weight == 0), axis=1)
+    order = np.argsort(rng.random(power.shape) + np.where(weight == 0, 1.0, 0.0), axis=1)
     weighted = np.maximum((weight > 0).sum(axis=1, keepdims=True), 1)
     for switch in range(min(MOST_SWITCHES, sharing)):
         chosen = columns[columns * MOST_SWITCHES >= switch * len(columns)]

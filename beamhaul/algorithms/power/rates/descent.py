@@ -19,17 +19,23 @@ import numpy as np
 from beamhaul.algorithms.power.rates.water import Water
 from scenarios.arrays import Complex, Index, Mask, Real, ratio
 from scenarios.normalised import uplink
-from scenarios.normalised.streams import by_subcarrier
+from scenarios.normalised.streams import Streams, by_subcarrier
 
 #: The share of the way to the new powers that one step goes.
 DAMPING = 0.5
 #: The highest price on a base station's power. One that still overspends there is given up.
 HIGHEST_PRICE = 1e6
 #: Steps that have not settled by this one may be going round in a circle, and are shortened.
-_CIRCLING = 500
+_CIRCLING, _SHORT_DAMPING = 500, DAMPING / 4
 _BARRED_STEPS = 15
 #: Candidates that do not all settle are judged by the worst of this many last steps: one step may flatter.
 _JUDGED_STEPS = 20
+#: The logarithm of a price moves by its stride times that of its load. Power may answer its price strongly or
+#: hardly at all, so the stride grows slowly, and shrinks fast when it overshoots.
+_FIRST_STRIDE, _LEAST_STRIDE, _MOST_STRIDE = 0.5, 0.1, 1e3
+_GROWTH, _SHRINKAGE = 1.05, 0.5
+#: Limits on one such move, and on the load, which would be 0 at a silent base station.
+_LONGEST_MOVE, _LEAST_LOAD = 0.2, 1e-3
 
 
 class DescentTerms(NamedTuple):
@@ -74,13 +80,15 @@ def settle(
     `barred` (B, S·N, L) stay off at first.
     """
     held, subcarriers = water.demand.streams.held, water.subcarriers
-    channels, prices = _Channels(water, state), _PowerPrices(water)
+    channels, prices = _tiled(water, state), _PowerPrices(water)
     ignoring = np.repeat(unpriced, state.power.shape[1] // np.size(unpriced))[:, None]
     recent: deque[Real] = deque(maxlen=_JUDGED_STEPS)
     for step in range(steps):
-        receivers, signal, leak, gain = channels.receive(state)
+        receivers, signal, leak, gain = _receive(channels, state)
         floor = ratio(np.where(step < ignoring, 1.0, state.interference), gain)
-        level, sinr = water.fill(floor if barred is None or step >= _BARRED_STEPS else floor * ~barred)
+        if barred is not None and step < _BARRED_STEPS:
+            floor[barred] = 0.0
+        level, sinr = water.fill(floor)
         own, asked, needed = state.uplink[held], ratio(sinr, gain), ratio(sinr * state.interference, signal)
         moved = max(_moved(water, own, asked), _moved(water, state.power, needed))
         if water.budgeted:
@@ -96,7 +104,7 @@ def settle(
             # With its charge this is the Lagrangian, which errs only to second order before it has settled.
             score, reached = water.summed(own), own * gain
         score += water.by_station(level * (water.aim - water.by_user(np.log1p(reached))))
-        damping = DAMPING if step < _CIRCLING else DAMPING / 4
+        damping = DAMPING if step < _CIRCLING else _SHORT_DAMPING
         own, power = own + damping * (asked - own), state.power + damping * (needed - state.power)
         unsettled = np.full((len(own), 1), moved > error)
         heard = yield DescentTerms(own, (power[:, :, None] @ leak)[:, :, 0], np.hstack([score, unsettled]))
@@ -113,40 +121,38 @@ def explore(water: Water, state: Candidates, own: Real, steps: int) -> Talking[t
 
     Subcarriers are then independent. Also gives the profit (S·N,) of each: Σ level·ln(1 + SINR) - q.
     """
-    channels = _Channels(water, state)
-    heard = yield DescentTerms(own, np.zeros(channels.streams.gain.shape[:3]), own[:, :0, 0])
+    channels = _tiled(water, state)
+    no_scores = np.zeros((len(own), 0))
+    heard = yield DescentTerms(own, np.zeros(channels.gain.shape[:3]), no_scores)
     for step in range(steps):
         state = state._replace(uplink=heard.uplink)
-        receivers, signal, leak, gain = channels.receive(state)
+        receivers, signal, leak, gain = _receive(channels, state)
         profit = (state.level * np.log1p(own * gain) - own).sum(axis=2)
         power = ratio(state.level * own * gain**2, (1 + own * gain) * signal)
         # The first step only finds the interference that goes with the powers given.
         if step:
-            own = own + DAMPING * (
-                np.maximum(state.level / heard.interference - ratio(1.0, gain), 0.0) - own
-            ) * (gain > 0)
-        told = profit if step == steps - 1 else profit[:, :0]
+            best = np.maximum(state.level / heard.interference - ratio(1.0, gain), 0.0)
+            own = np.where(gain > 0, own + DAMPING * (best - own), own)
+        told = profit if step == steps - 1 else no_scores
         heard = yield DescentTerms(own, (power[:, :, None] @ leak)[:, :, 0], told)
-    return Candidates(
-        heard.uplink, power, heard.interference, state.price, receivers, state.level
-    ), heard.scores
+    reached = Candidates(heard.uplink, power, heard.interference, state.price, receivers, state.level)
+    return reached, heard.scores
 
 
-class _Channels:
+def _tiled(water: Water, state: Candidates) -> Streams:
     """The channels, once for each candidate."""
+    streams, copies = water.demand.streams, state.power.shape[1] // water.subcarriers
+    return replace(streams, gain=np.tile(streams.gain, (1, copies, 1, 1)))
 
-    def __init__(self, water: Water, state: Candidates) -> None:
-        streams, copies = water.demand.streams, state.power.shape[1] // water.subcarriers
-        self.streams = replace(streams, gain=np.tile(streams.gain, (1, copies, 1, 1)))
 
-    def receive(self, state: Candidates) -> tuple[Complex, Real, Real, Real]:
-        """The best unit beams, their `uplink.couplings`, and G(q)."""
-        powers, priced = by_subcarrier(state.uplink), self.streams
-        if (state.price != 1).any():
-            priced = replace(priced, gain=priced.gain / np.sqrt(state.price)[..., None])
-        receivers = uplink.directions(priced, np.ones(len(state.price)), powers)
-        signal, leak = uplink.couplings(self.streams, receivers)
-        return receivers, signal, leak, signal / (state.price + (leak @ powers[..., None])[..., 0])
+def _receive(channels: Streams, state: Candidates) -> tuple[Complex, Real, Real, Real]:
+    """The best unit beams, their `uplink.couplings`, and G(q)."""
+    powers, priced = by_subcarrier(state.uplink), channels
+    if (state.price != 1).any():
+        priced = replace(channels, gain=channels.gain / np.sqrt(state.price)[..., None])
+    receivers = uplink.directions(priced, np.ones(len(state.price)), powers)
+    signal, leak = uplink.couplings(channels, receivers)
+    return receivers, signal, leak, signal / (state.price + (leak @ powers[..., None])[..., 0])
 
 
 class _PowerPrices:
@@ -154,17 +160,18 @@ class _PowerPrices:
 
     def __init__(self, water: Water) -> None:
         self._allowance = water.allowance
-        self._stride: Real | float = 0.5
+        self._stride: Real | float = _FIRST_STRIDE
         self._excess: Real | float = 0.0
 
     def follow(self, price: Real, spent: Real) -> tuple[Real, float]:
         """The next prices (B, S), and the largest share by which a price's budget is not yet met."""
-        excess = np.log(np.maximum(ratio(spent, self._allowance), 1e-3))
-        # Power may answer its price strongly or hardly at all, so the stride grows until it overshoots.
-        growth = np.where(self._excess * excess > 0, 1.05, 0.5)
-        stride = np.clip(self._stride * growth, 0.1, 1e3)
-        raised = np.clip(price * np.exp(np.clip(stride * excess, -0.2, 0.2)), 1.0, HIGHEST_PRICE)
-        self._stride, self._excess = np.where(raised != price, stride, np.minimum(stride, 0.5)), excess
+        excess = np.log(np.maximum(ratio(spent, self._allowance), _LEAST_LOAD))
+        growth = np.where(self._excess * excess > 0, _GROWTH, _SHRINKAGE)
+        stride = np.clip(self._stride * growth, _LEAST_STRIDE, _MOST_STRIDE)
+        move = np.clip(stride * excess, -_LONGEST_MOVE, _LONGEST_MOVE)
+        raised = np.clip(price * np.exp(move), 1.0, HIGHEST_PRICE)
+        self._stride = np.where(raised != price, stride, np.minimum(stride, _FIRST_STRIDE))
+        self._excess = excess
         return raised, float(abs(excess).max(where=raised != price, initial=0.0))
 
 

@@ -1,5 +1,6 @@
 """`power-rates` at the coordinator and between peers. Both run `search.rounds`, and end on the same beams."""
 
+import math
 from collections.abc import Iterator
 from itertools import count
 
@@ -21,7 +22,7 @@ from scenarios.normalised.streams import Streams, by_station
 
 def check(streams: Streams, settings: AlgorithmSettings) -> None:
     """Refuse a problem whose candidates would not fit in memory."""
-    per_pair = CANDIDATES * -(-spanned(streams) // streams.weight.shape[2])
+    per_pair = CANDIDATES * math.ceil(spanned(streams) / streams.weight.shape[2])
     check_size(streams, settings.name, per_pair, MAX_COEFFICIENTS, "Use fewer cells, subcarriers or layers.")
 
 
@@ -47,7 +48,8 @@ def peer(station: SnapshotStation) -> Program:
     told = next(search)
     for iteration in count(1):
         while isinstance(told, DescentTerms):
-            if (heard := (yield from _exchange(station, water, told))) is None:
+            heard = yield from _exchange(station, water, told)
+            if heard is None:
                 station.finish("degraded")
                 return
             with station.node.computing():

@@ -30,7 +30,8 @@ MOST_STREAMS = 6
 _SLACK, _WORK_S = 1e-3, 2.0
 #: Other levels are tried for this many rounds, or until this many boxes have been searched.
 _MOST_ROUNDS, _MOST_BOXES = 25, 500_000
-_FIRST_STRIDE = 0.15
+#: The stride of a level's logarithm grows while its user's rate errs to one side, and shrinks if it crosses.
+_FIRST_STRIDE, _GROWTH, _SHRINKAGE = 0.15, 1.1, 0.6
 
 
 class Proof(NamedTuple):
@@ -67,10 +68,8 @@ def prove(streams: Streams, budgeted: bool, findings: Mapping[str, Real]) -> Pro
             users = np.unique(streams.rates.user[(target > 0) & out_of_reach(fixed)[:, None]])
             return Proof(math.inf, "no power overcomes the interference between them", users)
         priced = float(price @ spent(fixed.restore(beams))) * (1 - 1e-8)
-    elif (
-        1 < crowd <= MOST_STREAMS and "level" in findings and (level := findings["level"][water.users]).any()
-    ):
-        priced = _least_priced_power(water, level, price)
+    elif 1 < crowd <= MOST_STREAMS and "level" in findings and findings["level"][water.users].any():
+        priced = _least_priced_power(water, findings["level"][water.users], price)
     bound = max(bound, priced - float((price - 1) @ budget))
     if budgeted and bound > budget[np.unique(water.station)].sum():
         return Proof(math.inf, "with the interference between them, the budgets are too small")
@@ -93,12 +92,9 @@ def _least_priced_power(water: Water, level: Real, price: Real) -> float:
         profit = search(task, replace(streams, weight=weight), price, slack, _WORK_S)
         best = max(best, earned - (profit.bound * (1 + MARGIN) - float(price.sum())))
         missing = water.nats - water.by_user(np.log1p(streams.sinr(profit.beams)))[0]
-        if (
-            not profit.complete
-            or task.watch.counts["boxes"] > _MOST_BOXES
-            or level @ abs(missing) < 4 * slack
-        ):
+        is_settled = level @ abs(missing) < 4 * slack
+        if is_settled or not profit.complete or task.watch.counts["boxes"] > _MOST_BOXES:
             break
-        stride *= np.where(missing * before < 0, 0.6, 1.1)
+        stride *= np.where(missing * before < 0, _SHRINKAGE, _GROWTH)
         level, before = level * np.exp(stride * np.tanh(missing)), missing
     return unit * best

@@ -28,6 +28,12 @@ _STEPS, _TRIAL_STEPS, _LAST_STEPS = 150, 20, 3000
 _ROUGHLY = 3e-3
 #: A round that starts from silence changes about this many subcarriers in each candidate.
 _CHANGED_SUBCARRIERS = 3
+#: A stream's uplink power stays below its level over its interference. Above this share of that, it is on.
+_ON = 1e-3
+#: Where a subcarrier has too many streams to try every way, a trial switches about this many.
+_SWITCHED_STREAMS = 1.5
+#: A trial whose profit is within this share of the first one's has ended where that did.
+_SAME_PROFIT = 1e-4
 
 
 class Round(NamedTuple):
@@ -46,7 +52,12 @@ def rounds(water: Water, settings: AlgorithmSettings) -> Generator[DescentTerms 
     shape, held, subcarriers = water.demand.streams.own.shape, water.demand.streams.held, water.subcarriers
     zero, every = np.zeros(shape[:3]), np.tile(np.arange(subcarriers), CANDIDATES)
     best = silence = Candidates(
-        np.zeros(water.wanted.shape), zero, zero + 1, zero[..., :1] + 1, np.zeros(shape, complex), zero
+        uplink=np.zeros(water.wanted.shape),
+        power=zero,
+        interference=np.ones(shape[:3]),
+        price=np.ones((*shape[:2], 1)),
+        receivers=np.zeros(shape, complex),
+        level=zero,
     )
     if (yield from _anywhere(water, best, water.beyond_reach())):
         yield Round(best, "infeasible")
@@ -66,24 +77,27 @@ def rounds(water: Water, settings: AlgorithmSettings) -> Generator[DescentTerms 
         if ended or iteration == settings.max_iterations:
             break
         yield Round(best)
-        on = best.uplink[held] > 1e-3 * best.level / best.interference
+        on = best.uplink[held] > _ON * best.level / best.interference
         switched = _switches(water, random)[held]
         if idle % 2:
             # Levels that suit the best choice can hide a better one, so this round finds its own.
             trial = random.integers(1, CANDIDATES, (CANDIDATES, subcarriers))
-            trial *= random.random(trial.shape) * subcarriers < _CHANGED_SUBCARRIERS
+            trial[random.random(trial.shape) * subcarriers >= _CHANGED_SUBCARRIERS] = 0
             barred = on[:, every] == switched[:, trial.ravel() * subcarriers + every]
             settled, scores = yield from settle(water, silence.take(every), _STEPS, error, barred=barred)
             continue
         trials = best.take(every)
-        own = np.where(switched, ~on[:, every] * trials.level / 2, trials.uplink[held])
+        flipped = np.where(on[:, every], 0.0, trials.level / 2)
+        own = np.where(switched, flipped, trials.uplink[held])
         trials, profit = yield from explore(water, trials, own, _TRIAL_STEPS)
         mixtures = trials.take(_mixtures(profit.reshape(CANDIDATES, subcarriers), random))
         settled, scores = yield from settle(water, mixtures, _STEPS, error)
 
     best, _ = yield from settle(water, best, _LAST_STEPS, max(water.margin / 10, water.resolution))
-    failed = yield from _anywhere(water, best, water.stations_of(at_fault(water, best)))
-    yield Round(best, "infeasible" if failed else "converged" if ended else "max_iterations")
+    if (yield from _anywhere(water, best, water.stations_of(at_fault(water, best)))):
+        yield Round(best, "infeasible")
+    else:
+        yield Round(best, "converged" if ended else "max_iterations")
 
 
 def at_fault(water: Water, state: Candidates) -> Mask:
@@ -97,11 +111,9 @@ def at_fault(water: Water, state: Candidates) -> Mask:
 
 def _anywhere(water: Water, state: Candidates, here: Mask) -> Talking[bool]:
     """Whether any base station says so, of which those held say `here` (B,)."""
-    heard = yield DescentTerms(
-        state.power[:, :0],
-        np.zeros(water.demand.streams.gain[:, :0].shape[:3]),
-        np.where(here, 1.0, 0.0)[:, None],
-    )
+    stations, _, sharing, _ = water.demand.streams.gain.shape
+    no_uplink, no_interference = state.power[:, :0], np.zeros((stations, 0, sharing))
+    heard = yield DescentTerms(no_uplink, no_interference, np.where(here, 1.0, 0.0)[:, None])
     return bool(heard.scores[0])
 
 
@@ -112,7 +124,7 @@ def _switches(water: Water, random: np.random.Generator) -> Mask:
     rank = np.clip(np.cumsum(wanted, axis=1) - 1, 0, 8)
     counted = (np.arange(CANDIDATES)[:, None, None] >> rank) & 1 > 0
     draws = np.where(wanted, random.random(counted.shape), 1.0)
-    drawn = (draws * crowd < 1.5) | (draws == draws.min(axis=2, keepdims=True))
+    drawn = (draws * crowd < _SWITCHED_STREAMS) | (draws == draws.min(axis=2, keepdims=True))
     drawn[0] = False
     switched = np.where(2.0**crowd <= CANDIDATES, counted, drawn) & wanted
     return by_station(switched.reshape(-1, wanted.shape[1]), len(water.wanted))
@@ -126,14 +138,14 @@ def _mixtures(profit: Real, random: np.random.Generator) -> Index:
     """
     subcarriers = profit.shape[1]
     gain = profit - profit[0]
-    different = abs(gain) > 1e-4 * abs(profit[0])
+    different = abs(gain) > _SAME_PROFIT * abs(profit[0])
     gain = np.where(different, gain, -np.inf)
     trial, gain = gain.argmax(axis=0), gain.max(axis=0)
     order, gaining = np.argsort(-gain, kind="stable"), int((gain > 0).sum())
     chosen = np.zeros(profit.shape, dtype=np.int64)
     for row, mixture in enumerate(chosen):
-        if row < 4 and gaining >> row:
-            places = order[: gaining >> row]
+        if row < CANDIDATES // 2 and gaining >= 2**row:
+            places = order[: gaining // 2**row]
         else:
             # The best few, whether they gain or lose.
             pool = order[: gaining + 4]

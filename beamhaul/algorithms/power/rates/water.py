@@ -100,10 +100,8 @@ class Water:
 
     def overloaded(self) -> Mask:
         """(B,) the base stations that would exceed a budget that binds even without interference."""
-        result: Mask = self.budgeted & (
-            self.by_station(self.alone[None])[:, 0] > self.demand.budget * (1 + 1e-9)
-        )
-        return result
+        needed = self.by_station(self.alone[None])[:, 0]
+        return self.budgeted & (needed > self.demand.budget * (1 + 1e-9))
 
     def _gather(self, values: Real) -> Real:
         stations, subcarriers, layers = self._shape
