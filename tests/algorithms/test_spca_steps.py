@@ -27,7 +27,7 @@ def stepper_for(request):
 
     def build(streams):
         tasks.append(Task(streams, AlgorithmSettings(solver=solver)))
-        return module.Stepper(tasks[-1])
+        return module.stepper(tasks[-1])
 
     yield build
     assert not any(task.watch.counts["fallbacks"] for task in tasks)
