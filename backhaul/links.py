@@ -17,7 +17,7 @@ ACK_BYTES = len(encode(Message(ACK, 0, {})))
 
 def wire_bytes(payload_bytes: int, settings: BackhaulSettings) -> int:
     """A payload with the headers of the segments that it takes."""
-    return payload_bytes + settings.header_bytes * math.ceil(payload_bytes / settings.segment_bytes)
+    return payload_bytes + settings.header_bytes * -(-payload_bytes // settings.segment_bytes)
 
 
 def retry_ns(line: Line, settings: BackhaulSettings) -> int:

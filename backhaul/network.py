@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Callable
-from dataclasses import dataclass
 
 from backhaul.clock import Clock
 from backhaul.faults import Faults, next_up_ns
@@ -16,17 +15,6 @@ from backhaul.topology import Topology
 Deliver = Callable[[str, Send], None]
 #: Called with the time, origin and message as soon as a delivery is certain.
 Announce = Callable[[int, str, Send], None]
-
-
-@dataclass(slots=True)
-class _Hop:
-    """A message on one link, through all attempts to send it."""
-
-    link: Link
-    origin: str
-    message: Send
-    retransmissions: int = 0
-    across: bool = False  #: whether an attempt has arrived, so that only its acknowledgement can be missing
 
 
 class Network:
@@ -63,7 +51,7 @@ class Network:
     def send(self, origin: str, message: Send) -> None:
         """Start a message on its way, now."""
         link = self._link(origin, self.topology.next_hop(origin, message.target))
-        self._transmit(_Hop(link, origin, message))
+        self._transmit(link, origin, message)
 
     def _link(self, source: str, target: str) -> Link:
         link = self._links.get((source, target))
@@ -88,54 +76,56 @@ class Network:
         self.ledger.record(round_, route, payload_bytes, size_bytes, now_ns / 1e9, arrived_s, outcome)
         return timing
 
-    def _transmit(self, hop: _Hop) -> None:
-        """One attempt."""
-        link, message = hop.link, hop.message
-        if self._updates and not self._is_due(hop):
+    def _transmit(
+        self, link: Link, origin: str, message: Send, attempt: int = 0, across: bool = False
+    ) -> None:
+        """One attempt. `across` says that an earlier one arrived and only its acknowledgement was lost."""
+        if self._updates and not self._is_due(link, origin, message, attempt):
             return
         left_ns, arrival_ns, survives = self._record(link, message.round, message.kind, len(message.payload))
         if self._updates:
-            link.updates[hop.origin, message.target, message.kind] = message, self.clock.now_ns, left_ns
+            link.updates[origin, message.target, message.kind] = message, self.clock.now_ns, left_ns
         if not survives:
-            self.clock.at(left_ns + link.retry_ns, self._retry, hop)
+            self.clock.at(left_ns + link.retry_ns, self._retry, link, origin, message, attempt, across)
             return
-        self.clock.at(arrival_ns, self._arrive, hop, left_ns)
-        if self.announce is not None and not hop.across and link.target == message.target:
-            self.announce(arrival_ns, hop.origin, message)
+        self.clock.at(arrival_ns, self._arrive, link, origin, message, attempt, across, left_ns)
+        if self.announce is not None and not across and link.target == message.target:
+            self.announce(arrival_ns, origin, message)
 
-    def _is_due(self, hop: _Hop) -> bool:
-        key = hop.origin, hop.message.target, hop.message.kind
-        newest, queued_ns, left_ns = hop.link.updates.get(key, (None, 0, 0))
-        if hop.retransmissions:
-            return newest is hop.message
-        if queued_ns < self.clock.now_ns < left_ns:
+    def _is_due(self, link: Link, origin: str, update: Send, attempt: int) -> bool:
+        newest, queued_ns, left_ns = link.updates.get((origin, update.target, update.kind), (None, 0, 0))
+        if attempt:
+            return newest is update
+        behind_an_older_one = queued_ns < self.clock.now_ns < left_ns
+        if behind_an_older_one:
             self.skipped_updates += 1
-            return False
-        return True
+        return not behind_an_older_one
 
-    def _arrive(self, hop: _Hop, left_ns: int) -> None:
-        link, message, here = hop.link, hop.message, hop.link.target
+    def _arrive(
+        self, link: Link, origin: str, message: Send, attempt: int, across: bool, left_ns: int
+    ) -> None:
+        here = link.target
         if self.clock.now_ns >= link.acknowledged_from_ns:
             _, due_ns, survives = self._record(self._link(here, link.source), message.round, ACK, ACK_BYTES)
             # A sender can see that its incoming side is busy, so it waits out a queued acknowledgement.
             if not survives:
-                self.clock.at(max(left_ns + link.retry_ns, due_ns), self._retry, hop)
-        if hop.across:
+                self.clock.at(
+                    max(left_ns + link.retry_ns, due_ns), self._retry, link, origin, message, attempt, True
+                )
+        if across:
             return
-        hop.across = True
         if here == message.target:
-            self.deliver(hop.origin, message)
+            self.deliver(origin, message)
         else:
             onward = self._link(here, self.topology.next_hop(here, message.target))
-            self._transmit(_Hop(onward, hop.origin, message))
+            self._transmit(onward, origin, message)
 
-    def _retry(self, hop: _Hop) -> None:
-        up_ns = next_up_ns(self.faults.crashes(hop.link.source), self.clock.now_ns)
-        if hop.retransmissions == self._settings.max_retransmissions or up_ns == math.inf:
-            if not hop.across and not self._updates:
-                self.abandoned.append((self.clock.now_ns, hop.link, hop.message))
+    def _retry(self, link: Link, origin: str, message: Send, attempt: int, across: bool) -> None:
+        up_ns = next_up_ns(self.faults.crashes(link.source), self.clock.now_ns)
+        if attempt == self._settings.max_retransmissions or up_ns == math.inf:
+            if not across and not self._updates:
+                self.abandoned.append((self.clock.now_ns, link, message))
         elif up_ns > self.clock.now_ns:
-            self.clock.at(int(up_ns), self._retry, hop)
+            self.clock.at(int(up_ns), self._retry, link, origin, message, attempt, across)
         else:
-            hop.retransmissions += 1
-            self._transmit(hop)
+            self._transmit(link, origin, message, attempt + 1, across)

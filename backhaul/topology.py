@@ -31,7 +31,7 @@ class Line(NamedTuple):
 
     def sending_ns(self, wire_bytes: int) -> int:
         """How long the link is busy with that many bytes."""
-        return max(round(wire_bytes * 8e3 / self.rate_mbps), 1)
+        return round(wire_bytes * 8e3 / self.rate_mbps) or 1
 
 
 class Topology:
