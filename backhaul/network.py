@@ -50,9 +50,8 @@ class Network:
 
     def send(self, origin: str, message: Send) -> None:
         """Start a message on its way, now."""
-        self._transmit(
-            self._link(origin, self.topology.next_hop(origin, message.target)), origin, message, 0, False
-        )
+        link = self._link(origin, self.topology.next_hop(origin, message.target))
+        self._transmit(link, origin, message)
 
     def _link(self, source: str, target: str) -> Link:
         link = self._links.get((source, target))
@@ -67,13 +66,19 @@ class Network:
         now_ns = self.clock.now_ns
         size_bytes = wire_bytes(payload_bytes, self._settings)
         _, arrival_ns, survives = timing = link.transmit(now_ns, size_bytes)
-        outcome = IN_FLIGHT if arrival_ns > self.end_ns else DELIVERED if survives else LOST
-        arrived_s = arrival_ns / 1e9 if outcome == DELIVERED else math.nan
+        if arrival_ns > self.end_ns:
+            outcome, arrived_s = IN_FLIGHT, math.nan
+        elif survives:
+            outcome, arrived_s = DELIVERED, arrival_ns / 1e9
+        else:
+            outcome, arrived_s = LOST, math.nan
         route = (kind, link.source, link.target)
         self.ledger.record(round_, route, payload_bytes, size_bytes, now_ns / 1e9, arrived_s, outcome)
         return timing
 
-    def _transmit(self, link: Link, origin: str, message: Send, attempt: int, across: bool) -> None:
+    def _transmit(
+        self, link: Link, origin: str, message: Send, attempt: int = 0, across: bool = False
+    ) -> None:
         """One attempt. `across` says that an earlier one arrived and only its acknowledgement was lost."""
         if self._updates and not self._is_due(link, origin, message, attempt):
             return
@@ -92,7 +97,8 @@ class Network:
         if attempt:
             return newest is update
         behind_an_older_one = queued_ns < self.clock.now_ns < left_ns
-        self.skipped_updates += behind_an_older_one
+        if behind_an_older_one:
+            self.skipped_updates += 1
         return not behind_an_older_one
 
     def _arrive(
@@ -111,9 +117,8 @@ class Network:
         if here == message.target:
             self.deliver(origin, message)
         else:
-            self._transmit(
-                self._link(here, self.topology.next_hop(here, message.target)), origin, message, 0, False
-            )
+            onward = self._link(here, self.topology.next_hop(here, message.target))
+            self._transmit(onward, origin, message)
 
     def _retry(self, link: Link, origin: str, message: Send, attempt: int, across: bool) -> None:
         up_ns = next_up_ns(self.faults.crashes(link.source), self.clock.now_ns)
