@@ -21,7 +21,9 @@ def measure() -> Iterator[Figure]:
             forms = ("announced", "averaged") if protocol == "peer" else (protocol,)
             plain = max(_plain(form, delay_ms, speed_kmh) for form in forms)
             rate = _ours(protocol, max(delay_ms, 1), speed_kmh)
-            name = f"{protocol}{f' at {delay_ms} ms' * (protocol not in ('none', 'ideal'))}, {speed_kmh} km/h"
+            name = (
+                f"{protocol}{'' if protocol in ('none', 'ideal') else f' at {delay_ms} ms'}, {speed_kmh} km/h"
+            )
             detail = f"{rate:.3f} against {plain:.3f} bit/s/Hz per subband"
             yield Figure(f"{name}: over NumPy", rate / plain, at_least=0.97, detail=detail)
         for protocol in ("guided", "peer"):

@@ -38,7 +38,7 @@ class Row(NamedTuple):
     @property
     def titles(self) -> list[str]:
         names = " = ".join(f"`{name}`" for name in self.names)
-        return [names + ", water-filled" * self.water_filling, self.protocol]
+        return [f"{names}, water-filled" if self.water_filling else names, self.protocol]
 
     def run(self, drop: int, settings: Mapping[str, Any] | None = None) -> Summary:
         algorithm = {"name": self.names[0], "protocol": self.protocol, "water_filling": self.water_filling}

@@ -11,7 +11,8 @@ from backhaul.watch import Watch
 from basestation.settings import AlgorithmSettings
 from basestation.stopping import Best, Status, out_of_time
 from scenarios.arrays import Complex, Mask, Real
-from scenarios.normalised.streams import Goal, Streams, weighted_rate
+from scenarios.normalised.streams import Goal, Streams
+from scenarios.problem.scorer import weighted_rate
 
 
 @dataclass(frozen=True)

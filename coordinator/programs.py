@@ -17,8 +17,9 @@ from basestation.snapshot.messages import Csi, Precoders, Probe, Report, Stop
 from basestation.stopping import Best, Status, out_of_time
 from scenarios.arrays import Complex, Mask, Real
 from scenarios.normalised.normalising import physical_channel, scaled_reports
-from scenarios.normalised.streams import Streams, by_subcarrier, weighted_rate
+from scenarios.normalised.streams import Streams, by_subcarrier
 from scenarios.problem.knowledge import Knowledge
+from scenarios.problem.scorer import weighted_rate
 
 #: How often a coordinator that has lost every station calls them, before it ends.
 LAST_CALLS = 5

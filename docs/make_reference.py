@@ -35,7 +35,7 @@ def keys(title: str, table: type[BaseModel]) -> list[str]:
             meaning += f" Default `{str(default).lower()}`."
         takes = ["table"] if key in ("options", "skip", "tuning") else takes
         listed = "list" in str(field.annotation) or "tuple" in str(field.annotation)
-        lines.append(f"| `{key}` | {', '.join(takes)}{'; list' * listed} | {meaning} |")
+        lines.append(f"| `{key}` | {', '.join(takes)}{'; list' if listed else ''} | {meaning} |")
     return lines
 
 
@@ -51,7 +51,7 @@ def algorithms() -> list[str]:
         reads = [each.removeprefix("algorithm.") for each in able]
         stops = (
             line.max_iterations,
-            f"{line.tolerance:g}" * (line.max_iterations > 1 and "gap" not in reads),
+            f"{line.tolerance:g}" if line.max_iterations > 1 and "gap" not in reads else "",
             line.time_limit_s or "",
         )
         cells = (

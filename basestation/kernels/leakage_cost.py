@@ -13,7 +13,9 @@ def leakage(channel: Complex, price: Real) -> Complex:
     matrix = np.zeros((subcarriers, antennas, antennas), np.complex128)
     for user in range(users):
         for subcarrier in range(subcarriers):
-            for row in range(antennas if price[subcarrier, user] > 0 else 0):
+            if not price[subcarrier, user] > 0:
+                continue
+            for row in range(antennas):
                 factor = price[subcarrier, user] * channel[user, subcarrier, row].conjugate()
                 for column in range(row + 1):
                     matrix[subcarrier, row, column] += factor * channel[user, subcarrier, column]

@@ -1,4 +1,4 @@
-"""What a per-slot scheme may ask of its base station, and the program that calls it."""
+"""What a built-in scheme may ask of its base station, and the program that calls it."""
 
 from collections.abc import Callable, Iterable
 from typing import Any, NamedTuple, TypeAlias

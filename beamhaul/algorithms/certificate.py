@@ -12,7 +12,8 @@ from coordinator.driver import Iterate, Task
 from coordinator.solvers.proof.priced import MARGIN, profit_without_interference
 from coordinator.solvers.restarts.packed import without_idle_layers
 from scenarios.arrays import Complex, Real, ratio, squared
-from scenarios.normalised.streams import Streams, weighted_rate
+from scenarios.normalised.streams import Streams
+from scenarios.problem.scorer import weighted_rate
 
 #: No search aims at a smaller gap than this, relative to the rate.
 FINEST_GAP = 1e-7

@@ -81,7 +81,8 @@ def _protocols(
         raise KeyInputError(("algorithm", "name"), cause)
     if not protocols or (not over_time and protocol in either and protocol not in protocols):
         what, others = f"{name}:{protocol}" if protocol else name, ", ".join(protocols)
-        cause = f"{what} exists only over time. Set time.slots{f', or choose from: {others}' * bool(others)}."
+        or_another = f", or choose from: {others}" if others else ""
+        cause = f"{what} exists only over time. Set time.slots{or_another}."
         raise KeyInputError(("algorithm", "protocol"), cause)
     if protocol not in (None, *protocols):
         when = " over time" if over_time else ""

@@ -14,9 +14,10 @@ from beamhaul.algorithms.pricing import Terms, Update, prices, relative_weights
 from coordinator.driver import Iterate
 from scenarios.arrays import Complex, Mask, Real, squared, unit
 from scenarios.normalised.matrix_streams import MatrixStreams
-from scenarios.normalised.streams import Streams, weighted_rate
+from scenarios.normalised.streams import Streams
 from scenarios.normalised.uplink import Span
 from scenarios.problem.receivers import triangle
+from scenarios.problem.scorer import weighted_rate
 
 
 def matrix_iterates(streams: MatrixStreams, update: Update) -> Iterator[Iterate]:

@@ -12,8 +12,9 @@ from basestation.snapshot.station import SnapshotStation
 from basestation.stopping import Best, verdict
 from beamhaul.algorithms.pricing import Terms, Update, prices
 from scenarios.arrays import Complex, Mask, Real, ratio, squared
-from scenarios.normalised.streams import Streams, by_station, weighted_rate
+from scenarios.normalised.streams import Streams, by_station
 from scenarios.normalised.uplink import Span
+from scenarios.problem.scorer import weighted_rate
 
 
 def priced_peer(station: SnapshotStation, update: Update, kind: "type[Pricing] | None" = None) -> Program:

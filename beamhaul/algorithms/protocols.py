@@ -7,10 +7,10 @@ from typing import NamedTuple
 from backhaul.messages import Typed
 from backhaul.node import Program
 from basestation.settings import ProtocolName
-from basestation.slots import messages as update
-from basestation.slots import programs as slot_station
 from basestation.slots.layout import Layout
+from basestation.slots.messages import CsiUpdate, InterferenceUpdate, PlanUpdate, PrecoderUpdate, PriceUpdate
 from basestation.slots.node import SlotNode
+from basestation.slots.programs import GuidedStation, IterativeStation, OneShotStation
 from basestation.slots.station import StationNode
 from basestation.snapshot import programs as station
 from basestation.snapshot.messages import Csi, Interference, Precoders, Probe, Report, Stop
@@ -19,7 +19,7 @@ from beamhaul.algorithms.contract import Contract
 from beamhaul.algorithms.slots.alone import uncoordinated_slot
 from coordinator import programs as coordinator
 from coordinator.programs import SnapshotCoordinator
-from coordinator.slots import programs as slot_coordinator
+from coordinator.slots.programs import GuidedCoordinator, Ideal, IterativeCoordinator, OneShotCoordinator
 
 
 class Sides(NamedTuple):
@@ -46,53 +46,68 @@ class Protocol(NamedTuple):
     between_peers: bool = False  #: then the algorithm adds messages of its own
 
 
+def _iterative(it: Contract) -> Sides | None:
+    if it.stepper is None:
+        return None
+    return Sides(station.iterative, partial(coordinator.iterative, form=it.stepper))
+
+
+def _iterative_over_time(it: Contract) -> SlotSides | None:
+    if it.stepper is None:
+        return None
+    return SlotSides(IterativeStation, partial(IterativeCoordinator, form=it.stepper))
+
+
+def _one_shot(it: Contract) -> Sides | None:
+    if it.central is None:
+        return None
+    return Sides(station.one_shot, partial(coordinator.one_shot, form=it.central))
+
+
 def _planned(
     follower: Callable[[Layout, int], SlotNode] | None, planner: Callable[..., SlotNode], it: Contract
 ) -> SlotSides | None:
-    return it.central and SlotSides(
-        follower, partial(planner, form=None if it.is_slot_kernel else it.central)
-    )
+    if it.central is None:
+        return None
+    return SlotSides(follower, partial(planner, form=None if it.is_slot_kernel else it.central))
 
 
 def _alone_over_time(it: Contract) -> SlotSides | None:
-    scheme = it.slot or it.slot_alone or (it.alone and partial(uncoordinated_slot, form=it.alone))
+    scheme = it.slot or it.slot_alone
+    if scheme is None and it.alone is not None:
+        scheme = partial(uncoordinated_slot, form=it.alone)
     return SlotSides(partial(StationNode, scheme=scheme)) if scheme else None
 
 
 #: An algorithm's default is the first that it can run under.
 PROTOCOLS: dict[ProtocolName, Protocol] = {
     "iterative": Protocol(
-        lambda it: it.stepper and Sides(station.iterative, partial(coordinator.iterative, form=it.stepper)),
-        (Csi, Precoders, Interference, Report, Probe, Stop),
-        lambda it: (
-            it.stepper
-            and SlotSides(
-                slot_station.IterativeStation, partial(slot_coordinator.IterativeCoordinator, form=it.stepper)
-            )
-        ),
-        (update.CsiUpdate, update.PrecoderUpdate, update.InterferenceUpdate),
+        snapshot=_iterative,
+        messages=(Csi, Precoders, Interference, Report, Probe, Stop),
+        over_time=_iterative_over_time,
+        updates=(CsiUpdate, PrecoderUpdate, InterferenceUpdate),
     ),
     "one-shot": Protocol(
-        lambda it: it.central and Sides(station.one_shot, partial(coordinator.one_shot, form=it.central)),
-        (Csi, Precoders, Stop),
-        partial(_planned, slot_station.OneShotStation, slot_coordinator.OneShotCoordinator),
-        (update.CsiUpdate, update.PrecoderUpdate),
+        snapshot=_one_shot,
+        messages=(Csi, Precoders, Stop),
+        over_time=partial(_planned, OneShotStation, OneShotCoordinator),
+        updates=(CsiUpdate, PrecoderUpdate),
     ),
     "peer": Protocol(
-        lambda it: it.peer and Sides(it.peer),
-        (Interference,),
-        lambda it: it.slot and SlotSides(partial(StationNode, scheme=it.slot, talks=True)),
-        (update.PriceUpdate,),
+        snapshot=lambda it: Sides(it.peer) if it.peer else None,
+        messages=(Interference,),
+        over_time=lambda it: SlotSides(partial(StationNode, scheme=it.slot, talks=True)) if it.slot else None,
+        updates=(PriceUpdate,),
         between_peers=True,
     ),
     "none": Protocol(
-        lambda it: it.alone and Sides(partial(station.alone, form=it.alone)), (), _alone_over_time
+        snapshot=lambda it: Sides(partial(station.alone, form=it.alone)) if it.alone else None,
+        over_time=_alone_over_time,
     ),
     "guided": Protocol(
-        over_time=partial(_planned, slot_station.GuidedStation, slot_coordinator.GuidedCoordinator),
-        updates=(update.CsiUpdate, update.PlanUpdate),
+        over_time=partial(_planned, GuidedStation, GuidedCoordinator), updates=(CsiUpdate, PlanUpdate)
     ),
-    "ideal": Protocol(over_time=partial(_planned, None, slot_coordinator.Ideal)),
+    "ideal": Protocol(over_time=partial(_planned, None, Ideal)),
 }
 
 

@@ -11,12 +11,11 @@ from beamhaul.engine.notes import Notes
 from beamhaul.engine.plan import SnapshotPlan
 from beamhaul.engine.progress import Progress
 from beamhaul.results.result import Iteration
-from scenarios.arrays import Complex, Real
+from scenarios.arrays import Complex, Real, squared
 from scenarios.channels import models
 from scenarios.channels.ageing import aged_sinr
 from scenarios.channels.scattering import doppler_hz
-from scenarios.normalised.streams import spent
-from scenarios.problem.scorer import Scorer, rates
+from scenarios.problem.scorer import Scorer, weighted_rate
 from scenarios.problem.transmission import Transmission
 from scenarios.seeds import Seed
 
@@ -125,7 +124,7 @@ class Observer(Notes):
 
     def _weighted(self, sinr: Real) -> float:
         problem = self._plan.problem
-        return float(np.vdot(problem.weights[problem.schedule], rates(sinr)))
+        return weighted_rate(problem.weights[problem.schedule], sinr)
 
     def _hold(self, time_ns: int, station: int, iteration: int, precoders: Complex) -> None:
         self._reached[station] = iteration
@@ -149,7 +148,7 @@ class Observer(Notes):
                 self._score(iteration, *self._unscored.pop(iteration), held=True)
 
     def _score(self, iteration: int, time_ns: int, precoders: Complex, held: bool) -> None:
-        rate, power_w = self.rate(precoders), float(spent(precoders).sum())
+        rate, power_w = self.rate(precoders), float(squared(precoders).sum())
         kept = precoders.copy() if held and self._doppler_hz else None
         self._scores[iteration] = _Scored(time_ns, rate, power_w, held, kept)
         self._progress(

@@ -119,6 +119,12 @@ def prepare_snapshot(
         )
     frame_bytes = peer_bytes + 4 * (streams.gain[0].nbytes + streams.own.nbytes)
     return SnapshotPlan(
-        scenario, algorithm, protocol, problem, warnings, links, programs, frame_bytes,
-        known, streams, neighbourhoods, patience,
-    )  # fmt: skip
+        **vars(replace(start, problem=problem)),
+        links=links,
+        programs=programs,
+        frame_bytes=frame_bytes,
+        known=known,
+        streams=streams,
+        neighbourhoods=neighbourhoods,
+        patience_ns=patience,
+    )

@@ -221,7 +221,7 @@ class Pair(TypedDict):
 
 
 class ComparisonSummary(StudySummary):
-    """`comparisons.upgraded` gives that of an earlier release the keys that are required here."""
+    """`study_summaries.upgraded` gives that of an earlier release the keys that are required here."""
 
     kind: Literal["comparison"]
     results: list[ChoiceRow]

@@ -22,7 +22,7 @@ from scenarios.drop import drops_available
 ByAgent = dict[str, Any]
 
 
-class Environment(ParallelEnv):  # type: ignore[misc]
+class StationsEnv(ParallelEnv):  # type: ignore[misc]
     """See `parallel_env`. Until the first `reset` it holds no run, so libraries can pickle it for workers."""
 
     def __init__(

@@ -67,7 +67,7 @@ def parallel_env(
             "parallel_env needs PettingZoo, which is in the extra `rl`. Run: pip install 'beamhaul[rl]', or "
             "in a clone: pip install '.[rl]'. beamhaul.Simulation works without it."
         )
-    from beamhaul.stepping.environment import Environment
+    from beamhaul.stepping.environment import StationsEnv
 
     for name, function in (("observe", observe), ("act", act)):
         if function is not None and not callable(function):
@@ -81,7 +81,7 @@ def parallel_env(
         if str(reward) not in REWARDS:
             raise InputError(f'reward: is "{reward}". Choose from: {", ".join(REWARDS)}, or give a function.')
         reward = REWARDS[reward]
-    return Environment(Simulation(scenario, settings), observe, act, action_space, reward)
+    return StationsEnv(Simulation(scenario, settings), observe, act, action_space, reward)
 
 
 def _installed(module: str) -> bool:

@@ -101,7 +101,7 @@ class MatrixStreams(Streams):
     def summed(self, parts: Sequence[Any] | NDArray[Any], noise: bool = False) -> Any:
         """(..., R, R) a `root` of the total."""
         size = self.gain.shape[3]
-        white = [np.broadcast_to(np.eye(size), (*parts[0].shape[:-1], size))] * noise
+        white = [np.broadcast_to(np.eye(size), (*parts[0].shape[:-1], size))] if noise else []
         return root(np.concatenate([*parts, *white], axis=-1))
 
     def received(self, beams: Complex) -> tuple[Complex, Any]:

@@ -16,6 +16,7 @@ from numpy.typing import NDArray
 
 from scenarios.arrays import Complex, Index, Mask, Number, Real, ratio, squared, unit
 from scenarios.problem.groups import Groups
+from scenarios.problem.scorer import weighted_rate
 
 Goal = Literal["rate", "power"]
 #: The fields of `Streams` whose first axis is M.
@@ -46,7 +47,7 @@ class RateTargets(NamedTuple):
 class Streams:
     """The slow configuration of the whole network, and the channels of B consecutive stations.
 
-    The coordinator and the observer have B = M. A station has B = 1: its own channels and no others. Maths
+    The coordinator has B = M. A station has B = 1: its own channels and no others. Maths
     written for any B therefore serves both centrally and between peers.
     """
 
@@ -97,7 +98,7 @@ class Streams:
             starter=_Given(self.starter.beams[stations])
             if isinstance(self.starter, _Given)
             else self.starter,
-            groups=self.groups and self.groups[stations],
+            groups=None if self.groups is None else self.groups[stations],
             rates=None,
             **{name: getattr(self, name)[stations] for name in _PER_STATION},
         )
@@ -105,7 +106,8 @@ class Streams:
     def serving_only(self, stations: Mask) -> "Streams":
         """The same network, with weights and targets for the users of `stations` (M,) alone."""
         kept, rates = stations[:, None, None], self.rates
-        rates = rates and rates._replace(target=rates.target * stations[rates.serving])
+        if rates is not None:
+            rates = rates._replace(target=rates.target * stations[rates.serving])
         return replace(self, weight=self.weight * kept, target=self.target * kept, rates=rates)
 
     @cached_property
@@ -169,7 +171,8 @@ class Streams:
 
     def summed(self, parts: Sequence[Real], noise: bool = False) -> Real:
         """The total of several stations' interference."""
-        return sum(parts[1:], parts[0]) + noise
+        total = sum(parts[1:], parts[0])
+        return total + 1.0 if noise else total
 
     def packed(self, row: int, interference: Real, where: Mask) -> Real:
         """The terms of a message on the `interference` (N, L) at station `row`'s streams in `where`."""
@@ -222,8 +225,3 @@ def spent(beams: Complex) -> Real:
     """(B,) ‖beams[m]‖²."""
     result: Real = squared(beams).sum(axis=(1, 2, 3))
     return result
-
-
-def weighted_rate(weight: Real, sinr: Real) -> float:
-    """Σ w·log2(1 + SINR)."""
-    return float((weight * np.log1p(sinr)).sum() / np.log(2))

@@ -169,3 +169,8 @@ def rates(sinr: Real) -> Real:
     """Shannon's rate in bit/s/Hz."""
     result: Real = np.log1p(sinr) / np.log(2)
     return result
+
+
+def weighted_rate(weight: Real, sinr: Real) -> float:
+    """Σ w·log2(1 + SINR)."""
+    return float((weight * np.log1p(sinr)).sum() / np.log(2))

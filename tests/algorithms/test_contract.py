@@ -14,6 +14,7 @@ from basestation.settings import AlgorithmSettings
 from basestation.snapshot.messages import Precoders, Probe, Report, Stop
 from basestation.stopping import Best
 from beamhaul.algorithms import ALGORITHMS
+from beamhaul.algorithms.on_streams import LocalSolver
 from beamhaul.engine.local import simulate_locally
 from beamhaul.engine.plan import prepare
 
@@ -58,7 +59,7 @@ def test_a_built_in_algorithm_reads_the_options_that_it_declares_and_warns_of_ot
     def alone(cell, settings):
         return cell.start() * settings.options.get("scale", 1)
 
-    algorithm = replace(ALGORITHMS["mrt"], alone=alone, options={"scale": 1})
+    algorithm = replace(ALGORITHMS["mrt"], alone=LocalSolver(alone), options={"scale": 1})
     scenario = beamhaul.Scenario(algorithm={"name": "mrt", "options": {"scale": 0.5, "Other": 1}})
     result = simulate_locally(prepare(scenario, None, algorithm))
     assert result.power_w == pytest.approx(result.problem.power_w / 4)

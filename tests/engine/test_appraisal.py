@@ -67,9 +67,14 @@ def test_the_baseline_is_the_best_of_the_ten_runs_on_the_same_estimates():
 
 def test_taking_base_stations_in_groups_changes_nothing(monkeypatch):
     streams = normalise(rayleigh(1, 5, 2, 1, 3))
-    whole = baseline.candidates(streams, streams)
+
+    def rates():
+        found = baseline.candidates(streams, lambda precoders: streams.rate(precoders / streams.amplitude))
+        return [each["weighted_sum_rate"] for each in found]
+
+    whole = rates()
     monkeypatch.setattr(baseline, "_GROUP", 2 * streams.gain[0].size)
-    assert [it[2] for it in baseline.candidates(streams, streams)] == pytest.approx([it[2] for it in whole])
+    assert rates() == pytest.approx(whole)
 
 
 def test_power_minimisation_has_no_baseline():

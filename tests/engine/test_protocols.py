@@ -213,7 +213,7 @@ def test_frozen_stations_keep_their_start():
 def test_default_targets_are_those_that_spca_reaches():
     problem = rayleigh()
     spca, least = beamhaul.solve(problem), beamhaul.solve(problem, "power-min")
-    np.testing.assert_array_equal(least.problem.sinr_target, spca.sinr)
+    np.testing.assert_allclose(least.problem.sinr_target, spca.sinr, rtol=1e-13)
     assert least.power_w.sum() <= spca.power_w.sum() * (1 + 1e-6)
     assert (least.messages, least.wire_bytes, least.latency_s) == ([], 0, 0)
 

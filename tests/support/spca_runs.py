@@ -9,7 +9,7 @@ from basestation.settings import AlgorithmSettings
 from beamhaul.algorithms import spca
 from coordinator.driver import Task, drive
 from scenarios.normalised.normalising import normalise
-from scenarios.normalised.streams import weighted_rate
+from scenarios.problem.scorer import weighted_rate
 from tests.support.problems import rayleigh, sinr_by_definition
 
 

@@ -103,7 +103,8 @@ def blaming(label: str, lines: Mapping[str, list[str]]) -> Iterator[None]:
             parts = [f"{label} {error}\n", *shown.stack.format()]
         else:
             said = str(error).strip().partition("\n")[0]
-            parts = [f"{label} raised {type(error).__name__}{': ' * bool(said)}{said}\n", *shown.format()]
+            raised = f"{type(error).__name__}: {said}" if said else type(error).__name__
+            parts = [f"{label} raised {raised}\n", *shown.format()]
         raise AlgorithmError("".join(parts).rstrip()) from None
 
 

@@ -19,9 +19,8 @@ from beamhaul.algorithms.own.precoders import checked
 from beamhaul.algorithms.own.survey import Survey
 from beamhaul.errors import InputError
 from scenarios.arrays import Complex, Mask, Real
-from scenarios.normalised.streams import weighted_rate
 from scenarios.problem.knowledge import Knowledge
-from scenarios.problem.scorer import Scorer
+from scenarios.problem.scorer import Scorer, weighted_rate
 from scenarios.problem.transmission import Transmission
 
 

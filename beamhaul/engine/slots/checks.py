@@ -109,8 +109,8 @@ def without_effect(start: Drop, links: Backhaul) -> Iterator[str]:
         )
     if settings.start != "mrt" and algorithm.can(Feature.START, settings.protocol):
         yield "algorithm.start has no effect over time."
-    for key in ("max_iterations", "tolerance") if algorithm.is_slot_kernel else ():
-        if getattr(settings, key) != getattr(algorithm, key):
+    for key in ("max_iterations", "tolerance"):
+        if algorithm.is_slot_kernel and getattr(settings, key) != getattr(algorithm, key):
             yield f"algorithm.{key} has no effect on {settings.name} over time."
 
 

@@ -101,9 +101,15 @@ def prepare_slots(scenario: Scenario, problem: Problem | None, algorithm: Contra
     # A saved program holds the channels a few times over, and a user's scheme may remember much more.
     frame_bytes = 2**26 + 16 * problem.channel.nbytes
     return SlotPlan(
-        scenario, algorithm, start.protocol, problem, warnings, links, programs, frame_bytes,
-        layout, process, slots, time.warm_up_slots,
-    )  # fmt: skip
+        **vars(replace(start, scenario=scenario, warnings=warnings)),
+        links=links,
+        programs=programs,
+        frame_bytes=frame_bytes,
+        layout=layout,
+        process=process,
+        slots=slots,
+        warm_up_slots=time.warm_up_slots,
+    )
 
 
 def _links(start: Drop, sides: SlotSides) -> Backhaul:

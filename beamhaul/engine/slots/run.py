@@ -48,15 +48,15 @@ class SlotRun:
         """Once it is `done`. The summary lacks what depends on the engine."""
         plan, radio, schedule = self._plan, self.radio, self.radio.schedule()
         return Result(
-            summarise_slots(plan, radio, self._network),
-            plan.scenario,
-            plan.problem.replace(schedule=schedule // plan.layout.streams_per_user, sinr_target=None),
-            by_layer(schedule, radio.beams),
-            by_layer(schedule, radio.sinr),
-            [],
-            self._network.ledger,
-            {name: radio.table[name] for name in SLOT_COLUMNS},
-            radio.kept,
+            summary=summarise_slots(plan, radio, self._network),
+            scenario=plan.scenario,
+            problem=plan.problem.replace(schedule=schedule // plan.layout.streams_per_user, sinr_target=None),
+            precoders=by_layer(schedule, radio.beams),
+            sinr=by_layer(schedule, radio.sinr),
+            history=[],
+            messages=self._network.ledger,
+            slots={name: radio.table[name] for name in SLOT_COLUMNS},
+            slot_arrays=radio.kept,
         )
 
 

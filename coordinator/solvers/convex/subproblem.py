@@ -16,7 +16,8 @@ from functools import cached_property
 import numpy as np
 
 from scenarios.arrays import Complex, Mask, Real, squared
-from scenarios.normalised.streams import Streams, by_station, weighted_rate
+from scenarios.normalised.streams import Streams, by_station
+from scenarios.problem.scorer import weighted_rate
 
 #: Where no stream can reach this SNR the bound is steepened as if one could. It is nearly linear there, so
 #: its maximiser hardly moves, but its gain no longer drowns in a conic solver's tolerance.
