@@ -20,7 +20,7 @@ def squared(values: Complex) -> Real:
 
 def ratio(top: Real | float, bottom: Real) -> Real:
     """top / bottom, and 0 where bottom is not positive."""
-    out = np.zeros(np.broadcast_shapes(np.shape(top), bottom.shape))
+    out = np.zeros(np.broadcast(top, bottom).shape)
     np.divide(top, bottom, out=out, where=bottom > 0)
     return out
 

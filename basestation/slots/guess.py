@@ -34,7 +34,8 @@ class PriceGuess:
         newest, served = self._layout.tuning.guess_smoothing, sinr[sinr > 0]
         self._streams += newest * (len(served) / len(sinr) - self._streams)
         if len(served):
-            self._signal_share += newest * (float(np.mean(served / (1 + served))) - self._signal_share)
+            share = float(served @ (1 / (1 + served))) / len(served)
+            self._signal_share += newest * (share - self._signal_share)
 
     def price(self, weights: Real, channel: Complex, interference_w: Real, imposed: Index | None) -> Real:
         """(subcarrier, user) in weighted nats per watt.
@@ -46,7 +47,7 @@ class PriceGuess:
         if not (weighted := np.count_nonzero(weights)):
             return np.zeros((layout.subcarriers, len(channel)))
         per_weight = ratio(1 / weighted, weights)  # a product with it is the mean of something / weight
-        typical = (interference_w @ per_weight).mean()
+        typical = (interference_w @ per_weight).sum() / layout.subcarriers
 
         if imposed is None:
             served = np.full((layout.subcarriers, 1), self._streams / weighted)

@@ -8,7 +8,7 @@ import numpy as np
 from basestation.agreement import Agreement
 from basestation.slots.settings import TimeSettings
 from basestation.tuning import Tuning
-from scenarios.arrays import Complex, Index, Mask, Real, squared
+from scenarios.arrays import Complex, Index, Mask, Real
 from scenarios.problem.groups import Groups, per_antenna
 from scenarios.problem.knowledge import Knowledge
 from scenarios.problem.schedule import by_user
@@ -47,17 +47,17 @@ class Layout:
         groups = None if self.antenna_power_w is None else per_antenna(self.antenna_power_w, self.power_w)
         return None if groups is None else groups.scaled(np.where(self.power_w > 0, self.power_w, 1.0))
 
-    @property
+    @cached_property
     def subcarriers(self) -> int:
         """How many there are."""
         return int(self.schedule.shape[1])
 
-    @property
+    @cached_property
     def layers(self) -> int:
         """The most users that a base station serves on one subcarrier."""
         return int(self.schedule.shape[2])
 
-    @property
+    @cached_property
     def period_slots(self) -> int:
         """Between a node's updates, if its links can carry them."""
         return self.time.period_slots or 1
@@ -100,5 +100,5 @@ class Layout:
         """A base station's beams, scaled back if they overspend."""
         if self.groups is not None:
             return np.asarray(self.groups[station : station + 1].fit(beams[None])[0])
-        spent_w = squared(beams).sum()
+        spent_w = np.vdot(beams, beams).real
         return beams * np.sqrt(self.power_w[station] / spent_w) if spent_w > self.power_w[station] else beams

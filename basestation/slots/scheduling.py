@@ -74,7 +74,7 @@ class ProportionalFair(UserScheduler):
     def charge(self, rate: Real) -> None:
         """Fairness is between users, so each stream is charged the rate of all its user's streams."""
         each = self._layout.streams_per_user
-        user_rate = rate.reshape(-1, each).sum(axis=1).repeat(each)
+        user_rate = rate if each == 1 else rate.reshape(-1, each).sum(axis=1).repeat(each)
         moved = self._average + (user_rate - self._average) / self._window_slots
         self._average = np.maximum(moved, RATE_FLOOR)
 

@@ -58,6 +58,7 @@ class StationNode(SlotNode):
         self._selector = Selector(
             own, layout.power_w[alone], layout.subcarriers, layout.layers, groups=groups, tuning=layout.tuning
         )
+        self._identity = np.eye(layout.antennas)
         self._hears = np.ones((len(self.users), 1), np.bool_)
 
     @property
@@ -132,12 +133,13 @@ class StationNode(SlotNode):
         weight[:] = self.weights if weights is None else weights
         channel, own = (csi.channel, csi.own) if channel is None else (channel, channel[users])
         if price is None:
-            price = self._guess.price(weight.max(axis=0), channel, self.interference_w, imposed)
+            by_user = weight[0] if weights is None else weight.max(axis=0)
+            price = self._guess.price(by_user, channel, self.interference_w, imposed)
         if imposed is not None:
             weight *= layout.eligible(imposed)[:, users]
         paid = np.array(price, order="C")
         paid[:, users] = 0
-        cost, identity = leakage(channel, paid), np.eye(layout.antennas)
+        cost, identity = leakage(channel, paid), self._identity
         if csi.error_variance is not None:
             cost += np.einsum("un,nu->n", csi.error_variance, paid)[:, None, None] * identity
         variance = None if csi.own_variance is None else csi.own_variance[:, None]

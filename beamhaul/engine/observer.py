@@ -15,7 +15,7 @@ from scenarios.arrays import Complex, Real, squared
 from scenarios.channels import models
 from scenarios.channels.ageing import aged_sinr
 from scenarios.channels.scattering import doppler_hz
-from scenarios.problem.scorer import Scorer, weighted_rate
+from scenarios.problem.scorer import Listeners, Scorer, weighted_rate
 from scenarios.problem.transmission import Transmission
 from scenarios.seeds import Seed
 
@@ -37,7 +37,9 @@ class Observer(Notes):
     def __init__(self, plan: SnapshotPlan, progress: Progress) -> None:
         super().__init__(plan)
         problem, channel = plan.problem, plan.scenario.channel
-        self._scorer = Scorer(problem.channel, problem.serving, problem.noise_w, problem.schedule)
+        self._scorer = Scorer(
+            problem.channel, Listeners.of(problem.schedule, problem.serving, problem.noise_w)
+        )
         #: (M, N, L, T) what the stations hold, in √W
         self.precoders = plan.neighbourhoods.start() * plan.streams.amplitude
         self.latency_ns = 0  #: since when they all have

@@ -10,7 +10,7 @@ from basestation.slots.link_adaptation import LEAST_SINR
 from basestation.slots.scheduling import SCHEDULERS
 from scenarios.arrays import Complex, Index, Mask, Real, squared
 from scenarios.problem.schedule import by_user
-from scenarios.problem.scorer import Reception, Scorer
+from scenarios.problem.scorer import Listeners, Reception, Scorer
 from scenarios.problem.transmission import Transmission
 
 
@@ -105,7 +105,8 @@ class Planner:
 
     def receive(self, sent: Transmission) -> Reception:
         """What users would get if the channels were as it knows them."""
-        return Scorer(self.channel, self._layout.serving, self.noise_w).receive(sent)
+        listeners = Listeners.everyone(self._layout.serving, self.noise_w, self._layout.subcarriers)
+        return Scorer(self.channel, listeners).receive(sent)
 
     def outcome(self, beams: Complex) -> tuple[Real, Real, Real]:
         """What it expects of beams (subcarrier, user, antenna), as `Reception.powers_w`."""

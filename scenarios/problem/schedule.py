@@ -52,13 +52,15 @@ def schedule_of(streams: Index | Mask, serving: Index, cells: int, layers: int =
 
     It has `layers` layers, or more if they are needed.
     """
-    subcarrier, user = (each.repeat(streams[streams > 0]) for each in np.nonzero(streams))
-    place = serving[user] * len(streams) + subcarrier
-    order = np.argsort(place, kind="stable")
-    layer = np.arange(len(order)) - np.searchsorted(place[order], place[order])
-    schedule = np.full((cells * len(streams), max(layers, layer.max(initial=0) + 1)), -1, np.int64)
-    schedule[place[order], layer] = user[order]
-    return schedule.reshape(cells, len(streams), -1)
+    subcarriers, users = streams.shape
+    subcarrier, user = np.divmod(np.arange(streams.size).repeat(streams.ravel()), users)
+    place = serving[user] * subcarriers + subcarrier
+    order = place.argsort(kind="stable")
+    place, user = place[order], user[order]
+    layer = np.arange(len(place)) - place.searchsorted(place)
+    schedule = np.full((cells * subcarriers, max(layers, layer.max(initial=0) + 1)), -1, np.int64)
+    schedule[place, layer] = user
+    return schedule.reshape(cells, subcarriers, -1)
 
 
 def deal(serving: Index, cells: int, subcarriers: int, layers: int, rng: np.random.Generator) -> Index:

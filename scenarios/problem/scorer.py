@@ -13,8 +13,6 @@ A user with R antennas has MMSE receivers, and cancels its own streams in the or
 Sizes: M base stations, N subcarriers, L layers, T antennas, and K listeners on each subcarrier.
 """
 
-from typing import NamedTuple
-
 import numpy as np
 
 from scenarios.arrays import Complex, Index, Mask, Real, squared
@@ -23,35 +21,29 @@ from scenarios.problem.schedule import stream_numbers
 from scenarios.problem.transmission import Transmission
 
 
-class Listeners(NamedTuple):
-    """The users at whom a transmission is received."""
+class Listeners:
+    """The users at whom transmissions are received. `user` (N, K) names each, or is -1 for nobody."""
 
-    user: Index  #: (N, K), or -1
-    serving: Index  #: (user,)
-    noise_w: Real  #: (user,)
+    def __init__(self, user: Index, serving: Index, noise_w: Real, is_everyone: bool = False) -> None:
+        self.serving = serving  #: (user,)
+        self.is_everyone = is_everyone
+        #: (N, K). Nobody has -2 here, so that it is not taken for the user of an empty layer.
+        self.user: Index = np.where(user < 0, -2, user)
+        self.station: Index = serving[user]  #: (N, K)
+        self.noise_w: Real = noise_w[user]  #: (N, K)
+        self.subcarrier = np.arange(user.shape[0])[:, None]
+        #: Indexes amplitudes (N, K, R, M, L) at each listener's serving station.
+        self.own_cell = self.subcarrier, np.arange(user.shape[1]), slice(None), self.station
 
+    @classmethod
+    def everyone(cls, serving: Index, noise_w: Real, subcarriers: int) -> "Listeners":
+        """Every user on every subcarrier, in order."""
+        return cls(np.tile(np.arange(len(serving)), (subcarriers, 1)), serving, noise_w, is_everyone=True)
 
-class Scorer:
-    """For one `channel` (user, bs, subcarrier, [user_antenna,] antenna).
-
-    Every user listens on every subcarrier. If only the users of one `schedule` will be served, giving it
-    saves the work for all others.
-    """
-
-    def __init__(self, channel: Complex, serving: Index, noise_w: Real, schedule: Index | None = None):
-        users, cells, subcarriers, *_, antennas = channel.shape
-        gain = channel.reshape(users, cells, subcarriers, -1, antennas).transpose(1, 2, 0, 3, 4)
-        if schedule is None:
-            user = np.broadcast_to(np.arange(users), (subcarriers, users))
-        else:
-            user, _ = listed(schedule)
-            gain = gain[:, np.arange(subcarriers)[:, None], user]
-        self._gain = gain  # (M, N, K, R, T)
-        self._listeners = Listeners(user, serving, noise_w)
-
-    def receive(self, sent: Transmission) -> "Reception":
-        """What the listeners get."""
-        return Reception(amplitudes(self._gain, sent.precoders), sent.schedule, self._listeners)
+    @classmethod
+    def of(cls, schedule: Index, serving: Index, noise_w: Real) -> "Listeners":
+        """The users of one schedule, which saves the work for all others."""
+        return cls(listed(schedule)[0], serving, noise_w)
 
 
 def listed(schedule: Index) -> tuple[Index, Index]:
@@ -60,6 +52,21 @@ def listed(schedule: Index) -> tuple[Index, Index]:
     user = once.swapaxes(0, 1).reshape(schedule.shape[1], -1)
     places = np.flatnonzero((user >= 0).any(axis=0))
     return user[:, places], places
+
+
+class Scorer:
+    """For one `channel` (user, bs, subcarrier, [user_antenna,] antenna)."""
+
+    def __init__(self, channel: Complex, listeners: Listeners) -> None:
+        self._listeners = listeners
+        #: (M, N, K, R, T)
+        self._gain = channel.reshape(*channel.shape[:3], -1, channel.shape[-1]).transpose(1, 2, 0, 3, 4)
+        if not listeners.is_everyone:
+            self._gain = self._gain[:, listeners.subcarrier, np.maximum(listeners.user, 0)]
+
+    def receive(self, sent: Transmission) -> "Reception":
+        """What the listeners get."""
+        return Reception(amplitudes(self._gain, sent.precoders), sent.schedule, self._listeners)
 
 
 def amplitudes(gain: Complex, precoders: Complex) -> Complex:
@@ -80,18 +87,14 @@ class Reception:
 
     def __init__(self, amplitude: Complex, schedule: Index, listeners: Listeners) -> None:
         _join_streams(amplitude, schedule, listeners.serving)
-        user = listeners.user
-        subcarrier, listener = np.arange(user.shape[0])[:, None], np.arange(user.shape[1])
+        self._listeners = listeners
         self._shape = schedule.shape
-        self._station = listeners.serving[user]
-        self._noise_w = listeners.noise_w[user]
         #: (N, K, L) the layers of its serving station that are meant for a listener
-        self._meant: Mask = schedule[self._station, subcarrier] == np.where(user < 0, -2, user)[..., None]
-        self._own_cell = amplitude[subcarrier, listener, :, self._station]  # (N, K, R, L)
-        amplitude[subcarrier, listener, :, self._station] = 0
+        self._meant: Mask = schedule[listeners.station, listeners.subcarrier] == listeners.user[..., None]
+        self._own_cell = amplitude[listeners.own_cell]  # (N, K, R, L)
+        amplitude[listeners.own_cell] = 0
         cells, _, layers = schedule.shape
         self._other_cells = amplitude.reshape(*amplitude.shape[:3], cells * layers)
-        self._at_antennas_w = self._with_noise_w(self._other_cells)
 
     def sinr(self, needed: Real | None = None) -> Real:
         """(M, N, L) linear. A stream that is sent jointly has its SINR at its serving station alone.
@@ -99,7 +102,7 @@ class Reception:
         A stream below the SINR `needed` (M, N, L) is not decoded, so its user's later streams suffer from it.
         """
         subcarrier, listener, layer = np.nonzero(self._meant)
-        places = self._station[subcarrier, listener], subcarrier, layer
+        places = self._listeners.station[subcarrier, listener], subcarrier, layer
         sinr = np.zeros(self._shape)
         if self._own_cell.shape[2] == 1:
             signal_w, own_cell_w, other_cells_w = self.powers_w()
@@ -126,27 +129,22 @@ class Reception:
     def powers_w(self) -> tuple[Real, Real, Real]:
         """(N, K) for one antenna: the signal, the own cell's interference, and the rest with the noise."""
         power_w = squared(self._own_cell[:, :, 0])
-        signal_w = np.einsum("nkl,nkl->nk", power_w, self._meant)
-        own_cell_w = np.einsum("nkl,nkl->nk", power_w, ~self._meant)
-        return signal_w, own_cell_w, self.other_cells_w()[..., 0]
+        signal_w = np.vecdot(power_w, self._meant)
+        power_w[self._meant] = 0
+        return signal_w, np.einsum("nkl->nk", power_w), self._with_noise_w(self._other_cells)[..., 0]
 
-    def other_cells_w(self, receivers: Complex | None = None) -> Real:
-        """(N, K, R) noise plus other cells' interference, at each antenna.
-
-        With `receivers` (N, K, D, R) of length 1, it is (N, K, D) behind each of those.
-        """
-        if receivers is None:
-            return self._at_antennas_w
+    def other_cells_w(self, receivers: Complex) -> Real:
+        """(N, K, D) noise plus other cells' interference, behind `receivers` (N, K, D, R) of length 1."""
         return self._with_noise_w(receivers @ self._other_cells)
 
     def _with_noise_w(self, amplitude: Complex) -> Real:
-        result: Real = np.vecdot(amplitude, amplitude).real + self._noise_w[..., None]
+        result: Real = np.vecdot(amplitude, amplitude).real + self._listeners.noise_w[..., None]
         return result
 
     def _disturbance(self, served: Mask) -> Complex:
         """(served listener, R, R) a `root` of the noise and of all streams for other users."""
         own_cell = np.where(self._meant[served][:, None], 0, self._own_cell[served])
-        noise = np.sqrt(self._noise_w[served])[:, None, None] * np.eye(own_cell.shape[1])
+        noise = np.sqrt(self._listeners.noise_w[served])[:, None, None] * np.eye(own_cell.shape[1])
         return root(np.concatenate([self._other_cells[served], own_cell, noise], axis=2))
 
 

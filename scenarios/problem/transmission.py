@@ -22,5 +22,5 @@ class Transmission(NamedTuple):
     @classmethod
     def of_users(cls, precoders: Complex, serving: Index, cells: int) -> "Transmission":
         """From each user's precoder (subcarrier, user, antenna). A user with zeros gets no layer."""
-        schedule = schedule_of(np.asarray(precoders.any(axis=2)), serving, cells)
+        schedule = schedule_of(np.vecdot(precoders, precoders).real > 0, serving, cells)
         return cls(schedule, by_layer(schedule, precoders))

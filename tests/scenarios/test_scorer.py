@@ -1,12 +1,18 @@
 import numpy as np
 import pytest
 
-from scenarios.problem.scorer import Scorer, rates
+from scenarios.problem.scorer import Listeners, Scorer, rates
 from scenarios.problem.transmission import Transmission
 
 
 def drawn(seed, *shape):
     return np.random.default_rng(seed).standard_normal((*shape, 2)).view(complex)[..., 0]
+
+
+def scorer_of(channel, serving, noise_w, schedule=None):
+    if schedule is None:
+        return Scorer(channel, Listeners.everyone(serving, noise_w, channel.shape[2]))
+    return Scorer(channel, Listeners.of(schedule, serving, noise_w))
 
 
 def matched(channel, power_w):
@@ -20,7 +26,7 @@ def test_two_stations_that_send_one_stream_add_their_amplitudes(turn):
     first, second = channel[0, :, 0]
     precoders = np.array([matched(first, 2), np.exp(1j * turn) * matched(second, 5)])[:, None, None]
     sent = Transmission(np.zeros((2, 1, 1), int), precoders)
-    sinr = Scorer(channel, np.array([1]), noise_w).receive(sent).sinr()
+    sinr = scorer_of(channel, np.array([1]), noise_w).receive(sent).sinr()
     amplitude = np.sqrt(2) * np.linalg.norm(first) + np.exp(1j * turn) * np.sqrt(5) * np.linalg.norm(second)
     np.testing.assert_allclose(sinr.ravel(), [0, abs(amplitude) ** 2 / 0.3], rtol=1e-12)
 
@@ -32,7 +38,7 @@ def test_two_stations_can_null_a_joint_stream_at_another_user():
     sent = Transmission(
         np.array([[[0, 1]], [[1, 0]]]), np.array([inverse[0], inverse[1, ::-1]])[:, None, :, None]
     )
-    sinr = Scorer(channel, np.array([0, 1]), np.array([1e-6, 1e-9])).receive(sent).sinr()
+    sinr = scorer_of(channel, np.array([0, 1]), np.array([1e-6, 1e-9])).receive(sent).sinr()
     np.testing.assert_allclose(sinr[:, 0], [[1e6, 0], [1e9, 0]], rtol=1e-9)
 
 
@@ -79,7 +85,7 @@ def log_det_rates(channel, noise_w, sent):
 def test_a_users_rates_add_up_to_its_log_det(seed, user_antennas, joint, only_scheduled):
     channel, serving, noise_w, sent = random_case(seed, user_antennas, joint)
     given = channel[:, :, :, 0] if user_antennas == 1 else channel
-    sinr = Scorer(given, serving, noise_w, sent.schedule if only_scheduled else None).receive(sent).sinr()
+    sinr = scorer_of(given, serving, noise_w, sent.schedule if only_scheduled else None).receive(sent).sinr()
     found = [rates(sinr)[sent.schedule == user].sum() for user in range(5)]
     np.testing.assert_allclose(found, log_det_rates(channel, noise_w, sent), rtol=1e-9, atol=1e-12)
 
@@ -88,7 +94,7 @@ def test_a_user_who_is_not_served_still_hears_the_other_cells():
     channel, beams = drawn(3, 3, 2, 1, 2), drawn(4, 1, 3, 2)
     beams[0, 1] = 0
     serving = np.array([0, 0, 1])
-    heard = Scorer(channel, serving, np.full(3, 0.1)).receive(Transmission.of_users(beams, serving, 2))
+    heard = scorer_of(channel, serving, np.full(3, 0.1)).receive(Transmission.of_users(beams, serving, 2))
     expected = 0, abs(channel[1, 0, 0] @ beams[0, 0]) ** 2, 0.1 + abs(channel[1, 1, 0] @ beams[0, 2]) ** 2
     np.testing.assert_allclose([part[0, 1] for part in heard.powers_w()], expected, rtol=1e-12)
 
@@ -98,5 +104,5 @@ def test_a_user_who_is_not_served_still_hears_the_other_cells():
 def test_silence_has_no_sinr(user_antennas, only_scheduled):
     sent = Transmission(np.full((2, 3, 1), -1), np.zeros((2, 3, 1, 2), complex))
     channel = drawn(5, 2, 2, 3, user_antennas, 2)
-    scorer = Scorer(channel, np.arange(2), np.ones(2), sent.schedule if only_scheduled else None)
+    scorer = scorer_of(channel, np.arange(2), np.ones(2), sent.schedule if only_scheduled else None)
     np.testing.assert_array_equal(scorer.receive(sent).sinr(), np.zeros((2, 3, 1)))

@@ -20,7 +20,7 @@ from beamhaul.algorithms.own.survey import Survey
 from beamhaul.errors import InputError
 from scenarios.arrays import Complex, Mask, Real
 from scenarios.problem.knowledge import Knowledge
-from scenarios.problem.scorer import Scorer, weighted_rate
+from scenarios.problem.scorer import Listeners, Scorer, weighted_rate
 from scenarios.problem.transmission import Transmission
 
 
@@ -111,7 +111,7 @@ def _central(code: Code, brief: Brief) -> Iterator[Proposal]:
 
 
 def _rate(known: Knowledge, precoders: Complex) -> float:
-    scorer = Scorer(known.channel, known.serving, known.noise_w, known.schedule)
+    scorer = Scorer(known.channel, Listeners.of(known.schedule, known.serving, known.noise_w))
     sinr = scorer.receive(Transmission(known.schedule, precoders)).sinr()
     return weighted_rate(known.weights[known.schedule], sinr)
 

@@ -18,7 +18,7 @@ from beamhaul.results.slots import SLOT_ROW
 from scenarios.arrays import Index, Real, squared
 from scenarios.channels.combining import CombinedProcess
 from scenarios.problem.schedule import by_layer, by_user, schedule_of
-from scenarios.problem.scorer import Scorer, rates
+from scenarios.problem.scorer import Listeners, Scorer, rates
 from scenarios.problem.transmission import Transmission
 from scenarios.settings import subcarrier_width_hz
 
@@ -54,6 +54,7 @@ class Radio(Notes):
                 "rate": np.zeros(shape),
             }
         self._plan = plan
+        self._listeners = Listeners.everyone(plan.problem.serving, plan.problem.noise_w, layout.subcarriers)
         self._ledger = ledger
         self._progress = progress
         self._efficiency = np.zeros(self.sinr.shape) if scenario.time.link_adaptation == "nr" else None
@@ -134,17 +135,19 @@ class Radio(Notes):
 
     def _received(self, slot: int) -> tuple[Real, Real]:
         """The SINR, and the noise plus other cells' interference, each (subcarrier, user)."""
-        problem, process, layout = self._plan.problem, self._plan.process, self._plan.layout
-        rows, precoders = Transmission.of_users(self.beams, layout.serving, len(layout.power_w))
-        channel, receivers = process.true, None
-        if isinstance(process, CombinedProcess):
-            # Nodes take each stream for a user, whose interference is that behind the receiver of its pilots.
-            channel, receivers = process.matrices.true, process.receivers(slot).swapaxes(0, 1)
-        scorer = Scorer(channel(slot), problem.serving, problem.noise_w)
-        heard = scorer.receive(Transmission(rows // layout.streams_per_user, precoders))
-        needed = None if self._efficiency is None else threshold(by_layer(rows, self._efficiency))
-        sinr = by_user(rows, heard.sinr(needed), len(layout.serving))
-        return sinr, heard.other_cells_w(receivers).reshape(sinr.shape)
+        process, layout = self._plan.process, self._plan.layout
+        sent = Transmission.of_users(self.beams, layout.serving, len(layout.power_w))
+        if not isinstance(process, CombinedProcess):
+            signal_w, own_cell_w, other_cells_w = (
+                Scorer(process.true(slot), self._listeners).receive(sent).powers_w()
+            )
+            return signal_w / (own_cell_w + other_cells_w), other_cells_w
+        # Nodes take each stream for a user, whose interference is that behind the receiver of its pilots.
+        streams, scorer = sent.schedule, Scorer(process.matrices.true(slot), self._listeners)
+        heard = scorer.receive(sent._replace(schedule=streams // layout.streams_per_user))
+        needed = None if self._efficiency is None else threshold(by_layer(streams, self._efficiency))
+        sinr = by_user(streams, heard.sinr(needed), len(layout.serving))
+        return sinr, heard.other_cells_w(process.receivers(slot).swapaxes(0, 1)).reshape(sinr.shape)
 
     def schedule(self) -> Index:
         """(bs, subcarrier, layer) the users on the air, or -1. A `fixed` schedule keeps its silent users."""
