@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import beamhaul
-from tests.support.slots import NOISE_W, POWER_W, SERVING, fading
+from tests.support.slots import fading, of_file
 from tests.support.stepping import SCENARIO, as_run, stepped
 
 
@@ -44,14 +44,7 @@ def test_a_weight_of_zero_keeps_a_user_off_a_subcarrier():
 def test_a_perfect_predictor_undoes_the_delay_of_csi(tmp_path):
     channel = fading(20, correlation=0.7)
     np.savez(tmp_path / "h.npz", channel=channel)
-    scenario = {
-        "channel": {
-            "file": tmp_path / "h.npz",
-            "axes": "slot user bs subcarrier antenna",
-            "noise_w": NOISE_W,
-        },
-        "network": {"power_w": POWER_W, "serving": list(SERVING)},
-    }
+    scenario = of_file(tmp_path / "h.npz")
     # The guess also learns from the SINRs that the station expects, so the price is fixed here.
     late = beamhaul.Simulation(scenario, {"time.csi_delay_slots": 3})
     _, foreseen = stepped(

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import beamhaul
-from tests.support.slots import NOISE_W, POWER_W, SERVING, fading, sinr_by_definition
+from tests.support.slots import fading, of_file, sinr_by_definition
 from tests.support.stepping import SCENARIO, as_run, assert_same, stepped, talkative
 
 CRASH = {"kind": "crash", "node": "bs1", "at_ms": 4.5, "until_ms": 24}
@@ -55,14 +55,7 @@ def test_the_local_step_alone_is_wmmse_none():
 def test_rates_and_delivered_are_those_of_the_slot_on_the_true_channel(tmp_path):
     channel = fading(5)
     np.savez(tmp_path / "h.npz", channel=channel)
-    scenario = {
-        "channel": {
-            "file": tmp_path / "h.npz",
-            "axes": "slot user bs subcarrier antenna",
-            "noise_w": NOISE_W,
-        },
-        "network": {"power_w": POWER_W, "serving": list(SERVING)},
-    }
+    scenario = of_file(tmp_path / "h.npz")
     simulation = beamhaul.Simulation(scenario)
     stations = simulation.reset()
     assert not any(station.delivered.any() for station in stations)
@@ -221,6 +214,7 @@ def test_the_protocol_is_peer_unless_the_scenario_says_none(written, used):
     assert beamhaul.Simulation(scenario).reset()[0].peers == used
 
 
-def test_a_bare_function_of_a_station_gets_a_hint():
+@pytest.mark.parametrize("scheme", [plain, lambda bs: bs.local_step().precoders])
+def test_a_bare_function_of_a_station_gets_a_hint(scheme):
     with pytest.raises(beamhaul.InputError, match=r"Algorithm\(slot="):
-        beamhaul.run(SCENARIO, algorithm=plain, engine="local")
+        beamhaul.run(SCENARIO, algorithm=scheme, engine="local")

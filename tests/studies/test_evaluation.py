@@ -58,3 +58,10 @@ def test_precoders_by_user_need_not_keep_to_the_schedule_or_the_budget(tmp_path)
 def test_precoders_that_cannot_be_scored_are_refused(arrays, precoders, message):
     with pytest.raises(beamhaul.InputError, match=message):
         beamhaul.evaluate(problem_of(**arrays), precoders)
+
+
+def test_an_antenna_without_a_budget_is_evaluated_as_it_transmits():
+    problem = beamhaul.Problem(np.ones((1, 1, 1, 2)), power_w=4, antenna_power_w=[0, 4])
+    result = beamhaul.evaluate(problem, np.ones((1, 1, 2)))
+    assert result.sum_rate == pytest.approx(np.log2(1 + 4))
+    assert result.summary["antenna_budgets_exceeded"] == [[0, 0]]

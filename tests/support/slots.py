@@ -34,6 +34,14 @@ def keys_of(choice, delay_ms=1):
     }
 
 
+def of_file(path, serving=SERVING):
+    """The scenario of a file that holds a channel from `fading`."""
+    return {
+        "channel": {"file": path, "axes": "slot user bs subcarrier antenna", "noise_w": NOISE_W},
+        "network": {"power_w": POWER_W, "serving": list(serving)},
+    }
+
+
 def on_file(folder, channel, choice, delay_ms=1, settings=None, serving=SERVING):
     """A run on `channel`, through a file.
 
@@ -41,15 +49,7 @@ def on_file(folder, channel, choice, delay_ms=1, settings=None, serving=SERVING)
     """
     gain = np.where(np.reshape(serving, (-1, 1)) == np.arange(channel.shape[2]), 1, 0.25)[..., None]
     np.savez(folder / "channel.npz", channel=channel, large_scale_gain=gain.repeat(channel.shape[3], axis=2))
-    scenario = {
-        "channel": {
-            "file": folder / "channel.npz",
-            "axes": "slot user bs subcarrier antenna",
-            "noise_w": NOISE_W,
-        },
-        "network": {"power_w": POWER_W, "serving": list(serving)},
-        "time": {"fairness_window_slots": 20},
-    }
+    scenario = of_file(folder / "channel.npz", serving) | {"time": {"fairness_window_slots": 20}}
     return beamhaul.run(scenario, settings=keys_of(choice, delay_ms) | (settings or {}), engine="local")
 
 

@@ -23,6 +23,11 @@ from scenarios.problem.knowledge import Knowledge
 from scenarios.problem.scorer import Listeners, Scorer, weighted_rate
 from scenarios.problem.transmission import Transmission
 
+_USE_SLOT = "To have it called at each base station in every slot, name a beamhaul.Algorithm(slot=...)."
+#: What a scheme is likely to ask of its station first.
+_OF_A_SLOT_STATION = {"local_step", "guessed_price", "received", "send", "memory", "delivered"}
+_OF_A_SLOT_STATION |= {"index", "slot", "peers", "users", "layers", "interference_w", "imposed"}
+
 
 def adapted(label: str, given: Any, survey: Survey, sha256: str) -> contract.Contract:
     """A user's function or Algorithm, ready for the nodes."""
@@ -56,7 +61,7 @@ def adapted(label: str, given: Any, survey: Survey, sha256: str) -> contract.Con
 
 
 def _options(label: str, form: str, function: Callable[..., Any]) -> dict[str, Any]:
-    """The defaults of a function's options, as `contract.Contract.options` holds them."""
+    """The defaults of a function's options, as `Contract.options` holds them."""
     try:
         signature = inspect.signature(function)
         given = signature.bind_partial(*FORMS[form]).arguments
@@ -68,8 +73,8 @@ def _options(label: str, form: str, function: Callable[..., Any]) -> dict[str, A
     if form == "central" and "station" in given:
         raise InputError(
             f"algorithm.name: {label} takes a station, but a bare function is centralised. "
-            "Name a beamhaul.Algorithm(peer=...) or beamhaul.Algorithm(alone=...) that holds it, or "
-            "beamhaul.Algorithm(slot=...) if it is to be called in every slot."
+            "Name a beamhaul.Algorithm(peer=...) or beamhaul.Algorithm(alone=...) that holds it. "
+            f"{_USE_SLOT}"
         )
     options: dict[str, Any] = {}
     for name, parameter in signature.parameters.items():
@@ -121,7 +126,12 @@ def _outputs(code: Code, brief: Brief) -> Iterator[Proposal]:
     check = partial(checked, code, known=brief.known, budgeted=brief.agreement.budgeted)
     problem = brief.known.as_problem()
     with code.running():
-        given = code(brief.settings.options, problem)
+        try:
+            given = code(brief.settings.options, problem)
+        except AttributeError as error:
+            if error.obj is problem and error.name in _OF_A_SLOT_STATION:
+                error.add_note(f"A bare function is centralised, and gets a Problem. {_USE_SLOT}")
+            raise
         returned = None if isinstance(given, Iterator) else check(given, verb="returned")
     yielded = None
     while returned is None:
