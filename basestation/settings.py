@@ -58,7 +58,8 @@ class AlgorithmSettings(Settings):
     frozen: list[NonNegativeInt] = Field(default_factory=list)
     """For `spca` and `spca-fast`: base stations that keep their starting precoders."""
     tuning: Tuning | None = None
-    """Over time: the constants of the schemes, for a study of how much they matter."""
+    """Over time: the constants of the schemes, for a study of how much they matter. A `..._smoothing` is the
+    share of the newest value in a running mean."""
 
     def budgets_bind(self, goal: Goal) -> bool:
         """Whether an algorithm with that goal must keep to the budgets."""

@@ -15,6 +15,14 @@ Share = Annotated[float, Field(ge=0, le=1)]
 Smoothing = Annotated[float, Field(gt=0, le=1)]
 Factor = Annotated[float, Field(ge=0, le=1e6)]
 Length = Annotated[float, Field(ge=1e-6, le=1e6)]
+#: The protocols that read the constants whose names begin so. All protocols may read the others.
+_READ_UNDER = {
+    ("price_", "herding_", "longest_silence"): ("peer",),
+    ("plan_",): ("guided",),
+    ("still_channel_gain", "stale_windows"): ("peer", "guided"),
+    ("most_drift",): ("one-shot", "iterative"),
+    ("ideal_passes",): ("ideal",),
+}
 
 
 class Tuning(Settings):
@@ -22,11 +30,11 @@ class Tuning(Settings):
 
     # What a base station learns over the air
     interference_smoothing: Smoothing = 0.3
-    """Of the interference that a user reports. Other cells choose afresh in each slot, so one report alone
-    is a poor forecast."""
+    """The smoothing of the interference that a user reports. Other cells choose afresh in each slot, so one
+    report alone is a poor forecast."""
     correlation_smoothing: Smoothing = 0.3
-    """Of the measured correlation of a channel over time. It is measured only once per message age, so it
-    has to learn fast."""
+    """The smoothing of the measured correlation of a channel over time. It is measured only once per message
+    age, so it has to learn fast."""
 
     # Link adaptation
     offset_step_db: Length = 1.0
@@ -45,8 +53,8 @@ class Tuning(Settings):
     """How many times the guess counts the interference that passes through the error of CSI. Several base
     stations cause it, and none can steer it."""
     guess_smoothing: Smoothing = 0.05
-    """Of the number and the SINRs of its own streams, which a base station takes to be typical. It is slow,
-    because the guess changes those streams in turn."""
+    """The smoothing of the number and the SINRs of its own streams, which a base station takes to be typical.
+    It is slow, because the guess changes those streams in turn."""
 
     # Old messages
     still_channel_gain: Factor = 2.0
@@ -72,8 +80,8 @@ class Tuning(Settings):
     """Under proportional fairness, prices may silence a base station for this share of the fairness window.
     Users who hear no interference ask for more than they could lose."""
     herding_smoothing: Smoothing = 0.03
-    """Of the correlation between the prices now and one latency ago. About two swings at the default latency
-    fit into it."""
+    """The smoothing of the correlation between the prices now and one latency ago. About two swings at the
+    default latency fit into it."""
     herding_belief: Share = 0.5
     """The weight of peers' prices against the guess, when that correlation is 0. The correlation is added to
     it, so prices that swing with the latency are not believed."""
@@ -117,11 +125,18 @@ class Tuning(Settings):
     """The share of its own base station's power that a user counts as interference through the error of CSI.
     The user's own beam is signal, so it is below 1. At 0 a coordinator with poor CSI loses much rate."""
     kernel_error_smoothing: Smoothing = 0.2
-    """Of the powers and prices at which the error of CSI is charged. They change the next choice in turn, so
-    one slot alone is a poor forecast. A much slower mean lags behind the weights."""
+    """The smoothing of the powers and prices at which the error of CSI is charged. They change the next
+    choice in turn, so one slot alone is a poor forecast. A much slower mean lags behind the weights."""
     kernel_budget_smoothing: Smoothing = 0.2
-    """With budgets per antenna: of the weight that each budget has when users are chosen. The weights follow
-    the budgets' multipliers, of which one slot alone is a poor forecast."""
+    """With budgets per antenna: the smoothing of the weight that each budget has when users are chosen. The
+    weights follow the budgets' multipliers, of which one slot alone is a poor forecast."""
     kernel_even_budget_weight: Length = 0.05
     """With budgets per antenna: the weight of an even split, beside 1 for those multipliers. Without it, an
     antenna that had power to spare would seem to cost nothing."""
+
+    def unread(self, protocol: str | None) -> list[str]:
+        """The names of those that differ from their defaults, and that a protocol has no use for."""
+        idle = tuple(
+            name for names, readers in _READ_UNDER.items() if protocol not in readers for name in names
+        )
+        return [name for name in self.model_dump(exclude_defaults=True) if name.startswith(idle)]

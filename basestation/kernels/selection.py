@@ -9,6 +9,7 @@ Two heuristics complete this. The powers and prices here are running means over 
 own beam adds is signal, so ‖g‖² of the own link grows by ε, and only a share of that ε counts in (16).
 """
 
+from copy import copy
 from typing import NamedTuple
 
 import numpy as np
@@ -69,6 +70,12 @@ class Selector:
     def antenna_price(self) -> Real:
         """(bs, antenna), or (bs, 1) where one budget is for all: the price of a watt."""
         return self._multiplier[:, None] if self._mixture is None else self._mixture.antenna_price
+
+    def fork(self) -> "Selector":
+        """One that goes on from here, and leaves this one as it is. No state is changed in place."""
+        fork = copy(self)
+        fork._mixture, fork._csi_error = copy(self._mixture), copy(self._csi_error)
+        return fork
 
     def choose(
         self,
@@ -168,5 +175,5 @@ class _CsiError:
         """Take in a slot's beams (subcarrier, user, antenna) and prices (subcarrier, user)."""
         power_w = np.zeros_like(self._mean_power_w)
         np.add.at(power_w, self._serving, squared(beams).sum(-1).T)
-        self._mean_power_w += self._smoothing * (power_w - self._mean_power_w)
-        self._mean_price += self._smoothing * (price - self._mean_price)
+        self._mean_power_w = self._mean_power_w + self._smoothing * (power_w - self._mean_power_w)
+        self._mean_price = self._mean_price + self._smoothing * (price - self._mean_price)

@@ -55,7 +55,7 @@ class StationNode(SlotNode):
         own = np.zeros(len(self.users), np.int64)
         alone = slice(index, index + 1)
         groups = None if layout.groups is None else layout.groups[alone]
-        self._selector = Selector(
+        self.selector = Selector(
             own, layout.power_w[alone], layout.subcarriers, layout.layers, groups=groups, tuning=layout.tuning
         )
         self._identity = np.eye(layout.antennas)
@@ -116,6 +116,7 @@ class StationNode(SlotNode):
         interference_w: Real | None = None,
         weights: Real | None = None,
         channel: Complex | None = None,
+        selector: Selector | None = None,
     ) -> Step:
         """The users and beams that maximise its own weighted rate, less the price of what it leaks.
 
@@ -124,10 +125,12 @@ class StationNode(SlotNode):
             interference_w: (subcarrier, own user) what its own users will meet. Default: as reported.
             weights: (subcarrier, own user). Default: the scheduler's.
             channel: (user, subcarrier, antenna). Default: its estimate.
+            selector: the kernel's state, which the step moves on. Default: its own.
         """
         from basestation.kernels.leakage_cost import leakage
 
         layout, users, csi = self.layout, self.users, self.cell.csi
+        selector = selector or self.selector
         imposed = self.cell.scheduler.imposed(self.turn)
         weight = np.empty(self.interference_w.shape)
         weight[:] = self.weights if weights is None else weights
@@ -146,12 +149,10 @@ class StationNode(SlotNode):
         noise_w = np.array(
             self.interference_w if interference_w is None else interference_w, float, order="C"
         )
-        choice = self._selector.choose(
+        choice = selector.choose(
             own[:, None], self._hears, weight, noise_w, cost[None], variance, self.cell.least_sinr
         )
-        return Step(
-            choice.beams, choice.price, choice.schedule[0], cost + self._selector.antenna_price * identity
-        )
+        return Step(choice.beams, choice.price, choice.schedule[0], cost + selector.antenna_price * identity)
 
     def on_slot(self, sensed: Body) -> None:
         """Take in the slot, and choose for it."""

@@ -4,6 +4,7 @@ from contextlib import suppress
 from typing import Any
 
 from basestation.settings import AlgorithmSettings
+from basestation.tuning import Tuning
 from beamhaul.algorithms.choice import find, with_defaults
 from beamhaul.algorithms.options import refuse_unknown_options
 from beamhaul.algorithms.own.names import is_own, label_of
@@ -42,6 +43,8 @@ def check_keys(choice: Parts, name: str) -> None:
             raise InputError(f"{key}: a choice takes only keys of [algorithm]. Give this one with --set.")
         if first not in AlgorithmSettings.model_fields and first in algorithm.options:
             raise InputError(f"{key}: is an option of {label}. Write options.{key}.")
+        if first in Tuning.model_fields:
+            raise InputError(f"{key}: is a tuning constant. Write tuning.{key}.")
         if first == "options" and inner:
             refuse_unknown_options(algorithm, label, [inner.partition(".")[0]])
         elif first == "options" and isinstance(value, dict):

@@ -38,6 +38,7 @@ class StationsEnv(ParallelEnv):  # type: ignore[misc]
         self.simulation = simulation
         self._observe, self._act, self._reward = observe or agents.observe, act, reward
         self._seed, self._next_drop = simulation.scenario.seed, simulation.scenario.drop
+        self._drop = self._next_drop
         self._stations: dict[str, SlotStation] = {}
         # Libraries ask for the spaces before any reset, and only a drop can show them.
         sample = {station_name(each.index): self._observation(each) for each in copy(simulation).reset()}
@@ -63,7 +64,7 @@ class StationsEnv(ParallelEnv):  # type: ignore[misc]
         first = self.simulation.scenario.drop
         drop = (options or {}).get("drop", self._next_drop if seed is None else first)
         stations = self.simulation.reset(drop, seed=self._seed if seed is None else seed)
-        self._seed = self._seed if seed is None else seed
+        self._seed, self._drop = int(self._seed if seed is None else seed), int(drop)
         # After the last drop of a channel file comes the first again.
         self._next_drop = first if drop + 1 == drops_available(self.simulation.scenario.channel) else drop + 1
         self._stations = dict(zip(self.possible_agents, stations, strict=True))
@@ -83,7 +84,7 @@ class StationsEnv(ParallelEnv):  # type: ignore[misc]
         _, rates, done = self.simulation.step(precoders)
         if done:
             self.agents = []
-        rewards = {agent: float(self._reward(each, rates.copy())) for agent, each in self._stations.items()}
+        rewards = {agent: self._reward_of(each, rates.copy()) for agent, each in self._stations.items()}
         # The network would go on, so the end of an episode is a time limit and not a terminal state.
         terminations, truncations = dict.fromkeys(rewards, False), dict.fromkeys(rewards, done)
         return self._observations(), rewards, terminations, truncations, self._infos()
@@ -110,6 +111,13 @@ class StationsEnv(ParallelEnv):  # type: ignore[misc]
                         f"to 1, and a factor on the price from 0 to {agents.MOST_ACTION[1]:g}.",
                     )
 
+    def _reward_of(self, station: SlotStation, rates: NDArray[Any]) -> float:
+        given = self._reward(station, rates)
+        reward = as_array_or_object(given)
+        if reward.dtype.kind not in "biuf" or reward.size != 1 or not np.isfinite(reward).all():
+            raise refusal(station, f"gave the reward {given}. Give one finite number.")
+        return float(reward.item())
+
     def _observations(self) -> ByAgent:
         observations = {}
         for agent, station in self._stations.items():
@@ -132,7 +140,8 @@ class StationsEnv(ParallelEnv):  # type: ignore[misc]
         return observation if observation.dtype.kind == "f" else observation.astype(np.float64)
 
     def _infos(self) -> ByAgent:
-        return {agent: {"active": station.active} for agent, station in self._stations.items()}
+        episode = {"seed": self._seed, "drop": self._drop}
+        return {agent: {**episode, "active": station.active} for agent, station in self._stations.items()}
 
 
 def _space_of(agent: str, given: Any) -> Any:

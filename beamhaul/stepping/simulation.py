@@ -4,7 +4,7 @@ import time
 from collections.abc import Iterable, Mapping
 from copy import deepcopy
 from dataclasses import replace
-from typing import Any
+from typing import Any, NoReturn
 
 from numpy.typing import ArrayLike
 
@@ -87,7 +87,10 @@ class Simulation:
         changes = {key: value for key, value in (("drop", drop), ("seed", seed)) if value is not None}
         with one_thread():
             plan = prepare_slots(self._scenario.with_settings(changes), deepcopy(self._problem), None)
-            self._episode = _Episode(plan)
+            left, self._episode = self._episode, _Episode(plan)
+        if left is not None:
+            for station in left.stations:
+                station.active = False
         return list(self._episode.stations)
 
     def step(self, precoders: Iterable[ArrayLike | None]) -> tuple[list[SlotStation], Real, bool]:
@@ -157,6 +160,9 @@ class _Episode:
         self.stations = [CallersStation() for _ in self._nodes]
         self._show(self.run.start_slot())
 
+    def __getstate__(self) -> NoReturn:
+        raise TypeError("A simulation cannot be copied or pickled after its first reset. Make a new one.")
+
     def checked(self, precoders: Any) -> _Answers:
         """What the active base stations will transmit. It changes nothing."""
         count, slot = len(self._nodes), self.run.slot
@@ -182,6 +188,7 @@ class _Episode:
     def step(self, answers: _Answers) -> Real:
         """End this slot and start the next. Returns the users' rates."""
         for index, (precoders, warnings) in answers.items():
+            self.stations[index]._settle(precoders)
             self._nodes[index].answer(precoders, [f"Your code {text}" for text in warnings])
             self.run.scheduler.wake(self.plan.stations[index])
         rates = self.run.end_slot()

@@ -42,6 +42,9 @@ def test_a_choice_and_a_sweep_vary_a_constant_alike(tmp_path):
     )
     usual, varied = table.to_dataframe().mean_mbps
     assert usual != varied == pytest.approx(run.throughput["mean_mbps"])
+    arguments["settings"]["algorithm.tuning.guess_smoothing"] = 0.5
+    with pytest.raises(beamhaul.InputError, match=r"tuning.guess_smoothing = 0.05, not 0.5"):
+        beamhaul.sweep("rayleigh", vary=vary, algorithms=["wmmse:none"], out=tmp_path / "sweep", **arguments)
     assert beamhaul.run(tmp_path / "run" / "scenario.toml", engine="local").throughput == run.throughput
 
 
@@ -61,3 +64,21 @@ def test_a_wrong_constant_is_named(key, value, words):
 def test_a_snapshot_says_that_it_has_no_use_for_them():
     result = beamhaul.run("rayleigh", algorithm="mrt:tuning.guess_scale=3", engine="local")
     assert "algorithm.tuning has no effect without time.slots." in result.summary["warnings"]
+
+
+@pytest.mark.parametrize("protocol", ["none", "peer", "guided", "one-shot", "ideal"])
+def test_a_constant_that_is_said_to_have_no_effect_has_none(protocol):
+    halved = Tuning(**{name: type(value)(value / 2) for name, value in Tuning()})
+    unread = {f"algorithm.tuning.{name}": getattr(halved, name) for name in halved.unread(protocol)}
+    result = on_model(f"wmmse:{protocol}", 3, unread)
+    assert (
+        {text.split()[0] for text in result.summary["warnings"] if "no effect" in text}
+        == set(unread)
+        != set()
+    )
+    np.testing.assert_array_equal(result.user_rates, on_model(f"wmmse:{protocol}", 3).user_rates)
+
+
+def test_a_choice_without_the_tables_name_is_told_it():
+    with pytest.raises(beamhaul.InputError, match=r"Write tuning\.plan_share"):
+        beamhaul.run("urban-21", algorithm="wmmse:guided:plan_share=1", engine="local")

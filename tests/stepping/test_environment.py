@@ -76,6 +76,7 @@ def test_episodes_go_through_the_drops_of_a_seed():
         episode(env, [1, 1], **reset)
         seen.append((env.simulation.result().scenario.seed, env.simulation.result().scenario.drop))
     assert seen == [(0, 0), (0, 1), (4, 0), (4, 1), (4, 9), (4, 10), (4, 0)]
+    assert env.reset()[1]["bs2"] == {"seed": 4, "drop": 1, "active": True}
 
 
 def test_the_drops_of_a_file_come_round_again_even_with_an_empty_cell(tmp_path):
@@ -118,6 +119,7 @@ def test_a_refused_action_changes_nothing(actions, words):
         ({"act": OWN["act"], "action_space": 3}, "action_space: is an int"),
         ({"act": OWN["act"], "action_space": {"bs0": Discrete(2)}}, "None for bs1"),
         ({"reward": "sum"}, "reward.*network, cell"),
+        ({"reward": lambda station, rates: np.nan}, "At bs0 in slot 1.*reward nan"),
         ({"observe": 3}, "observe: is"),
         ({"observe": lambda station: station.channel}, "At bs0 in slot 0.*complex"),
         ({"observe": lambda station: np.ones(1 + station.slot)}, r"At bs0 in slot 1.*shape \(2,\)"),

@@ -29,8 +29,46 @@ def test_proportional_fairness_can_be_rebuilt_from_what_was_delivered():
         station.memory["average"] = average
         return station.local_step(weights=1 / average).precoders
 
-    mine = as_run(fair, {"time.scheduler": "max-rate"})
-    np.testing.assert_allclose(mine.user_rates, as_run(lambda it: it.local_step().precoders).user_rates, 1e-9)
+    built_in = as_run(lambda it: it.local_step().precoders).user_rates
+    np.testing.assert_allclose(as_run(fair).user_rates, built_in, 1e-9)
+    # Under another scheduler the kernel has the same weights in another unit, and starts a little elsewhere.
+    other = as_run(fair, {"time.scheduler": "max-rate"}).user_rates
+    assert np.log(other / built_in).mean() == pytest.approx(0, abs=0.03)
+
+
+HARD = [{}, {"time.link_adaptation": "nr", "channel.pilot_power_w": 3}, {"network.antenna_power_w": 16}]
+
+
+@pytest.mark.parametrize("settings", HARD)
+def test_steps_that_are_not_transmitted_change_nothing(settings):
+    def trying(station):
+        station.local_step(0)
+        used = station.local_step().precoders
+        np.testing.assert_array_equal(station.local_step().precoders, used)
+        station.local_step(weights=[100, 1, 0], channel=station.channel[::-1])
+        return used
+
+    expected = as_run(lambda it: it.local_step().precoders, settings).user_rates
+    np.testing.assert_array_equal(as_run(trying, settings).user_rates, expected)
+    np.testing.assert_array_equal(
+        stepped(beamhaul.Simulation(SCENARIO, settings), trying)[0].user_rates, expected
+    )
+
+
+@pytest.mark.parametrize("settings", HARD)
+@pytest.mark.parametrize("exponent", [1, 0.5])
+def test_the_size_of_the_weights_may_jump_from_slot_to_slot(exponent, settings):
+    def scheme(station, sizes):
+        size = sizes[station.slot % len(sizes)]
+        step = station.local_step(0.01 * size, weights=size * station.weights**exponent)
+        prices.append(step.price / size)
+        return step.precoders
+
+    prices = []
+    steady = as_run(lambda it: scheme(it, [1]), settings).user_rates
+    jumping = as_run(lambda it: scheme(it, [1e6, 1, 1e-200, 10, 1e200]), settings).user_rates
+    np.testing.assert_allclose(jumping, steady, rtol=1e-6)
+    np.testing.assert_allclose(prices[90:], prices[:90], rtol=1e-5, atol=1e-9)
 
 
 def test_a_weight_of_zero_keeps_a_user_off_a_subcarrier():

@@ -1,3 +1,4 @@
+import copy
 import threading
 
 import numpy as np
@@ -101,6 +102,14 @@ def test_each_reset_starts_afresh_and_results_outlive_it():
     again, _ = stepped(simulation, talkative, drop=1)
     assert_same(first, as_run(talkative, {"drop": 1}))
     assert list(first.user_rates) == list(again.user_rates) != list(other.user_rates)
+
+
+def test_a_reset_leaves_the_old_stations_behind():
+    simulation = beamhaul.Simulation(SCENARIO)
+    old, new = simulation.reset(), simulation.reset()
+    assert [it.active for it in (*old, *new)] == [False] * 3 + [True] * 3
+    with pytest.raises(TypeError, match="cannot be copied"):
+        copy.deepcopy(simulation)
 
 
 def test_a_problem_can_be_stepped():

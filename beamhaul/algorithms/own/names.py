@@ -8,7 +8,7 @@ import os
 import re
 import sys
 from collections import Counter
-from collections.abc import Callable, Collection
+from collections.abc import Collection
 from functools import partial
 from pathlib import Path
 from typing import Any, get_args
@@ -17,9 +17,6 @@ from basestation.settings import ProtocolName
 from beamhaul.algorithms import HOMES
 from beamhaul.algorithms.own.declaration import Algorithm
 from beamhaul.algorithms.own.survey import Survey
-
-#: What users may give wherever an algorithm is asked for.
-Given = str | Callable[..., Any] | Algorithm
 
 #: The objects that were given, by the names that they got.
 OBJECTS: dict[str, object] = {}

@@ -13,6 +13,7 @@ from backhaul.messages import Message
 from basestation.given import as_array_or_object, sendable
 from basestation.slots.station import Received, StationNode, Step
 from beamhaul.algorithms.own.code import Misuse, described
+from beamhaul.algorithms.own.tries import Tries
 from scenarios.arrays import Complex, Index, Real
 
 
@@ -27,7 +28,8 @@ class SlotStation:
         index: the number of this base station, counted from 0.
         slot: the number of this slot, counted from 0.
         active: whether it chooses precoders in this slot. A scheme is called only then. In a `Simulation` it
-            is False while the base station is down or still computing, and after the last slot.
+            is False while the base station is down or still computing, after the last slot, and after
+            another `reset`.
         peers: the base stations that it may send to. Under the protocol `none` there are none.
         users: (own user,) the numbers of its own users.
         serving: (user,) each user's base station.
@@ -59,10 +61,12 @@ class SlotStation:
     def __init__(self) -> None:
         self.memory: dict[Any, Any] = {}
         self.active = True
+        self._tries = Tries()
 
     def _show(self, station: StationNode) -> None:
         """A slot starts. Whatever the user's code has written over is as it should be again."""
         self._station = station
+        self._tries.forget()
         self.index, self.slot, self.turn = station.index, station.slot, station.turn
         self.power_w, self.layers, self.update_due = station.power_w, station.layers, station.update_due
         self.peers = list(station.peers)
@@ -136,8 +140,8 @@ class SlotStation:
     ) -> Step:
         """Choose the users and beams that maximise its own weighted rate, less the price of what it leaks.
 
-        The first three arguments may be anything that broadcasts to their shape. An argument holds for this
-        call alone.
+        The first three arguments may be anything that broadcasts to their shape. You may try any number of
+        steps in a slot. Those that you do not transmit change nothing.
 
         Args:
             price: (subcarrier, user) in weighted nats per watt that reaches another cell's user. A negative
@@ -145,7 +149,7 @@ class SlotStation:
             interference_w: (subcarrier, own user) the noise plus interference to expect, above 0. Default:
                 as reported.
             weights: (own user,) or (subcarrier, own user), from your own scheduler. A user with 0 is not
-                served. Prices are in the unit of the weights. Default: the scheduler's.
+                served. Only their ratios matter, but prices are in their unit. Default: the scheduler's.
             channel: (user, subcarrier, antenna), from your own predictor. Default: its estimate.
 
         Returns:
@@ -158,7 +162,11 @@ class SlotStation:
             expected_w = None if interference_w is None else self._interference_w(interference_w)
             weight = None if weights is None else self._weights(weights)
             estimate = None if channel is None else self._channel(channel)
-        return self._station.local_step(paid, expected_w, weight, estimate)
+        return self._tries.step(self._station, paid, expected_w, weight, estimate)
+
+    def _settle(self, precoders: Complex) -> None:
+        """These are what the base station transmits in this slot."""
+        self._tries.settle(self._station, precoders)
 
     def _checking(self) -> AbstractContextManager[None]:
         """Around the checks of a method. In a run, the scheme's caller reports what they raise."""

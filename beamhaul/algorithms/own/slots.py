@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from basestation.slots.station import StationNode
+from basestation.slots.station import StationNode, Step
 from beamhaul.algorithms.own.code import Code, Misuse
 from beamhaul.algorithms.own.precoders import as_precoders, refuse_infinite, within_budgets
 from beamhaul.algorithms.own.slot_station import view_of
@@ -12,15 +12,20 @@ from scenarios.problem.checks import Warn
 
 def scheme(code: Code, station: StationNode) -> Complex:
     """What the user's function returns, if a base station may transmit it."""
+    view = view_of(station)
     with code.running(station.index):
-        given = code(station.layout.agreement.settings.options, view_of(station))
-        return transmittable(station, given, "returned", code.warn)
+        given = code(station.layout.agreement.settings.options, view)
+        precoders = transmittable(station, given, "returned", code.warn)
+    view._settle(precoders)
+    return precoders
 
 
 def transmittable(station: StationNode, given: Any, verb: str, warn: Warn) -> Complex:
     """A copy of precoders (subcarrier, own user, antenna), or a `Misuse` that begins with `verb`."""
     layout, index = station.layout, station.index
     shape = layout.subcarriers, len(station.users), layout.antennas
+    if isinstance(given, Step):
+        raise Misuse(f"{verb} a Step, not precoders. Give its .precoders.")
     precoders = as_precoders(given, [shape], f"{shape}: subcarrier, own user, antenna", verb)
     refuse_infinite(precoders, verb)
     served, imposed = precoders.any(axis=2), station.imposed

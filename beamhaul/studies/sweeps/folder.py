@@ -7,6 +7,7 @@ from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any, NamedTuple
 
+from basestation.tuning import Tuning
 from beamhaul.algorithms.own.names import label_of
 from beamhaul.config.model import Scenario
 from beamhaul.errors import InputError
@@ -197,6 +198,8 @@ def _by_key(scenario: Scenario, digests: Mapping[str, str]) -> dict[str, Any]:
             if isinstance(value, dict)
             else {name: value}
         )
+    del found["algorithm.tuning"]
+    found |= {f"algorithm.tuning.{name}": value for name, value in scenario.algorithm.tuning or Tuning()}
     return found | {
         "channel.file": digests.get(found["channel.file"]),
         "algorithm.name": label_of(found["algorithm.name"]),
