@@ -42,8 +42,11 @@ class Listeners:
 
     @classmethod
     def of(cls, schedule: Index, serving: Index, noise_w: Real) -> "Listeners":
-        """The users of one schedule, which saves the work for all others."""
-        return cls(listed(schedule)[0], serving, noise_w)
+        """The users of one schedule. That takes a copy of their channels, so it pays only if they are few."""
+        user, _ = listed(schedule)
+        if 2 * user.shape[1] >= len(serving):
+            return cls.everyone(serving, noise_w, len(user))
+        return cls(user, serving, noise_w)
 
 
 def listed(schedule: Index) -> tuple[Index, Index]:

@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from scenarios.problem.scorer import Listeners, Scorer, rates
+from scenarios.problem.scorer import Listeners, Scorer, listed, rates
 from scenarios.problem.transmission import Transmission
 
 
@@ -12,7 +12,7 @@ def drawn(seed, *shape):
 def scorer_of(channel, serving, noise_w, schedule=None):
     if schedule is None:
         return Scorer(channel, Listeners.everyone(serving, noise_w, channel.shape[2]))
-    return Scorer(channel, Listeners.of(schedule, serving, noise_w))
+    return Scorer(channel, Listeners(listed(schedule)[0], serving, noise_w))
 
 
 def matched(channel, power_w):
