@@ -20,6 +20,8 @@ from scenarios.problem.receivers import root, successive_sinr
 from scenarios.problem.schedule import stream_numbers
 from scenarios.problem.transmission import Transmission
 
+_MANY_LINKS = 2**17
+
 
 class Listeners:
     """The users at whom transmissions are received. `user` (N, K) names each, or is -1 for nobody."""
@@ -42,9 +44,9 @@ class Listeners:
 
     @classmethod
     def of(cls, schedule: Index, serving: Index, noise_w: Real) -> "Listeners":
-        """The users of one schedule. That takes a copy of their channels, so it pays only if they are few."""
+        """The users of one schedule. Everyone listens where a copy of their channels would be too large."""
         user, _ = listed(schedule)
-        if 2 * user.shape[1] >= len(serving):
+        if user.size * len(schedule) > _MANY_LINKS and 2 * user.shape[1] >= len(serving):
             return cls.everyone(serving, noise_w, len(user))
         return cls(user, serving, noise_w)
 
@@ -132,16 +134,17 @@ class Reception:
     def powers_w(self) -> tuple[Real, Real, Real]:
         """(N, K) for one antenna: the signal, the own cell's interference, and the rest with the noise."""
         power_w = squared(self._own_cell[:, :, 0])
-        signal_w = np.vecdot(power_w, self._meant)
-        power_w[self._meant] = 0
-        return signal_w, np.einsum("nkl->nk", power_w), self._with_noise_w(self._other_cells)[..., 0]
+        signal_w = np.einsum("nkl->nk", np.where(self._meant, power_w, 0.0))
+        own_cell_w = np.einsum("nkl->nk", np.where(self._meant, 0.0, power_w))
+        return signal_w, own_cell_w, self._with_noise_w(self._other_cells)[..., 0]
 
     def other_cells_w(self, receivers: Complex) -> Real:
         """(N, K, D) noise plus other cells' interference, behind `receivers` (N, K, D, R) of length 1."""
         return self._with_noise_w(receivers @ self._other_cells)
 
     def _with_noise_w(self, amplitude: Complex) -> Real:
-        result: Real = np.vecdot(amplitude, amplitude).real + self._listeners.noise_w[..., None]
+        parts = amplitude.view(np.float64)
+        result: Real = np.einsum("nkrx,nkrx->nkr", parts, parts) + self._listeners.noise_w[..., None]
         return result
 
     def _disturbance(self, served: Mask) -> Complex:
