@@ -143,9 +143,10 @@ class StationNode(SlotNode):
         paid = np.array(price, order="C")
         paid[:, users] = 0
         cost, identity = leakage(channel, paid), self._identity
+        variance = None
         if csi.error_variance is not None:
+            variance = csi.error_variance[users, None]
             cost += np.einsum("un,nu->n", csi.error_variance, paid)[:, None, None] * identity
-        variance = None if csi.own_variance is None else csi.own_variance[:, None]
         noise_w = np.array(
             self.interference_w if interference_w is None else interference_w, float, order="C"
         )

@@ -63,8 +63,9 @@ class StationsEnv(ParallelEnv):  # type: ignore[misc]
         """Start an episode. Returns the observations and the infos."""
         first = self.simulation.scenario.drop
         drop = (options or {}).get("drop", self._next_drop if seed is None else first)
-        stations = self.simulation.reset(drop, seed=self._seed if seed is None else seed)
-        self._seed, self._drop = int(self._seed if seed is None else seed), int(drop)
+        seed = self._seed if seed is None else seed
+        stations = self.simulation.reset(drop, seed=seed)
+        self._seed, self._drop = int(seed), int(drop)
         # After the last drop of a channel file comes the first again.
         self._next_drop = first if drop + 1 == drops_available(self.simulation.scenario.channel) else drop + 1
         self._stations = dict(zip(self.possible_agents, stations, strict=True))

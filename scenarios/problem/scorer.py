@@ -20,6 +20,7 @@ from scenarios.problem.receivers import root, successive_sinr
 from scenarios.problem.schedule import stream_numbers
 from scenarios.problem.transmission import Transmission
 
+#: From this many links (station, subcarrier, listener), a copy of their channels shows in a run's memory.
 _MANY_LINKS = 2**17
 
 
