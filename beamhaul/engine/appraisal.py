@@ -20,10 +20,11 @@ _FITS_BOTH = (
 def appraise(plan: SnapshotPlan, observer: Observer, summary: SnapshotSummary) -> list[str]:
     """Fill in the fields that judge the run, and return their warnings. Nothing here changes its outcome."""
     whose = f"the precoders of {summary['algorithm']}"
-    mix_ups = list(misread(plan, observer.rate, observer.precoders, whose)) if plan.algorithm.is_own else []
+    true_rate = observer.scorer.rate
+    mix_ups = list(misread(plan, true_rate, observer.precoders, whose)) if plan.algorithm.is_own else []
     if plan.algorithm.goal != "rate":
         return mix_ups
-    scored = baseline.candidates(plan.streams, observer.rate)
+    scored = baseline.candidates(plan.streams, true_rate)
     best = baseline.best(scored)
     summary["baseline"] = best
     summary["water_filling_rate"] = next(

@@ -15,8 +15,7 @@ from scenarios.arrays import Complex, Real, squared
 from scenarios.channels import models
 from scenarios.channels.ageing import aged_sinr
 from scenarios.channels.scattering import doppler_hz
-from scenarios.problem.scorer import Listeners, Scorer, weighted_rate
-from scenarios.problem.transmission import Transmission
+from scenarios.problem.scorer import SnapshotScorer
 from scenarios.seeds import Seed
 
 #: How many iterations may wait for a slow station before they are scored without it.
@@ -36,10 +35,8 @@ class Observer(Notes):
 
     def __init__(self, plan: SnapshotPlan, progress: Progress) -> None:
         super().__init__(plan)
-        problem, channel = plan.problem, plan.scenario.channel
-        self._scorer = Scorer(
-            problem.channel, Listeners.of(problem.schedule, problem.serving, problem.noise_w)
-        )
+        channel = plan.scenario.channel
+        self.scorer = SnapshotScorer(plan.problem)  #: on the true channel at time 0
         #: (M, N, L, T) what the stations hold, in √W
         self.precoders = plan.neighbourhoods.start() * plan.streams.amplitude
         self.latency_ns = 0  #: since when they all have
@@ -84,14 +81,6 @@ class Observer(Notes):
                 self.coordinator_lost_a_station |= node == COORDINATOR
         super().__call__(time_ns, node, note)
 
-    def sinr(self, precoders: Complex) -> Real:
-        """(M, N, L) on the true channel at time 0."""
-        return self._scorer.receive(Transmission(self._plan.problem.schedule, precoders)).sinr()
-
-    def rate(self, precoders: Complex) -> float:
-        """The weighted sum rate in bit/s/Hz, on the true channel at time 0."""
-        return self._weighted(self.sinr(precoders))
-
     def history(self, ledger: Ledger) -> list[Iteration]:
         """After the run: one row per iteration, with the bytes sent before its time."""
         self._end_row(slowest=np.inf)
@@ -110,7 +99,7 @@ class Observer(Notes):
             propagation = models.propagation(scenario.network, scenario.channel, problem, seed)
             times_s = np.array(times_ns, dtype=np.float64) / 1e9
             aged = aged_sinr(problem, propagation, precoders, times_s, self._doppler_hz, seed)
-            delivered.update(zip(late, map(self._weighted, aged), strict=True))
+            delivered.update(zip(late, map(self.scorer.weighted_rate, aged), strict=True))
         sent_bytes = ledger.wire_bytes_before([score.time_ns / 1e9 for score in scores.values()])
         return [
             Iteration(
@@ -123,10 +112,6 @@ class Observer(Notes):
             )
             for (iteration, score), wire_bytes in zip(scores.items(), sent_bytes, strict=True)
         ]
-
-    def _weighted(self, sinr: Real) -> float:
-        problem = self._plan.problem
-        return weighted_rate(problem.weights[problem.schedule], sinr)
 
     def _hold(self, time_ns: int, station: int, iteration: int, precoders: Complex) -> None:
         self._reached[station] = iteration
@@ -150,7 +135,7 @@ class Observer(Notes):
                 self._score(iteration, *self._unscored.pop(iteration), held=True)
 
     def _score(self, iteration: int, time_ns: int, precoders: Complex, held: bool) -> None:
-        rate, power_w = self.rate(precoders), float(squared(precoders).sum())
+        rate, power_w = self.scorer.rate(precoders), float(squared(precoders).sum())
         kept = precoders.copy() if held and self._doppler_hz else None
         self._scores[iteration] = _Scored(time_ns, rate, power_w, held, kept)
         self._progress(

@@ -19,6 +19,6 @@ def run_snapshot(plan: SnapshotPlan, hosts: Hosts, progress: Progress) -> Result
     scheduler = Scheduler(network, hosts, observer)
     scheduler.run()
     history = observer.history(network.ledger)
-    sinr = observer.sinr(observer.precoders)
+    sinr = observer.scorer.sinr(observer.precoders)
     summary = summarise(plan, observer, scheduler, network, history, sinr)
     return Result(summary, plan.scenario, plan.problem, observer.precoders, sinr, history, network.ledger)

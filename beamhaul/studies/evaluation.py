@@ -17,14 +17,13 @@ from beamhaul.config.model import Scenario
 from beamhaul.engine.appraisal import misread
 from beamhaul.engine.constraints import SCALED
 from beamhaul.engine.local import simulate_locally
-from beamhaul.engine.observer import Observer
 from beamhaul.engine.plan import prepare, prepare_snapshot
-from beamhaul.engine.progress import silent
 from beamhaul.errors import InputError
 from beamhaul.results.result import GIVEN, Result
 from scenarios.arrays import Complex, Mask
 from scenarios.problem import Problem, checks
 from scenarios.problem.schedule import schedule_of
+from scenarios.problem.scorer import SnapshotScorer
 
 
 def evaluate(problem: Problem | Source, precoders: ArrayLike) -> Result:
@@ -67,7 +66,7 @@ def evaluate(problem: Problem | Source, precoders: ArrayLike) -> Result:
     summary = result.summary
     assert "kind" not in summary, "the plan is a snapshot's"
     if by_layer:
-        doubts += misread(plan, Observer(plan, silent).rate, given, "these precoders")
+        doubts += misread(plan, SnapshotScorer(plan.problem).rate, given, "these precoders")
     # With the digits that show a solver's excess of a few parts in a million.
     over = [
         f"Base station {index} spends {result.power_w[index]:.7g} W, over its budget of "

@@ -9,7 +9,7 @@ from scenarios.arrays import Complex, Real, squared
 from scenarios.channels.scattering import Propagation, Scattering, mean_gain
 from scenarios.normalised.streams import by_subcarrier
 from scenarios.problem import Problem
-from scenarios.problem.scorer import Listeners, Reception, amplitudes, listed
+from scenarios.problem.scorer import Listeners, Reception, Roles, amplitudes, listed
 from scenarios.seeds import Seed
 
 _PATHS = 32
@@ -66,7 +66,7 @@ def aged_sinr(
     """The SINRs (M, N, L) of each of `precoders` (M, N, L, T), on the channel as it is at its time."""
     schedule, link = problem.schedule, problem.channel.shape[3:]
     user, places = listed(schedule)
-    listeners = Listeners(user, problem.serving, problem.noise_w)
+    roles = Roles(schedule, Listeners(user, problem.serving, problem.noise_w))
     cells, _, layers = schedule.shape
     shape = (*user.shape, problem.user_antennas, cells, layers)
     # Drawing the paths costs the most, so it is done once for as many times as memory allows.
@@ -81,4 +81,4 @@ def aged_sinr(
             # Here the times take the place of the base stations.
             by_time = amplitudes(gain, np.array([each[station] for each in sent]))
             heard[..., station, :] = np.moveaxis(by_time, 3, 0)
-        yield from (Reception(each, schedule, listeners).sinr() for each in heard)
+        yield from (Reception(each, roles).sinr() for each in heard)

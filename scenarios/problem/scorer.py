@@ -16,12 +16,15 @@ Sizes: M base stations, N subcarriers, L layers, T antennas, and K listeners on 
 import numpy as np
 
 from scenarios.arrays import Complex, Index, Mask, Real, squared
+from scenarios.problem.definition import Problem
+from scenarios.problem.knowledge import Knowledge
 from scenarios.problem.receivers import root, successive_sinr
 from scenarios.problem.schedule import stream_numbers
 from scenarios.problem.transmission import Transmission
 
 #: From this many links (station, subcarrier, listener), a copy of their channels shows in a run's memory.
 _MANY_LINKS = 2**17
+_Places = tuple[Index, Index, Index]  #: indexes (M, N, L)
 
 
 class Listeners:
@@ -60,6 +63,42 @@ def listed(schedule: Index) -> tuple[Index, Index]:
     return user[:, places], places
 
 
+class Roles:
+    """What each layer of a `schedule` (M, N, L) is to the listeners. It does not depend on the precoders."""
+
+    def __init__(self, schedule: Index, listeners: Listeners) -> None:
+        self.listeners = listeners
+        self.shape = schedule.shape
+        #: (N, K, L) the layers of its serving station that are meant for a listener
+        self.meant: Mask = schedule[listeners.station, listeners.subcarrier] == listeners.user[..., None]
+        subcarrier, listener, layer = self.meant.nonzero()
+        #: These index the streams: in (N, K) at their listeners, and in (M, N, L) at their serving stations.
+        self.receivers = subcarrier, listener
+        self.places = listeners.station[self.receivers], subcarrier, layer
+        self._joint = _joint_layers(schedule, listeners.serving)
+
+    def join_streams(self, amplitude: Complex) -> None:
+        """In (N, K, R, M, L), move what others add to a stream into its layer at the serving station."""
+        if self._joint is not None:
+            helping, home = self._joint
+            by_layer = amplitude.transpose(3, 0, 4, 1, 2)
+            np.add.at(by_layer, home, by_layer[helping])
+            by_layer[helping] = 0
+
+
+def _joint_layers(schedule: Index, serving: Index) -> tuple[_Places, _Places] | None:
+    """The layers that carry another station's stream, and those streams' layers there. None without any."""
+    helps = (schedule >= 0) & (serving[schedule] != np.arange(len(schedule))[:, None, None])
+    if not helps.any():
+        return None
+    station, subcarrier, layer = np.nonzero(helps)
+    user, number = schedule[helps], stream_numbers(schedule)
+    home = serving[user], subcarrier
+    same_stream = (schedule[home] == user[:, None]) & (number[home] == number[helps][:, None])
+    assert same_stream.any(axis=1).all(), "the serving station names every stream of its users"
+    return (station, subcarrier, layer), (*home, same_stream.argmax(axis=1))
+
+
 class Scorer:
     """For one `channel` (user, bs, subcarrier, [user_antenna,] antenna)."""
 
@@ -72,7 +111,28 @@ class Scorer:
 
     def receive(self, sent: Transmission) -> "Reception":
         """What the listeners get."""
-        return Reception(amplitudes(self._gain, sent.precoders), sent.schedule, self._listeners)
+        return Reception(amplitudes(self._gain, sent.precoders), Roles(sent.schedule, self._listeners))
+
+
+class SnapshotScorer(Scorer):
+    """For the one channel and the one schedule of a snapshot, whose every iterate is scored."""
+
+    def __init__(self, problem: Problem | Knowledge) -> None:
+        super().__init__(problem.channel, Listeners.of(problem.schedule, problem.serving, problem.noise_w))
+        self._roles = Roles(problem.schedule, self._listeners)
+        self._weight = problem.weights[problem.schedule]
+
+    def sinr(self, precoders: Complex) -> Real:
+        """(M, N, L) of `precoders` (M, N, L, T)."""
+        return Reception(amplitudes(self._gain, precoders), self._roles).sinr()
+
+    def rate(self, precoders: Complex) -> float:
+        """Their weighted sum rate in bit/s/Hz."""
+        return self.weighted_rate(self.sinr(precoders))
+
+    def weighted_rate(self, sinr: Real) -> float:
+        """The weighted sum rate in bit/s/Hz of `sinr` (M, N, L)."""
+        return weighted_rate(self._weight, sinr)
 
 
 def amplitudes(gain: Complex, precoders: Complex) -> Complex:
@@ -91,15 +151,12 @@ class Reception:
     Each part is summed on its own, since total minus signal would lose the interference at a high SINR.
     """
 
-    def __init__(self, amplitude: Complex, schedule: Index, listeners: Listeners) -> None:
-        _join_streams(amplitude, schedule, listeners.serving)
-        self._listeners = listeners
-        self._shape = schedule.shape
-        #: (N, K, L) the layers of its serving station that are meant for a listener
-        self._meant: Mask = schedule[listeners.station, listeners.subcarrier] == listeners.user[..., None]
-        self._own_cell = amplitude[listeners.own_cell]  # (N, K, R, L)
-        amplitude[listeners.own_cell] = 0
-        cells, _, layers = schedule.shape
+    def __init__(self, amplitude: Complex, roles: Roles) -> None:
+        roles.join_streams(amplitude)
+        self._roles, self._listeners, self._meant = roles, roles.listeners, roles.meant
+        self._own_cell = amplitude[self._listeners.own_cell]  # (N, K, R, L)
+        amplitude[self._listeners.own_cell] = 0
+        cells, _, layers = roles.shape
         self._other_cells = amplitude.reshape(*amplitude.shape[:3], cells * layers)
 
     def sinr(self, needed: Real | None = None) -> Real:
@@ -107,19 +164,18 @@ class Reception:
 
         A stream below the SINR `needed` (M, N, L) is not decoded, so its user's later streams suffer from it.
         """
-        subcarrier, listener, layer = np.nonzero(self._meant)
-        places = self._listeners.station[subcarrier, listener], subcarrier, layer
-        sinr = np.zeros(self._shape)
+        receivers, places = self._roles.receivers, self._roles.places
+        sinr = np.zeros(self._roles.shape)
         if self._own_cell.shape[2] == 1:
             signal_w, own_cell_w, other_cells_w = self.powers_w()
-            sinr[places] = (signal_w / (own_cell_w + other_cells_w))[subcarrier, listener]
+            sinr[places] = (signal_w / (own_cell_w + other_cells_w))[receivers]
             return sinr
         # Only the listeners who are served, each with as many rows as any of them has streams.
         served = np.asarray(self._meant.any(axis=2))
-        row = (np.cumsum(served) - 1).reshape(served.shape)[subcarrier, listener]
-        stream = np.cumsum(self._meant, axis=2)[subcarrier, listener, layer] - 1
+        row = (np.cumsum(served) - 1).reshape(served.shape)[receivers]
+        stream = np.cumsum(self._meant, axis=2)[self._meant] - 1
         signal = np.zeros((served.sum(), stream.max(initial=0) + 1, self._own_cell.shape[2]), np.complex128)
-        signal[row, stream] = self._own_cell[subcarrier, listener, :, layer]
+        signal[row, stream] = self._own_cell.swapaxes(2, 3)[self._meant]
         threshold = None
         if needed is not None:
             threshold = np.zeros(signal.shape[:2])
@@ -153,21 +209,6 @@ class Reception:
         own_cell = np.where(self._meant[served][:, None], 0, self._own_cell[served])
         noise = np.sqrt(self._listeners.noise_w[served])[:, None, None] * np.eye(own_cell.shape[1])
         return root(np.concatenate([self._other_cells[served], own_cell, noise], axis=2))
-
-
-def _join_streams(amplitude: Complex, schedule: Index, serving: Index) -> None:
-    """Move what other base stations add to a stream into its layer at the serving station."""
-    helps = (schedule >= 0) & (serving[schedule] != np.arange(len(schedule))[:, None, None])
-    if not helps.any():
-        return
-    station, subcarrier, layer = np.nonzero(helps)
-    user, number = schedule[helps], stream_numbers(schedule)
-    home = serving[user], subcarrier
-    same_stream = (schedule[home] == user[:, None]) & (number[home] == number[helps][:, None])
-    assert same_stream.any(axis=1).all(), "the serving station names every stream of its users"
-    by_layer = amplitude.transpose(3, 0, 4, 1, 2)
-    np.add.at(by_layer, (*home, same_stream.argmax(axis=1)), by_layer[station, subcarrier, layer])
-    by_layer[station, subcarrier, layer] = 0
 
 
 def rates(sinr: Real) -> Real:

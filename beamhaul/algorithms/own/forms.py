@@ -19,9 +19,7 @@ from beamhaul.algorithms.own.precoders import checked
 from beamhaul.algorithms.own.survey import Survey
 from beamhaul.errors import InputError
 from scenarios.arrays import Complex, Mask, Real
-from scenarios.problem.knowledge import Knowledge
-from scenarios.problem.scorer import Listeners, Scorer, weighted_rate
-from scenarios.problem.transmission import Transmission
+from scenarios.problem.scorer import SnapshotScorer
 
 _USE_SLOT = "To have it called at each base station in every slot, name a beamhaul.Algorithm(slot=...)."
 #: What a scheme is likely to ask of its station first.
@@ -97,12 +95,14 @@ def _central(code: Code, brief: Brief) -> Iterator[Proposal]:
     outputs = _outputs(code, brief)
     output = next(outputs)
     best, iteration = Best(brief.settings, output.precoders), 0
+    scorer = None
     while output.status is None:
         iteration += 1
         if brief.agreement.goal == "power":
             best.kept, status = output.precoders, verdict(brief.settings, iteration, change=np.inf)
         else:
-            status = best.after(iteration, output.precoders, _rate(brief.known, output.precoders))
+            scorer = scorer or SnapshotScorer(brief.known)
+            status = best.after(iteration, output.precoders, scorer.rate(output.precoders))
         if status is None and out_of_time(brief.settings, brief.watch):
             status = "time_limit"
         # A generator shows that an iteration was its last only when it is asked for the next.
@@ -113,12 +113,6 @@ def _central(code: Code, brief: Brief) -> Iterator[Proposal]:
             yield output
             output = following
     yield output
-
-
-def _rate(known: Knowledge, precoders: Complex) -> float:
-    scorer = Scorer(known.channel, Listeners.of(known.schedule, known.serving, known.noise_w))
-    sinr = scorer.receive(Transmission(known.schedule, precoders)).sinr()
-    return weighted_rate(known.weights[known.schedule], sinr)
 
 
 def _outputs(code: Code, brief: Brief) -> Iterator[Proposal]:
