@@ -146,6 +146,7 @@ def iterative(coordinator: SnapshotCoordinator, form: Callable[[Brief], Stepping
     signal, interference = coordinator.streams.received(beams)
     best = Best(settings, 0, coordinator.streams.rate(beams), competes=False)
     pushed = {0: beams}
+    noise_w, amplitude = coordinator.brief(coordinator.streams).noise_w, coordinator.streams.amplitude
     stepper = None
     status: Status | None = None
     iteration = 0
@@ -155,12 +156,12 @@ def iterative(coordinator: SnapshotCoordinator, form: Callable[[Brief], Stepping
                 break
             signal, interference = coordinator.streams.received(beams)
             stepper, best = None, Best(settings, iteration, coordinator.streams.rate(beams), competes=False)
-        brief, amplitude = coordinator.brief(coordinator.streams), coordinator.streams.amplitude
         lost = sorted(coordinator.stations[name] for name in coordinator.lost)
-        frozen = np.isin(np.arange(len(beams)), [*settings.frozen, *lost])
-        reported = scaled_reports(signal, interference, brief.noise_w)
+        frozen = np.zeros(len(beams), np.bool_)
+        frozen[[*settings.frozen, *lost]] = True
+        reported = scaled_reports(signal, interference, noise_w)
         with node.computing():
-            stepper = stepper or form(brief)
+            stepper = stepper or form(coordinator.brief(coordinator.streams))
             following = stepper.step(beams * amplitude, *reported, frozen)
         if following is None:
             status = "solver_failed"

@@ -13,6 +13,9 @@ from scenarios.normalised.streams import Streams, spent
 #: The loss in the subproblem's objective, for each stream, that is put down to a solver's tolerance.
 ROUNDING = 1e-6
 
+#: Beams that have been through physical units and back differ by rounding, and are still the same point.
+_SAME = 1e-15
+
 
 class Ascent:
     """Steps from one point to the next. `method` and `epsilon` shape the conic form of the subproblem."""
@@ -35,7 +38,7 @@ class Ascent:
     def step(self, beams: Complex, signal: Complex, interference: Real, frozen: Mask) -> BeamPoint | None:
         """The next point, or None if every solver failed. The arguments are those of `Stepper.step`."""
         task, point = self._task, self._latest
-        if point is None or not np.array_equal(point.beams, beams):
+        if point is None or not (abs(point.beams - beams) <= _SAME * abs(point.beams)).all():
             point = settle(task.streams, beams, beams, frozen)
         subproblem = approximate(point, self._weighting, signal, interference, frozen)
         if not subproblem.moving.any():
