@@ -1,9 +1,12 @@
 """The presets that ship with beamhaul. Each is a TOML file whose first line describes it."""
 
+from collections.abc import Mapping
+from functools import cache
 from importlib.resources import files
 
 
-def presets() -> dict[str, str]:
+@cache
+def presets() -> Mapping[str, str]:
     """Each preset's TOML text by name, `paper` first."""
     texts = {
         entry.name.removesuffix(".toml"): entry.read_text("utf-8")

@@ -52,9 +52,10 @@ def tidy(
 ) -> dict[str, Any]:
     """`values` with keys and choices in lower case. Refuses unknown keys, and true or false as a number."""
     tidied: dict[str, Any] = {}
+    known_keys = table.model_fields
     for written, value in values.items():
         key = str(written).strip().lower()
-        if key not in table.model_fields:
+        if key not in known_keys:
             raise KeyInputError((*path, str(written)), _unknown(root or table, table, key))
         if key in tidied:
             raise KeyInputError((*path, key), "is given twice, in different letter case. Keep one.")
