@@ -55,19 +55,11 @@ def load_result(folder: str | os.PathLike[str]) -> Any:
         True
     """
     folder = Path(folder).expanduser()
-    summary = read_summary(folder)
-    match summary.get("kind"):
-        case None | "slots":
-            return load_run(folder)
-        case "comparison":
-            with whole(folder, "comparison"):
-                return _OpenComparison(folder, summary).loaded()
-        case "sweep":
-            return Sweep(summary, folder)
-        case "reproduction":
-            return Reproduction(summary, folder)
-        case kind:
-            raise InputError(f'{folder}: holds a "{kind}", which is not a result. Give a result folder.')
+    opened = open_to_draw(folder, read_summary(folder))
+    if isinstance(opened, _OpenComparison):
+        with whole(folder, "comparison"):
+            return opened.loaded()
+    return load_run(folder) if isinstance(opened, _OpenRun) else opened
 
 
 def open_to_draw(folder: Path, stored: dict[str, Any]) -> View:
@@ -86,7 +78,7 @@ def open_to_draw(folder: Path, stored: dict[str, Any]) -> View:
         case "reproduction":
             return Reproduction(stored, folder)
         case kind:
-            raise InputError(f'{folder}: holds a "{kind}", which has no report. Give a result folder.')
+            raise InputError(f'{folder}: holds a "{kind}", which is not a result. Give a result folder.')
 
 
 def load_run(folder: Path) -> Result:
