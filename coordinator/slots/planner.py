@@ -26,7 +26,6 @@ class Planner:
         self.weights = np.zeros(users)
         #: (user,) the SINR that a block needs. Only base stations know their users' offsets.
         self.least_sinr = np.full(users, LEAST_SINR if layout.time.link_adaptation == "nr" else 0.0)
-        self.known = np.ones(cells, np.bool_)  #: (bs,) those that take part
         self.scheduler = SCHEDULERS[layout.time.scheduler](layout, np.arange(users))
         self.turn = 0  #: how many plans it has made
         self._layout = layout
@@ -41,14 +40,16 @@ class Planner:
             layout.groups,
             tuning=layout.tuning,
         )
+        self.plan_for(np.ones(cells, np.bool_))
 
-    @property
-    def noise_w(self) -> Real:
-        """(user,) with the long-term mean of the interference whose channels it does not know."""
+    def plan_for(self, known: Mask) -> None:
+        """From now on, only the base stations in `known` (bs,) take part."""
         layout = self._layout
-        unknown = layout.mean_gain * ~(self._hears & self.known)
-        result: Real = layout.noise_w + unknown @ layout.power_w / layout.subcarriers
-        return result
+        self.known = known
+        unknown = layout.mean_gain * ~(self._hears & known)
+        #: (user,) with the long-term mean of the interference whose channels it does not know
+        self.noise_w: Real = layout.noise_w + unknown @ layout.power_w / layout.subcarriers
+        self._listeners = Listeners.everyone(layout.serving, self.noise_w, layout.subcarriers)
 
     def select(self, node: Node, drift: Real | None = None) -> Choice:
         """The kernel's choice. `drift` (user, bs, subcarrier) is the variance of changes to come."""
@@ -59,12 +60,11 @@ class Planner:
         if imposed is not None:
             weight *= layout.eligible(imposed)
         errors = [it * hears[..., None] for it in (layout.error_variance, drift) if it is not None]
-        noise_w = np.tile(self.noise_w, (layout.subcarriers, 1))
         leakage = np.zeros((cells, layout.subcarriers, antennas, antennas), np.complex128)
         with node.computing():
             variance = np.sum(errors, axis=0) if errors else None
             choice = self._selector.choose(
-                self.channel, hears, weight, noise_w, leakage, variance, self.least_sinr
+                self.channel, hears, weight, self._listeners.noise_w, leakage, variance, self.least_sinr
             )
         self.turn += 1
         if imposed is None:
@@ -105,8 +105,7 @@ class Planner:
 
     def receive(self, sent: Transmission) -> Reception:
         """What users would get if the channels were as it knows them."""
-        listeners = Listeners.everyone(self._layout.serving, self.noise_w, self._layout.subcarriers)
-        return Scorer(self.channel, listeners).receive(sent)
+        return Scorer(self.channel, self._listeners).receive(sent)
 
     def outcome(self, beams: Complex) -> tuple[Real, Real, Real]:
         """What it expects of beams (subcarrier, user, antenna), as `Reception.powers_w`."""

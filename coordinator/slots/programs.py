@@ -112,7 +112,9 @@ class _SlotCoordinator(SlotNode):
                 for name, index in self._stations.items()
                 if name in self.updates
             }
-            self.planner.known[:] = [index in rounds for index in self._stations.values()]
+            known = np.array([index in rounds for index in self._stations.values()])
+            if (known != self.planner.known).any():
+                self.planner.plan_for(known)
             self.answer(rounds)
             self._planned, self._waiting_since = max(rounds.values()), None
 

@@ -191,8 +191,7 @@ class Reception:
     def powers_w(self) -> tuple[Real, Real, Real]:
         """(N, K) for one antenna: the signal, the own cell's interference, and the rest with the noise."""
         power_w = squared(self._own_cell[:, :, 0])
-        signal_w = np.einsum("nkl->nk", np.where(self._meant, power_w, 0.0))
-        own_cell_w = np.einsum("nkl->nk", np.where(self._meant, 0.0, power_w))
+        signal_w, own_cell_w = np.vecdot(power_w, self._meant), np.vecdot(power_w, ~self._meant)
         return signal_w, own_cell_w, self._with_noise_w(self._other_cells)[..., 0]
 
     def other_cells_w(self, receivers: Complex) -> Real:
@@ -201,7 +200,7 @@ class Reception:
 
     def _with_noise_w(self, amplitude: Complex) -> Real:
         parts = amplitude.view(np.float64)
-        result: Real = np.einsum("nkrx,nkrx->nkr", parts, parts) + self._listeners.noise_w[..., None]
+        result: Real = np.vecdot(parts, parts) + self._listeners.noise_w[..., None]
         return result
 
     def _disturbance(self, served: Mask) -> Complex:
