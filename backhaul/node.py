@@ -109,13 +109,16 @@ class Node:
     def computing(self, iterations: Callable[[], int] = lambda: 1) -> Iterator[None]:
         """Wrap an update: it counts towards `solve_s` and is charged as compute time.
 
+        What is sent within the block is among its results, and so leaves when the block's time has passed.
         `iterations` says afterwards how many times a fixed compute time is due.
         """
-        before_s = self.watch.busy_s
+        before_s, sent_before = self.watch.busy_s, len(self._sends)
         with self.watch.running():
             yield
         spent_s = self.watch.busy_s - before_s
         self.busy_ns += round(spent_s * 1e9) if self._compute_ns is None else self._compute_ns * iterations()
+        for index in range(sent_before, len(self._sends)):
+            self._sends[index] = self._sends[index]._replace(after_ns=self.busy_ns)
         self.observe(
             "computed", seconds=spent_s, counts=dict(self.watch.counts), warnings=self.watch.warnings
         )

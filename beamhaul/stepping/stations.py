@@ -27,19 +27,21 @@ class SteppedNode(StationNode):
         super().on_slot(sensed)
 
     def choose(self) -> None:
-        """The caller will."""
-        self.waiting = True
+        """The caller will. The compute time starts now, so that what the caller sends leaves after it."""
+        with self.node.computing():
+            self.waiting = True
 
     def send(self, peers: Iterable[int], update: Message | Typed) -> None:
         """In a run, a base station that does not choose sends nothing."""
         if self.waiting:
             super().send(peers, update)
 
-    def answer(self, precoders: Complex, warnings: Iterable[str]) -> None:
+    def answer(self, precoders: Complex, warnings: list[str]) -> None:
         """Go on as if a scheme had returned `precoders`."""
         self.waiting = False
-        with self.node.computing():
-            self.node.watch.warnings += warnings
+        if warnings:
+            with self.node.computing(iterations=lambda: 0):
+                self.node.watch.warnings += warnings
         self.take_turn(precoders)
 
     def stand_in(self, sensed: Body) -> "SteppedNode":

@@ -5,6 +5,7 @@ from collections import defaultdict
 import numpy as np
 import pytest
 
+import beamhaul
 from tests.support.slots import first_difference, on_model
 
 COORDINATED = ["wmmse:one-shot", "wmmse:guided", "wmmse:peer", "spca-fast:iterative"]
@@ -56,6 +57,25 @@ def test_radio_time_does_not_wait_for_a_computation():
     assert (np.flatnonzero((precoders[1:] != precoders[:-1]).any(axis=1)) + 1).tolist() == list(
         range(4, 60, 5)
     )
+
+
+def announcing(station):
+    step = station.local_step()
+    station.send(station.peers, {"price": step.price})
+    return step.precoders
+
+
+@pytest.mark.parametrize(
+    ("choice", "after_ms"),
+    [("wmmse:peer", 4.5), ((beamhaul.Algorithm(slot=announcing), "peer"), 4.5), ("wmmse:guided", 0)],
+    ids=["prices", "a user's scheme", "CSI"],
+)
+def test_a_message_leaves_when_its_contents_have_been_computed(choice, after_ms):
+    """Prices come from the local step. CSI does not, and is uploaded before it."""
+    result = on_model(choice, settings={"backhaul.compute_ms": 4.5})
+    sent = [row for row in result.messages if row.source == "bs0"]
+    assert [1e3 * row.sent_s - row.round for row in sent] == pytest.approx([after_ms] * len(sent), abs=1e-9)
+    assert sorted({row.round for row in sent}) == list(range(0, 60, 5))
 
 
 def test_a_slow_coordinator_plans_from_the_newest_channels_and_builds_no_backlog():
