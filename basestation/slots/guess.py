@@ -37,11 +37,18 @@ class PriceGuess:
             share = float(served @ (1 / (1 + served))) / len(served)
             self._signal_share += newest * (share - self._signal_share)
 
-    def price(self, weights: Real, channel: Complex, interference_w: Real, imposed: Index | None) -> Real:
+    def price(
+        self,
+        weights: Real,
+        channel: Complex,
+        error_variance: Real | None,
+        interference_w: Real,
+        imposed: Index | None,
+    ) -> Real:
         """(subcarrier, user) in weighted nats per watt.
 
-        `weights` (own user,) and `interference_w` (subcarrier, own user) are its own users'. `channel` is
-        (user, subcarrier, antenna), and `imposed` (bs, subcarrier, layer) the scheduler's.
+        `weights` (own user,) and `interference_w` (subcarrier, own user) are its own users'. `channel` and
+        `error_variance` are as in `ChannelKnowledge`, and `imposed` as in `UserScheduler`.
         """
         layout, tuning, power_w = self._layout, self._layout.tuning, self._layout.power_w[self._index]
         if not (weighted := np.count_nonzero(weights)):
@@ -60,10 +67,9 @@ class PriceGuess:
         flat = channel.reshape(len(channel), -1)
         unsteered_w = np.vecdot(flat, flat).real * (power_w / layout.subcarriers**2 / layout.antennas)
         felt_w = tuning.guess_felt_share * (self._streams / layout.antennas) ** 2 * unsteered_w
-        if layout.error_variance is not None:
+        if error_variance is not None:
             # No beam can spare a user what passes through the error of the estimate.
-            variance = layout.error_variance[:, self._index].T
-            felt_w = felt_w + tuning.guess_error_factor * variance * power_w / layout.subcarriers
+            felt_w = felt_w + tuning.guess_error_factor * error_variance.T * power_w / layout.subcarriers
         felt = per_weight.sum() * felt_w
         result: Real = tuning.guess_scale * self._signal_share * served / (typical + felt)
         return result

@@ -97,8 +97,8 @@ class StationNode(SlotNode):
     @property
     def guessed_price(self) -> Real:
         """(subcarrier, user) a price for users of whom it knows little. See `guess`."""
-        imposed = self.cell.scheduler.imposed(self.turn)
-        return self._guess.price(self.weights, self.channel, self.interference_w, imposed)
+        csi, imposed = self.cell.csi, self.cell.scheduler.imposed(self.turn)
+        return self._guess.price(self.weights, csi.channel, csi.error_variance, self.interference_w, imposed)
 
     def send(self, peers: Iterable[int], update: Message | Typed) -> None:
         """Send peers an update, if one is due."""
@@ -116,6 +116,7 @@ class StationNode(SlotNode):
         interference_w: Real | None = None,
         weights: Real | None = None,
         channel: Complex | None = None,
+        error_variance: Real | None = None,
         selector: Selector | None = None,
     ) -> Step:
         """The users and beams that maximise its own weighted rate, less the price of what it leaks.
@@ -125,6 +126,7 @@ class StationNode(SlotNode):
             interference_w: (subcarrier, own user) what its own users will meet. Default: as reported.
             weights: (subcarrier, own user). Default: the scheduler's.
             channel: (user, subcarrier, antenna). Default: its estimate.
+            error_variance: (user, subcarrier) of the error in each entry. Default: that of its estimate.
             selector: the kernel's state, which the step moves on. Default: its own.
         """
         from basestation.kernels.leakage_cost import leakage
@@ -135,18 +137,20 @@ class StationNode(SlotNode):
         weight = np.empty(self.interference_w.shape)
         weight[:] = self.weights if weights is None else weights
         channel, own = (csi.channel, csi.own) if channel is None else (channel, channel[users])
+        if error_variance is None:
+            error_variance = csi.error_variance
         if price is None:
             by_user = weight[0] if weights is None else weight.max(axis=0)
-            price = self._guess.price(by_user, channel, self.interference_w, imposed)
+            price = self._guess.price(by_user, channel, error_variance, self.interference_w, imposed)
         if imposed is not None:
             weight *= layout.eligible(imposed)[:, users]
         paid = np.array(price, order="C")
         paid[:, users] = 0
         cost, identity = leakage(channel, paid), self._identity
         variance = None
-        if csi.error_variance is not None:
-            variance = csi.error_variance[users, None]
-            cost += np.einsum("un,nu->n", csi.error_variance, paid)[:, None, None] * identity
+        if error_variance is not None:
+            variance = error_variance[users, None]
+            cost += np.einsum("un,nu->n", error_variance, paid)[:, None, None] * identity
         noise_w = np.array(
             self.interference_w if interference_w is None else interference_w, float, order="C"
         )

@@ -94,6 +94,30 @@ def test_a_perfect_predictor_undoes_the_delay_of_csi(tmp_path):
     assert stale.sum() < 0.9 * fresh.sum()
 
 
+@pytest.mark.parametrize("settings", [{}, {"network.antenna_power_w": 16}])
+def test_a_perfect_estimator_that_says_so_undoes_the_noise_of_pilots(settings):
+    exact = beamhaul.Simulation(SCENARIO, settings)
+    noisy = beamhaul.Simulation(SCENARIO, settings | {"channel.pilot_power_w": 0.3})
+    knowing, estimating, done = exact.reset(), noisy.reset(), False
+    while not done:
+        pairs = list(zip(knowing, estimating, strict=True))
+        cautious = [it.local_step(0.1, channel=true.channel).precoders for true, it in pairs]
+        sure = [it.local_step(0.1, channel=true.channel, error_variance=0).precoders for true, it in pairs]
+        assert not np.allclose(cautious, sure)
+        knowing, expected, done = exact.step([it.local_step(0.1).precoders for it in knowing])
+        estimating, rates, _ = noisy.step(sure)
+        np.testing.assert_allclose(rates, expected, rtol=1e-9, atol=1e-12)
+
+
+def test_the_guessed_price_follows_the_error_that_is_given():
+    """An MMSE estimate of a link with the gain g has the error g / (1 + g · pilot SNR)."""
+    noisy = beamhaul.Simulation(SCENARIO, {"channel.pilot_power_w": 0.3}).reset()[1]
+    exact = beamhaul.Simulation(SCENARIO).reset()[1]
+    gain = np.where(noisy.serving == 1, 1, 10**-0.6)[:, None]
+    step = exact.local_step(channel=noisy.channel, error_variance=gain / (1 + 0.3 * gain))
+    np.testing.assert_allclose(step.precoders, noisy.local_step().precoders, rtol=1e-9, atol=1e-12)
+
+
 @pytest.mark.parametrize(
     ("arguments", "words"),
     [
@@ -104,6 +128,8 @@ def test_a_perfect_predictor_undoes_the_delay_of_csi(tmp_path):
         ({"channel": np.ones((3, 2, 2))}, r"shape \(3, 2, 2\) as channel. Give \(9, 2, 2\)"),
         ({"channel": "h"}, "a str as channel"),
         ({"channel": np.full((9, 2, 2), np.nan)}, "nan in channel"),
+        ({"error_variance": -1}, "-1.0 in error_variance"),
+        ({"error_variance": np.ones((2, 9))}, r"error_variance of shape \(2, 9\). Give \(9, 2\)"),
     ],
 )
 def test_bad_weights_and_channels_are_refused(arguments, words):

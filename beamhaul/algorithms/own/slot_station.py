@@ -137,10 +137,11 @@ class SlotStation:
         *,
         weights: ArrayLike | None = None,
         channel: ArrayLike | None = None,
+        error_variance: ArrayLike | None = None,
     ) -> Step:
         """Choose the users and beams that maximise its own weighted rate, less the price of what it leaks.
 
-        The first three arguments may be anything that broadcasts to their shape. You may try any number of
+        All arguments but `channel` may be anything that broadcasts to their shape. You may try any number of
         steps in a slot. Those that you do not transmit change nothing.
 
         Args:
@@ -151,6 +152,9 @@ class SlotStation:
             weights: (own user,) or (subcarrier, own user), from your own scheduler. A user with 0 is not
                 served. Only their ratios matter, but prices are in their unit. Default: the scheduler's.
             channel: (user, subcarrier, antenna), from your own predictor. Default: its estimate.
+            error_variance: (user, subcarrier) the variance of the error in each entry of the channel, for
+                which the step allows. 0 takes the channel as exact. Default: that of its pilots, even if you
+                give a `channel`.
 
         Returns:
             Its `precoders` are (subcarrier, own user, antenna) in √W. Its `price` (subcarrier, own user) is
@@ -162,7 +166,8 @@ class SlotStation:
             expected_w = None if interference_w is None else self._interference_w(interference_w)
             weight = None if weights is None else self._weights(weights)
             estimate = None if channel is None else self._channel(channel)
-        return self._tries.step(self._station, paid, expected_w, weight, estimate)
+            variance = None if error_variance is None else self._error_variance(error_variance)
+        return self._tries.step(self._station, paid, expected_w, weight, estimate, variance)
 
     def _settle(self, precoders: Complex) -> None:
         """These are what the base station transmits in this slot."""
@@ -202,6 +207,13 @@ class SlotStation:
             )
         _refuse_any(~np.isfinite(channel), "channel", channel, "Give finite amplitudes.")
         return np.array(channel, np.complex128, order="C")
+
+    def _error_variance(self, given: ArrayLike) -> Real:
+        shape = self._station.channel.shape[:2]
+        variance = _numbers("local_step", "error_variance", given, shape, "user, subcarrier")
+        wrong = ~(np.isfinite(variance) & (variance >= 0))
+        _refuse_any(wrong, "error_variance", variance, "Give variances from 0 on.")
+        return variance
 
 
 def view_of(station: StationNode) -> SlotStation:

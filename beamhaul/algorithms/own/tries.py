@@ -5,6 +5,7 @@ weights. A user's code may try many steps and transmit one, and its weights may 
 disturb that start.
 """
 
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -38,18 +39,26 @@ class Tries:
         interference_w: Real | None,
         weights: Real | None,
         channel: Complex | None,
+        error_variance: Real | None,
     ) -> Step:
         """`StationNode.local_step`, which leaves the base station as it is."""
         selector = station.selector.fork()
+        local_step = partial(
+            station.local_step,
+            interference_w=interference_w,
+            channel=channel,
+            error_variance=error_variance,
+            selector=selector,
+        )
         if weights is None or not weights.any():
-            step = station.local_step(price, interference_w, weights, channel, selector)
+            step = local_step(price, weights=weights)
             total = float(station.weights.sum()) if weights is None else 0.0
         else:
             given = weights.max(axis=0)
             total = self._total_for(given / given.sum(), station.weights)
             size = given.sum() / total
             scaled_price = None if price is None else price / size
-            step = station.local_step(scaled_price, interference_w, weights / size, channel, selector)
+            step = local_step(scaled_price, weights=weights / size)
             step = step._replace(price=step.price * size, cost=step.cost * size)
         self._tries.append(_Try(step.precoders.copy(), selector, total))
         return step
