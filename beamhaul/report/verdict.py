@@ -17,6 +17,7 @@ from scenarios.errors import counted
 #: An algorithm this close to the best rate is worth naming if it is cheaper.
 _NEAR = 0.01
 _MOST_TIES = 4
+_NO_RESULT = ("failed", "refused")
 
 
 def entries_of(summary: ComparisonSummary) -> list[RowEntry]:
@@ -70,6 +71,10 @@ def findings(summary: ComparisonSummary) -> list[str]:
     if not found:
         any_ran = any(each.stored["folder"] for each in entries)
         return ["No algorithm met the targets." if any_ran else "No algorithm gave a result."]
+    # Whoever reads the verdict alone would take these to have lost.
+    absent = [it.choice for it in entries if it.stored["status"] in _NO_RESULT and not it.stored["drops"]]
+    if absent:
+        found[0] += f" There is no result for {listed(absent)}: the table's `note` says why."
     return found
 
 

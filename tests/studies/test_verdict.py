@@ -102,6 +102,12 @@ def test_without_a_baseline_no_gain_is_stated():
     assert "Only the ideal reference ran" in findings(compared({"wmmse:ideal": [13]}))[0]
 
 
+def test_the_verdict_names_a_choice_that_has_no_result():
+    failed = compared({"mrt": [None, None], "slnr": [10, 11]})["verdict"]
+    assert failed.endswith("There is no result for mrt:none: the table's `note` says why.")
+    assert "no result" not in compared({"mrt": [None, None, 9], "slnr": [10, 11, 12]})["verdict"]
+
+
 def test_starved_users_and_those_out_of_reach_are_shown_where_there_are_some():
     schemes = {"slnr": [[0, 5, 5]] * 2, "wmmse:peer": [[4, 5, 5]] * 2}
     counts = {"slnr:none": {"starved_users": 1}, "wmmse:peer": {"starved_users": 0}}
