@@ -197,7 +197,7 @@ def _largest_gain(family: Family, gained: Iterable[PointEntry]) -> Iterator[str]
 def _ranges(family: Family) -> str:
     def span(name: str) -> str:
         means = [each[name] for each in family.group.entries]
-        low, high = (show_mean(float(f"{pick(means):.3g}"), None, METRICS[name].unit) for pick in (min, max))
+        low, high = (show_mean(pick(means), None, METRICS[name].unit, digits=3) for pick in (min, max))
         extent = f"is {low}" if low == high else f"runs from {low} to {high}"
         return f"the {in_sentence(family.title(name))} {extent}"
 

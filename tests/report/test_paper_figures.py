@@ -59,6 +59,14 @@ def test_a_bad_style_or_formula_is_refused(swept, options, message):
         swept.plot(**options)
 
 
+def test_the_range_of_a_cost_shows_no_digit_that_was_rounded_away(tmp_path):
+    vary = {"network.subcarriers": [1, 400]}
+    swept = sweep_folder(tmp_path, vary, 1, {"algorithm.name": "wmmse"}, "rayleigh")
+    most_bytes = max(point["wire_bytes"]["mean"] for point in swept["points"])
+    (shown,) = re.findall(r"Over the grid, .* to ([\d.]+) kB", " ".join(findings(swept)))
+    assert float(shown) == round(most_bytes / 1e3, 1)
+
+
 def test_the_distribution_of_user_rates_is_that_of_the_table(swept):
     rows = [row for row in read_csv(swept.folder / "users.csv") if row["algorithm.name"] == "zf"]
     rates = sorted(float(row["rate"]) for row in rows if row["network.snr_db"] == "20")
