@@ -116,7 +116,11 @@ class StationsEnv(ParallelEnv):  # type: ignore[misc]
         given = self._reward(station, rates)
         reward = as_array_or_object(given)
         if reward.dtype.kind not in "biuf" or reward.size != 1 or not np.isfinite(reward).all():
-            raise refusal(station, f"gave the reward {given}. Give one finite number.")
+            raise refusal(
+                station,
+                f"gave the reward {given} for slot {station.slot - 1}, which has ended and cannot be tried "
+                "again. Give one finite number.",
+            )
         return float(reward.item())
 
     def _observations(self) -> ByAgent:

@@ -43,7 +43,8 @@ def parallel_env(
             to spend, from 0 to 1, and a factor on the guessed price, from 0 to 4.
         action_space: the Gymnasium space of your `act`, or a dict with one for each agent.
         reward: "network" gives every agent the slot's sum rate in bit/s/Hz, and "cell" that of its own
-            users. A function `reward(station, rates)` gets the slot's rates (user,).
+            users. A function `reward(station, rates)` gets the slot's rates (user,), and the base station at
+            the start of the next slot.
 
     Returns:
         A `pettingzoo.ParallelEnv`.

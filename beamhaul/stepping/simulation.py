@@ -4,7 +4,7 @@ import time
 from collections.abc import Iterable, Mapping
 from copy import deepcopy
 from dataclasses import replace
-from typing import Any, NoReturn
+from typing import Any
 
 from numpy.typing import ArrayLike
 
@@ -102,7 +102,8 @@ class Simulation:
 
         Returns:
             The base stations at the start of the next slot; the rates (user,) that this slot delivered, in
-                bit/s/Hz summed over subcarriers; and whether it was the last slot.
+                bit/s/Hz summed over subcarriers; and whether it was the last slot. A user with several
+                streams has one rate here, and one for each stream in `station.delivered`.
 
         Raises:
             InputError: if a base station cannot transmit its precoders. Nothing has changed then, so the
@@ -137,6 +138,12 @@ class Simulation:
         result.summary.update({"algorithm": STEPPED, "algorithm_sha256": None})
         return result
 
+    def __getstate__(self) -> dict[str, Any]:
+        # Nodes are generators, which cannot be copied. A shallow copy would step this very run.
+        if self._episode is not None:
+            raise TypeError("A simulation cannot be copied or pickled after its first reset. Make a new one.")
+        return vars(self)
+
     def _started(self, method: str) -> "_Episode":
         if self._episode is None:
             raise InputError(f"{method}: no slot is under way. Call reset() first, which starts slot 0.")
@@ -159,9 +166,6 @@ class _Episode:
         self.run = SlotRun(self.plan, self.engine, silent)
         self.stations = [CallersStation() for _ in self._nodes]
         self._show(self.run.start_slot())
-
-    def __getstate__(self) -> NoReturn:
-        raise TypeError("A simulation cannot be copied or pickled after its first reset. Make a new one.")
 
     def checked(self, precoders: Any) -> _Answers:
         """What the active base stations will transmit. It changes nothing."""

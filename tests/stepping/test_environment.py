@@ -119,7 +119,7 @@ def test_a_refused_action_changes_nothing(actions, words):
         ({"act": OWN["act"], "action_space": 3}, "action_space: is an int"),
         ({"act": OWN["act"], "action_space": {"bs0": Discrete(2)}}, "None for bs1"),
         ({"reward": "sum"}, "reward.*network, cell"),
-        ({"reward": lambda station, rates: np.nan}, "At bs0 in slot 1.*reward nan"),
+        ({"reward": lambda station, rates: np.nan}, "At bs0 in slot 1.*reward nan for slot 0"),
         ({"observe": 3}, "observe: is"),
         ({"observe": lambda station: station.channel}, "At bs0 in slot 0.*complex"),
         ({"observe": lambda station: np.ones(1 + station.slot)}, r"At bs0 in slot 1.*shape \(2,\)"),

@@ -108,8 +108,9 @@ def test_a_reset_leaves_the_old_stations_behind():
     simulation = beamhaul.Simulation(SCENARIO)
     old, new = simulation.reset(), simulation.reset()
     assert [it.active for it in (*old, *new)] == [False] * 3 + [True] * 3
-    with pytest.raises(TypeError, match="cannot be copied"):
-        copy.deepcopy(simulation)
+    for copied in (copy.copy, copy.deepcopy):
+        with pytest.raises(TypeError, match="cannot be copied"):
+            copied(simulation)
 
 
 def test_a_problem_can_be_stepped():
