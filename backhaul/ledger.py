@@ -97,7 +97,8 @@ class Ledger(Sequence[Transfer]):
         times_s = np.asarray(times_s, np.float64)
         before = np.zeros(len(times_s), np.int64)
         for block in self.blocks():
-            before += np.r_[0, np.cumsum(block["wire_bytes"])][np.searchsorted(block["sent_s"], times_s)]
+            running_bytes = np.cumsum(np.append(0, block["wire_bytes"]))
+            before += running_bytes[np.searchsorted(block["sent_s"], times_s)]
         return list(before.tolist())
 
     def __len__(self) -> int:

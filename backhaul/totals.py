@@ -30,9 +30,9 @@ class Totals:
             kind: self.under_way_s.get(kind, (0.0, 0.0)) for kind in (*self.under_way_s, *new_kinds)
         }
         names = list(under_way_s)
-        kinds = np.r_[self.kinds, np.array([names.index(kind) for kind in new_kinds], np.int64)]
+        kinds = np.append(self.kinds, np.array([names.index(kind) for kind in new_kinds], np.int64))
 
-        counts = np.pad(self.counts, ((0, len(new_kinds)), (0, 0)))
+        counts = np.concatenate([self.counts, np.zeros((len(new_kinds), len(_COUNTED)), np.int64)])
         route = block["route"].astype(np.intp)
         counts[:, 0] += np.bincount(route, minlength=len(counts))
         for column in (1, 2):
@@ -43,10 +43,10 @@ class Totals:
             rows = delivered_kind == number
             sent_s, arrived_s = block["sent_s"][rows], block["arrived_s"][rows]
             total_s, latest_s = under_way_s[kind]
-            covered_s = np.maximum.accumulate(np.r_[latest_s, arrived_s])
+            covered_s = np.maximum.accumulate(np.append(latest_s, arrived_s))
             added_s = np.maximum(arrived_s - np.maximum(sent_s, covered_s[:-1]), 0)
             # Added one by one, so that the last digits do not depend on where a block ends.
-            under_way_s[kind] = float(np.cumsum(np.r_[total_s, added_s])[-1]), float(covered_s[-1])
+            under_way_s[kind] = float(np.cumsum(np.append(total_s, added_s))[-1]), float(covered_s[-1])
         return Totals(counts, under_way_s, kinds)
 
     def summary(self, routes: Sequence[Route]) -> dict[str, Any]:

@@ -13,9 +13,6 @@ from scenarios.normalised.streams import Streams, spent
 #: The loss in the subproblem's objective, for each stream, that is put down to a solver's tolerance.
 ROUNDING = 1e-6
 
-#: Beams that have been through physical units and back differ by rounding, and are still the same point.
-_SAME = 1e-15
-
 
 class Ascent:
     """Steps from one point to the next. `method` and `epsilon` shape the conic form of the subproblem."""
@@ -38,7 +35,7 @@ class Ascent:
     def step(self, beams: Complex, signal: Complex, interference: Real, frozen: Mask) -> BeamPoint | None:
         """The next point, or None if every solver failed. The arguments are those of `Stepper.step`."""
         task, point = self._task, self._latest
-        if point is None or not (abs(point.beams - beams) <= _SAME * abs(point.beams)).all():
+        if point is None or not _are_same(point.beams, beams):
             point = settle(task.streams, beams, beams, frozen)
         subproblem = approximate(point, self._weighting, signal, interference, frozen)
         if not subproblem.moving.any():
@@ -70,6 +67,11 @@ class Ascent:
         """The beams of the point chosen. It is remembered, since the next step mostly starts there."""
         self._latest = point
         return None if point is None else point.beams.copy()
+
+
+def _are_same(beams: Complex, other: Complex) -> bool:
+    """Beams that have been through physical units and back differ by rounding, and are still the same."""
+    return np.array_equal(beams, other) or bool((abs(beams - other) <= 1e-15 * abs(beams)).all())
 
 
 def settle(streams: Streams, beams: Complex, before: Complex, frozen: Mask) -> BeamPoint:
