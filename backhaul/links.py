@@ -75,16 +75,15 @@ def patience_ns(topology: Topology, settings: BackhaulSettings, largest_bytes: M
     if settings.timeout_ms is not None:
         return nanoseconds(settings.timeout_ms)
 
-    def crossing_ns(one: str, other: str, load_bytes: int) -> int:
+    def crossing_ns(line: Line, load_bytes: int) -> int:
         # Twice the load: a node can be one round ahead of its neighbour.
-        line = topology.line(one, other)
         return (settings.max_retransmissions + 1) * (
             line.sending_ns(2 * load_bytes) + retry_ns(line, settings)
         )
 
     largest = {name: wire_bytes(size, settings) for name, size in largest_bytes.items()}
     if topology.is_mesh:
-        return crossing_ns(topology.ends[0], topology.ends[-1], 2 * max(largest.values()))
+        return max(crossing_ns(line, 2 * max(largest.values())) for line in topology.kinds_of_line)
     load: Counter[frozenset[str]] = Counter()
     for destination in topology.ends:
         carried = Counter({name: max(largest[name], largest[destination]) for name in topology.ends})
@@ -95,6 +94,7 @@ def patience_ns(topology: Topology, settings: BackhaulSettings, largest_bytes: M
     for destination in topology.ends:
         route_ns = {destination: 0}
         for here, onward in topology.towards(destination).items():
-            route_ns[here] = route_ns[onward] + crossing_ns(here, onward, load[frozenset((here, onward))])
+            load_bytes = load[frozenset((here, onward))]
+            route_ns[here] = route_ns[onward] + crossing_ns(topology.line(here, onward), load_bytes)
         longest_ns = max(longest_ns, *(route_ns[name] for name in topology.ends))
     return longest_ns

@@ -77,6 +77,9 @@ class BackhaulSettings(LinkSettings):
 
     topology: Literal["mesh", "star", "ring"] | list[ListedLink] = "mesh"
     """`mesh`, `star`, `ring`, or a list such as `[{between = ["bs0", "coordinator"], link = "dsl"}]`."""
+    within_site: Preset | None = None
+    """The type of the links between the sectors of one site, which no other key changes. They do not count as
+    backhaul load. Default: they are as any other link."""
     csi_bits: Bits | None = None
     """Bits per real number of the CSI that base stations send. Default: float64, without quantisation."""
     precoder_bits: Bits | None = None

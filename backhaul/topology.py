@@ -2,9 +2,10 @@
 
 import heapq
 from collections.abc import Mapping, Sequence
+from itertools import combinations
 from typing import NamedTuple
 
-from backhaul.settings import BackhaulSettings, LinkSettings, nanoseconds
+from backhaul.settings import PRESETS, BackhaulSettings, LinkSettings, nanoseconds
 
 HUB = "hub"
 
@@ -38,18 +39,26 @@ class Topology:
     """The links between `stations` and, if the protocol has one, the centre. Routes are fixed.
 
     A listed topology may name the centre even when it is not `attended`: its site then only forwards.
+    With `within_site`, stations that have the same number in `sites` are joined by that type of link, whatever
+    the topology says of them.
     """
 
     def __init__(
-        self, settings: BackhaulSettings, stations: Sequence[str], centre: str, attended: bool
+        self,
+        settings: BackhaulSettings,
+        stations: Sequence[str],
+        centre: str,
+        attended: bool,
+        sites: Sequence[int] = (),
     ) -> None:
         self.ends = [*stations, centre] if attended else list(stations)  #: the nodes that run a program
         settings = settings.resolved()
         self._common = Line.of(settings, settings)
-        # A mesh needs no tables, which would grow with the square of the nodes.
+        # A mesh lists only the links within sites. All of them would grow with the square of the nodes.
         self.is_mesh = settings.topology == "mesh"
         self._lines: dict[str, dict[str, Line]] = {name: {} for name in self.ends}
         self._routes: dict[str, dict[str, str]] = {}
+        self._sites: dict[str, int] = {}
         if settings.topology == "star":
             for station in stations:
                 self._join(station, centre if attended else HUB, self._common)
@@ -67,10 +76,14 @@ class Topology:
                 if one == other or self.linked(one, other):
                     raise TopologyError(f"{key}: {one} and {other} are joined already. Remove the link.")
                 self._join(one, other, Line.of(link, settings))
-            if apart := [name for name in self.ends[1:] if name not in self.towards(self.ends[0])]:
-                raise TopologyError(
-                    f"backhaul.topology: no path leads from {self.ends[0]} to {', '.join(apart)}. Add a link."
-                )
+        if settings.within_site is not None:
+            self._join_sites(dict(zip(stations, sites, strict=True)), *PRESETS[settings.within_site])
+        if isinstance(settings.topology, list) and (
+            apart := [name for name in self.ends[1:] if name not in self.towards(self.ends[0])]
+        ):
+            raise TopologyError(
+                f"backhaul.topology: no path leads from {self.ends[0]} to {', '.join(apart)}. Add a link."
+            )
 
     @property
     def nodes(self) -> list[str]:
@@ -80,8 +93,17 @@ class Topology:
     @property
     def least_latency_ns(self) -> int:
         """No node can affect another sooner than this."""
-        listed = (line.latency_ns for lines in self._lines.values() for line in lines.values())
-        return min(listed, default=self._common.latency_ns)
+        return min((line.latency_ns for line in self.kinds_of_line), default=self._common.latency_ns)
+
+    @property
+    def kinds_of_line(self) -> set[Line]:
+        """Those that its links have."""
+        listed = {line for lines in self._lines.values() for line in lines.values()}
+        return listed | {self._common} if self.is_mesh else listed
+
+    def within_site(self, one: str, other: str) -> bool:
+        """Whether the link between the two is one of `backhaul.within_site`."""
+        return one in self._sites and self._sites[one] == self._sites.get(other)
 
     def linked(self, one: str, other: str) -> bool:
         """Whether one link joins the two."""
@@ -89,7 +111,7 @@ class Topology:
 
     def line(self, one: str, other: str) -> Line:
         """The properties of the link between two neighbours."""
-        return self._common if self.is_mesh else self._lines[one][other]
+        return self._lines[one].get(other, self._common) if self.is_mesh else self._lines[one][other]
 
     def next_hop(self, here: str, destination: str) -> str:
         """The neighbour on the least-latency path."""
@@ -109,6 +131,12 @@ class Topology:
             del hops[destination]
             self._routes[destination] = hops
         return self._routes[destination]
+
+    def _join_sites(self, sites: dict[str, int], latency_ms: float, rate_mbps: float) -> None:
+        self._sites = sites
+        for one, other in combinations(sites, 2):
+            if sites[one] == sites[other]:
+                self._join(one, other, Line(nanoseconds(latency_ms), rate_mbps, jitter_ns=0, loss=0.0))
 
     def _join(self, one: str, other: str, line: Line) -> None:
         self._lines.setdefault(one, {})[other] = self._lines.setdefault(other, {})[one] = line

@@ -20,8 +20,9 @@ class AlgorithmSettings(Settings):
     """The keyword arguments of your own algorithm. Their names keep their letter case."""
     protocol: ProtocolName | None = None
     """How nodes cooperate. Each algorithm has its default. `guided` and `ideal` need `time.slots`."""
-    neighbours: NonNegativeInt | None = None
-    """Each base station coordinates with this many others, and with any that choose it. Default: all."""
+    neighbours: NonNegativeInt | Literal["site"] | None = None
+    """Each base station coordinates with this many others, and with any that choose it. With `site` it
+    coordinates only within its site. Default: all."""
     solver: Literal["auto", "ecos", "clarabel", "structured"] = "auto"
     """The solver of the convex subproblems, for algorithms that have them: the structured solver, or the
     conic solver ECOS or Clarabel."""

@@ -35,6 +35,9 @@ class Tuning(Settings):
     correlation_smoothing: Smoothing = 0.3
     """The smoothing of the measured correlation of a channel over time. It is measured only once per message
     age, so it has to learn fast."""
+    predictor_smoothing: Smoothing = 0.01
+    """Under `linear`, the smoothing of each link's covariance in time, per sounding. A larger one follows a
+    user who turns or stops sooner, and learns weak links less well."""
 
     # Link adaptation
     offset_step_db: Length = 1.0

@@ -31,20 +31,27 @@ def places(bearing_deg: float) -> Array:
 
 def ours(state: int, fading: str) -> Array:
     """(slot, user, subband, antenna)."""
-    from scenarios.channels.fading import Fading
+    from scenarios.channels.fading import in_slots
     from scenarios.channels.links import Deployment, Users
+    from scenarios.channels.rays import ClusteredDrop, with_clusters
     from scenarios.channels.scattering import doppler_hz
     from scenarios.channels.tr38901 import ENVIRONMENTS
-    from scenarios.channels.urban import ClusteredDrop, TappedDrop
+    from scenarios.channels.urban import TappedDrop
     from scenarios.problem import Problem
     from scenarios.seeds import Seed
 
     site = Deployment(ENVIRONMENTS["uma"], 1, 3, 500, False, CARRIER_GHZ)
     links = site.links(Users.outdoors(places(30)), np.random.default_rng(1))
-    links = links._replace(state=np.full_like(links.state, state))
-    drop = {"correlated": ClusteredDrop, "tdl": TappedDrop}[fading](site, links, OFFSETS_HZ, ANTENNAS, Seed())
+    links = links._replace(state=np.full_like(links.state, state), los=np.full_like(links.los, state == 0))
+    if fading == "correlated":
+        links = with_clusters(site, np.random.default_rng(2), links)
+        drop = ClusteredDrop(site, links, OFFSETS_HZ, ANTENNAS, Seed())
+        propagation = drop.rays
+    else:
+        drop = TappedDrop(site, links, OFFSETS_HZ, ANTENNAS, Seed())
+        propagation = drop.scattering
     problem = Problem(drop.fading()[:, :1], 1.0, large_scale_gain=1.0)
-    process = Fading(problem, drop.scattering, SLOT_S * doppler_hz(SPEED_KMH, CARRIER_GHZ), Seed())
+    process = in_slots(problem, propagation, SLOT_S * doppler_hz(SPEED_KMH, CARRIER_GHZ), Seed())
     return np.array([process[slot][:, 0] for slot in range(SLOTS)])
 
 

@@ -15,7 +15,7 @@ POWER_DBW = 20.0
 FILE_KEYS = ("file", "variable", "values", "axes", "take", "skip", "conjugate", "gain_db", "index_base")
 URBAN_KEYS = (
     *("sectors", "site_distance_m", "wrap_around", "subcarrier_spacing_khz"),
-    *("indoor_share", "vertical_elements", "downtilt_deg", "fading"),
+    *("indoor_share", "high_loss_share", "vertical_elements", "vertical_spacing", "downtilt_deg", "fading"),
 )
 #: The keys of [channel] that only some models read.
 MODELS_OF_KEY = {
@@ -88,6 +88,8 @@ def _check_file(channel: ChannelSettings, user_antennas: int | None) -> None:
 def _urban(network: NetworkSettings, channel: ChannelSettings, model: str) -> Tables:
     environment = ENVIRONMENTS[model]
     sectors = channel.sectors or 1
+    if network.sites is not None:
+        raise InputError(f"network.sites: model {model} has its own sites. Leave it out, and set channel.sectors.")
     if sectors == 2:
         raise InputError("channel.sectors: is 2. Give 1 or 3.")
     network = _sized(network, cells=7 * sectors, antennas=4, power_dbw=environment.power_dbw)

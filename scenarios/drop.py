@@ -188,7 +188,7 @@ def _check_sizes(network: NetworkSettings, shape: tuple[int, ...]) -> None:
                 "Leave the key out, or check the axes."
             )
     _check_streams(network, user_antennas)
-    for key in ("power_dbw", "power_dbm", "power_w", "snr_db", "weights", "serving"):
+    for key in ("power_dbw", "power_dbm", "power_w", "snr_db", "weights", "serving", "sites"):
         values = getattr(network, key)
         count, what = (users, "user") if key in ("weights", "serving") else (cells, "cell")
         if isinstance(values, list) and len(values) != count:

@@ -8,7 +8,7 @@ from typing import Annotated, Literal, Self
 import numpy as np
 from pydantic import BaseModel, ConfigDict, Field, NonNegativeFloat, NonNegativeInt, model_validator
 
-from scenarios.arrays import Real
+from scenarios.arrays import Index, Real
 
 Decibels = Annotated[float, Field(ge=-400, le=400)]
 THERMAL_NOISE_DBM_PER_HZ = -174.0
@@ -90,6 +90,9 @@ class NetworkSettings(Settings):
     serving: list[NonNegativeInt] | None = None
     """For a channel file: each user's serving base station, counted from 0. Default: the strongest, in the
     mean over the file's slots."""
+    sites: list[NonNegativeInt] | None = None
+    """Each base station's site, such as `[0, 0, 0, 1, 1, 1]`. Default: each has its own. For `uma` and `umi`
+    the sites follow from `channel.sectors`."""
 
     @model_validator(mode="after")
     def _one_power(self) -> Self:
@@ -154,13 +157,17 @@ class ChannelSettings(Settings):
     """For `uma` and `umi`: the subcarrier spacing. Default 30, or from `network.bandwidth_mhz`."""
     indoor_share: float | None = Field(None, ge=0, le=1)
     """For `uma` and `umi`: the share of users who are in buildings, from 0 (default) to 1."""
+    high_loss_share: float | None = Field(None, ge=0, le=1)
+    """For `uma` and `umi`: the share of the indoor users who are behind a high-loss wall. Default 0.5."""
     vertical_elements: int | None = Field(None, ge=1, le=1_024)
     """For `uma` and `umi`: the elements in the vertical column that makes up each antenna. Default 1."""
+    vertical_spacing: float | None = Field(None, gt=0, le=10)
+    """For `uma` and `umi`: the distance between those elements, in wavelengths. Default 0.5."""
     downtilt_deg: float | None = Field(None, ge=-90, le=90)
     """For `uma` and `umi`: how far below the horizon that column is steered. Default 0."""
     fading: Literal["tdl", "correlated"] | None = None
-    """For `uma` and `umi`: `tdl` (default) has one delay profile and independent antennas. `correlated` draws
-    each link's delay spread, Rice factor and angular spread."""
+    """For `uma` and `umi`: `tdl` (default) has one delay profile and independent antennas. `correlated` has
+    the clusters and rays of TR 38.901, each with its own angles, antenna gain and Doppler shift."""
     file: str | None = Field(None, min_length=1)
     """A channel or problem file, relative to the scenario file."""
     variable: str | Annotated[list[str], Field(min_length=1)] | Halves | None = None
@@ -228,6 +235,14 @@ class ChannelSettings(Settings):
         if self.noise_figure_db is not None and bandwidth_hz:
             noise_dbm = THERMAL_NOISE_DBM_PER_HZ + 10 * math.log10(bandwidth_hz) + self.noise_figure_db
         return self.noise_w if noise_dbm is None else 10 ** (noise_dbm / 10 - 3)
+
+
+def sites_of(network: NetworkSettings, channel: ChannelSettings, cells: int) -> Index:
+    """(bs,) each base station's site, counted from 0."""
+    if network.sites is None:
+        return np.arange(cells) // (channel.sectors or 1)
+    names = sorted(set(network.sites))
+    return np.array([names.index(site) for site in network.sites])
 
 
 def subcarrier_spacing_hz(network: NetworkSettings, channel: ChannelSettings, subcarriers: int) -> float:

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from backhaul.messages import Body
-from basestation.slots.csi import ChannelKnowledge
+from basestation.slots.csi import ChannelKnowledge, within_cell
 from basestation.slots.layout import Layout
 from basestation.slots.link_adaptation import OuterLoop, best_snr
 from basestation.slots.scheduling import SCHEDULERS
@@ -48,8 +48,8 @@ class Cell:
         return np.where(snr >= self.least_sinr, self.scheduler.weights, 0.0)
 
     def sense(self, sensed: Body) -> None:
-        """Take in the new channel estimate, and what users report of the last slot."""
-        self.csi.sound(sensed["slot"], sensed["channel"])
+        """Take in the newest sounding, and what users report of the last slot."""
+        self.csi.start_slot(sensed["slot"], sensed["sounded_slot"], sensed["sounding"])
         if "rate" not in sensed:
             return
         self.delivered = sensed["rate"]
@@ -82,7 +82,7 @@ class Cell:
 
     def _expected_sinr(self, beams: Complex, interference_w: Real) -> Real:
         """(subcarrier, K) with what passes through the error of the estimate, in the mean."""
-        amplitude, inside = self.csi.within_cell(beams)
+        amplitude, inside = within_cell(self.csi.own, beams)
         signal = squared(amplitude)
         if (variance := self.csi.own_variance) is not None:
             power_w = squared(beams).sum(-1)

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from basestation.slots.layout import Layout
+from basestation.slots.prediction import PREDICTORS, Estimate
 from scenarios.arrays import Complex, Real, ratio, squared
 
 
@@ -16,11 +17,11 @@ class ChannelKnowledge:
         #: (user, subcarrier, antenna) the estimate for this slot, towards every user
         self.channel: Complex = np.empty(0, np.complex128)
         self.own: Complex = self.channel  #: (own user, subcarrier, antenna) its own users' part of that
-        #: (user, subcarrier) of the error in each entry. None if the estimates are exact.
+        #: (user, subcarrier) of the error in each entry. None if it expects none.
         self.error_variance: Real | None = None
-        if layout.error_variance is not None:
-            self.error_variance = layout.error_variance[:, index]
+        self._slot = 0
         self._users = layout.users[index]
+        self._predictor = PREDICTORS[layout.time.csi_predictor](layout, index)
         self._coherence = Coherence(layout.tuning.correlation_smoothing)
 
     @property
@@ -28,25 +29,40 @@ class ChannelKnowledge:
         """(own user, subcarrier) its own users' part of `error_variance`."""
         return None if self.error_variance is None else self.error_variance[self._users]
 
-    def sound(self, slot: int, estimate: Complex) -> None:
-        """Take in the `estimate` (user, subcarrier, antenna) that has reached it in a slot."""
-        self.channel, self.own = estimate, estimate[self._users]
+    @property
+    def sounded_slot(self) -> int | None:
+        """The slot in which the pilots of its newest sounding were sent."""
+        return self._predictor.sounded_slot
+
+    def start_slot(self, slot: int, sounded_slot: int, sounding: Complex) -> None:
+        """`sounding` (user, subcarrier, antenna) is the newest that it may use, which it may have already."""
+        if sounded_slot != self.sounded_slot:
+            self._predictor.take(sounded_slot, sounding)
+        self._slot = slot
+        self.channel, self.error_variance = self.predicted(0)
+        self.own = self.channel[self._users]
         self._coherence.observe(slot, self.own)
 
-    def within_cell(self, beams: Complex) -> tuple[Complex, Real]:
-        """What it expects of its own beams (subcarrier, own user, antenna) at its own users.
-
-        Returns the signal's amplitude, and the interference in watts, each (subcarrier, own user).
-        """
-        amplitude = self.own.swapaxes(0, 1) @ beams.swapaxes(1, 2)
-        diagonal = np.einsum("nkk->nk", amplitude)
-        signal = diagonal.copy()
-        diagonal[:] = 0
-        return signal, np.vecdot(amplitude, amplitude).real
+    def predicted(self, lead_slots: int, span_slots: int = 1) -> Estimate:
+        """One estimate for `span_slots` slots, which begin `lead_slots` after this one."""
+        first = self._slot + lead_slots
+        return self._predictor.predict(range(first, first + span_slots))
 
     def correlation(self, age_slots: float) -> float:
         """From 0 to 1: how much of its own users' channels has lately stayed the same over that age."""
         return self._coherence.kept(age_slots)
+
+
+def within_cell(own: Complex, beams: Complex) -> tuple[Complex, Real]:
+    """What a cell's beams (subcarrier, own user, antenna) do over `own` (own user, subcarrier, antenna).
+
+    Returns the signal's amplitude, and the interference in watts, each (subcarrier, own user).
+    """
+    amplitude = own.swapaxes(0, 1) @ beams.swapaxes(1, 2)
+    diagonal = np.einsum("nkk->nk", amplitude)
+    signal = diagonal.copy()
+    diagonal[:] = 0
+    return signal, np.vecdot(amplitude, amplitude).real
 
 
 @dataclass

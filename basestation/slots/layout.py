@@ -30,8 +30,10 @@ class Layout:
     schedule: Index  #: (bs, subcarrier, layer) the drop's. Its shape holds for every scheduler.
     antennas: int
     neighbours: Mask  #: (bs, bs)
-    mean_gain: Real  #: (user, bs) large-scale gains
-    error_variance: Real | None  #: (user, bs, subcarrier) of channel estimates
+    sites: Index  #: (bs,)
+    large_scale_gain: Real  #: (user, bs, subcarrier)
+    pilot_noise: Real | None  #: (user,) the noise power over the pilot power. None if soundings are exact.
+    has_past: bool  #: whether soundings before slot 0 are real. A file only repeats its first slot there.
     antenna_power_w: Real | None = None  #: (bs, antenna)
     #: How many neighbouring users here are the streams of one real user. See `channels.combining`.
     streams_per_user: int = 1
@@ -40,6 +42,25 @@ class Layout:
     def tuning(self) -> Tuning:
         """The constants of the schemes."""
         return self.agreement.settings.tuning or Tuning()
+
+    @cached_property
+    def mean_gain(self) -> Real:
+        """(user, bs) the large-scale gains, in the mean over subcarriers."""
+        result: Real = self.large_scale_gain.mean(axis=2)
+        return result
+
+    @cached_property
+    def error_variance(self) -> Real | None:
+        """(user, bs, subcarrier) of the error in each entry of a sounding."""
+        if self.pilot_noise is None:
+            return None
+        noise = self.pilot_noise[:, None, None]
+        return self.large_scale_gain / (self.large_scale_gain + noise) * noise
+
+    @property
+    def predicts(self) -> bool:
+        """Whether base stations allow for the age of their soundings."""
+        return self.time.csi_predictor != "hold"
 
     @cached_property
     def groups(self) -> Groups | None:
@@ -63,10 +84,15 @@ class Layout:
         return self.time.period_slots or 1
 
     @cached_property
+    def upload_slots(self) -> int:
+        """Between a base station's uploads of CSI, which wait for a new sounding."""
+        return max(self.period_slots, self.time.sounding_period_slots)
+
+    @cached_property
     def time_out_slots(self) -> int:
         """For how long a node may be silent before it counts as cut off."""
         travel_slots = int(self.agreement.patience_ns / (1e6 * self.time.slot_ms))
-        return _MISSED_UPDATES * self.period_slots + _SPARE_SLOTS + travel_slots
+        return _MISSED_UPDATES * self.upload_slots + _SPARE_SLOTS + travel_slots
 
     @cached_property
     def users(self) -> list[Index]:

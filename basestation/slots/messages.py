@@ -20,6 +20,8 @@ from scenarios.arrays import Complex, Mask
 class CsiUpdate(Typed, kind="csi", bits="csi_bits"):
     channel: Numbers  #: (user, subcarrier, antenna) towards the sender's and its neighbours' users
     weights: Numbers  #: (own user,)
+    #: (user,) from a predictor: the variance of each entry's error, as a share of the large-scale gain
+    error_share: Numbers | None = None
     turn: int | None = None  #: under `iterative`, that of the precoders which the next two report on
     signal: Numbers | None = None  #: (stream,)
     interference: Numbers | None = None  #: (stream,) in watts, without noise

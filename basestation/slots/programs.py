@@ -9,6 +9,7 @@ import numpy as np
 
 from backhaul.quantise import as_received
 from basestation.agreement import COORDINATOR, station_name
+from basestation.slots.csi import within_cell
 from basestation.slots.layout import Layout
 from basestation.slots.messages import (
     CsiUpdate,
@@ -19,18 +20,49 @@ from basestation.slots.messages import (
     spread,
 )
 from basestation.slots.node import Update
+from basestation.slots.prediction import Estimate
 from basestation.slots.station import StationNode
-from scenarios.arrays import Complex, squared
+from scenarios.arrays import Complex, ratio, squared
 
 
 class _Coordinated(StationNode):
+    """It uploads the channels that it expects in the slots in which the answer will be used."""
+
+    def __init__(self, layout: Layout, index: int) -> None:
+        super().__init__(layout, index)
+        self._uploaded_sounding: int | None = None  #: the slot of the newest one behind an upload
+        self._answered_round: int | None = None
+        #: The last answer came into use this long after its upload, and this long after the answer before it.
+        self._lead_slots, self._span_slots = 0, layout.upload_slots
+
+    @property
+    def has_news(self) -> bool:
+        """Whether a sounding has come since its last upload."""
+        return self.cell.csi.sounded_slot != self._uploaded_sounding
+
+    def on_update(self, sender: str) -> None:
+        """The next answers should take as long as this one, and come as often."""
+        if sender == COORDINATOR:
+            round_, before = self.updates[sender].round, self._answered_round
+            self._answered_round, self._lead_slots = round_, self.slot + 1 - round_
+            # A longer gap was a fault, which says nothing of the next.
+            if before is not None and 0 < round_ - before <= self.layout.time_out_slots:
+                self._span_slots = round_ - before
+
+    def foreseen(self) -> Estimate:
+        """The channels to plan for."""
+        return self.cell.csi.predicted(self._lead_slots, self._span_slots)
+
     def upload(self, **report: Any) -> None:
         """Send the coordinator the channels and the weights."""
-        channel = self.channel[self.layout.shared[:, self.index]]
-        sent = self.layout.agreement.csi(channel)
-        self.node.send(
-            COORDINATOR, CsiUpdate(self.slot, sent, self.layout.agreement.terms(self.weights), **report)
-        )
+        layout, agreement, shared = self.layout, self.layout.agreement, self.layout.shared[:, self.index]
+        channel, variance = self.foreseen()
+        update = CsiUpdate(self.slot, agreement.csi(channel[shared]), agreement.terms(self.weights), **report)
+        if layout.predicts and variance is not None:
+            share = ratio(variance[shared].mean(axis=1), layout.mean_gain[shared, self.index])
+            update.error_share = agreement.terms(share)
+        self.node.send(COORDINATOR, update)
+        self._uploaded_sounding = self.cell.csi.sounded_slot
 
     def beams_of(self, order: Update) -> Complex:
         """(subcarrier, own user, antenna) from `PrecoderUpdate`."""
@@ -50,7 +82,7 @@ class OneShotStation(_Coordinated):
 
     def choose(self) -> None:
         """Upload, and use what has come down."""
-        if self.update_due:
+        if self.update_due and self.has_news:
             self.upload()
         self.obey()
 
@@ -60,7 +92,7 @@ class GuidedStation(_Coordinated):
 
     def choose(self) -> None:
         """Upload, and take the local step. An older plan counts for less, and a guess makes up the rest."""
-        if self.update_due:
+        if self.update_due and self.has_news:
             self.upload()
         order, layout, tuning = self.updates.get(COORDINATOR), self.layout, self.layout.tuning
         if order is None or (age_slots := self.slot - order.round) > layout.stale_slots:
@@ -93,9 +125,10 @@ class IterativeStation(_Coordinated):
 
     def on_update(self, sender: str) -> None:
         """Tell the neighbours what new precoders will do to their users."""
+        super().on_update(sender)
         if sender == COORDINATOR:
-            order = self.updates[sender]
-            caused_w = squared(self.channel.swapaxes(0, 1) @ self.beams_of(order).swapaxes(1, 2)).sum(-1)
+            order, channel = self.updates[sender], self.foreseen().channel
+            caused_w = squared(channel.swapaxes(0, 1) @ self.beams_of(order).swapaxes(1, 2)).sum(-1)
             for peer in self._neighbours:
                 power = self.layout.agreement.terms(caused_w[:, self.layout.users[peer]])
                 self.node.send(station_name(peer), InterferenceUpdate(self.slot, order.body["turn"], power))
@@ -105,7 +138,8 @@ class IterativeStation(_Coordinated):
         """Report once the neighbours' terms are in. Start a round if none has come back for long."""
         waited = np.inf if self._uploaded is None else self.slot - self._uploaded
         report = self._report() if self._owes_report else None
-        if waited >= (2 * self.layout.time_out_slots if report is None else self.layout.period_slots):
+        due_slots = 2 * self.layout.time_out_slots if report is None else self.layout.period_slots
+        if waited >= due_slots and self.has_news:
             self.upload(**report or {})
             self._uploaded, self._owes_report = self.slot, False
         self.obey()
@@ -124,7 +158,7 @@ class IterativeStation(_Coordinated):
             late = self.slot - order.arrived > self.layout.time_out_slots // 2
             return {} if late or self.silent.union(heard).issuperset(names) else None
         beams = self.beams_of(order)
-        (signal, own_cell_w), served = self.cell.csi.within_cell(beams), served_by(beams)
+        (signal, own_cell_w), served = within_cell(self.foreseen().channel[self.users], beams), served_by(beams)
         interference_w = own_cell_w + sum(heard.values())
         return {
             "turn": turn,

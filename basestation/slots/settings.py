@@ -22,13 +22,20 @@ class TimeSettings(Settings):
     """How users are chosen. `fixed` keeps the drop's schedule and weights."""
     fairness_window_slots: int = Field(100, ge=1, le=MAX_SLOTS)
     """For `proportional-fair`: the time constant of each user's average rate."""
+    sounding_period_slots: int = Field(1, ge=1, le=10_000)
+    """Users send pilots in slot 0, and then once in this many slots."""
     csi_delay_slots: int = Field(0, ge=0, le=10_000)
-    """The age of a base station's own channel estimate."""
+    """How many slots after its pilots a base station can use a sounding."""
+    csi_predictor: Literal["hold", "linear"] = "hold"
+    """`hold` uses the newest sounding. `linear` filters and predicts from past ones."""
     period_slots: int | None = Field(None, ge=1, le=MAX_SLOTS)
     """The number of slots between a node's updates. Default: every slot, or as often as its links can
     carry."""
     link_adaptation: Literal["ideal", "nr"] = "ideal"
     """`ideal` delivers Shannon's rate at the true SINR. `nr` chooses a 5G modulation and coding scheme, and
     blocks can be lost."""
+    overhead: float = Field(0.0, ge=0, lt=1)
+    """The share of band and time that carries no downlink data, from 0 to below 1. It scales Mb/s, and not
+    bit/s/Hz."""
     keep_slots: bool = False
     """Also write the schedule and precoders of every slot, as slots.npz."""

@@ -10,6 +10,7 @@ from beamhaul.algorithms.own.names import anchored, is_own, label_of
 from beamhaul.algorithms.protocols import PROTOCOLS, protocols_of
 from beamhaul.errors import InputError, KeyInputError
 from scenarios.problem import Problem
+from scenarios.problem.neighbours import leaves_some_out
 
 #: When each of these is asked for. To pass over one would solve another problem, so the run is refused.
 #: Any other feature is a key of [algorithm] that only brings a warning, so one scenario serves a comparison.
@@ -23,9 +24,7 @@ CONSTRAINTS: dict[Feature, Callable[[Contract, AlgorithmSettings, Problem], obje
         and settings.budgets_bind(it.goal)
     ),
     Feature.USER_ANTENNAS: lambda algorithm, settings, problem: problem.user_antennas > 1,
-    Feature.NEIGHBOURS: lambda _, settings, problem: (
-        settings.neighbours is not None and settings.neighbours < len(problem.power_w) - 1
-    ),
+    Feature.NEIGHBOURS: lambda _, settings, problem: leaves_some_out(settings.neighbours, len(problem.power_w)),
 }
 
 

@@ -22,6 +22,7 @@ from scenarios.normalised.normalising import normalise
 from scenarios.normalised.streams import Streams
 from scenarios.problem import Problem
 from scenarios.problem.knowledge import Knowledge
+from scenarios.problem.neighbours import leaves_some_out
 
 
 @dataclass(frozen=True)
@@ -64,13 +65,13 @@ def prepare_snapshot(
     sides = protocol.snapshot(algorithm)
     assert sides is not None, "with_defaults refuses that"
     stations = start.stations
-    links = Backhaul.between(stations, sides.coordinator is not None, backhaul, scenario.faults)
+    links = Backhaul.between(start.sites.tolist(), sides.coordinator is not None, backhaul, scenario.faults)
 
     known = as_estimated(problem, scenario.channel, seed)
     streams = normalise(known, algorithm.goal, settings.enforce_budget)
     neighbours = settings.neighbours if protocol.messages else None
     # Peers with few neighbours never hold the whole network, so the limits apply to what they do hold.
-    local = protocol.between_peers and neighbours is not None and neighbours < len(stations) - 1
+    local = protocol.between_peers and leaves_some_out(neighbours, len(stations))
     if algorithm.check and not local:
         algorithm.check(streams, settings)
     if algorithm.goal == "power":
@@ -81,7 +82,7 @@ def prepare_snapshot(
         streams = started(
             streams, settings.start, scenario.channel if from_file else None, seed, warnings.append
         )
-    neighbourhoods = Neighbourhoods(known, streams, neighbours)
+    neighbourhoods = Neighbourhoods(known, streams, neighbours, start.sites)
     widest = max((cell for cell, _ in neighbourhoods.stations), key=lambda cell: cell.cells)
     if algorithm.check and local:
         algorithm.check(widest, settings)

@@ -1,6 +1,6 @@
 """What a snapshot and a run over time share: the drop, the checks of their keys, and the links."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -19,9 +19,11 @@ from beamhaul.algorithms.protocols import PROTOCOLS, Protocol
 from beamhaul.config.model import Scenario
 from beamhaul.config.slips import likely_slips
 from scenarios import drop
+from scenarios.arrays import Index
 from scenarios.errors import InputError
 from scenarios.problem import Problem
 from scenarios.seeds import Seed
+from scenarios.settings import sites_of
 
 
 class Backhaul(NamedTuple):
@@ -33,11 +35,12 @@ class Backhaul(NamedTuple):
 
     @classmethod
     def between(
-        cls, stations: Sequence[str], coordinator: bool, settings: BackhaulSettings, faults: Sequence[Fault]
+        cls, sites: Sequence[int], coordinator: bool, settings: BackhaulSettings, faults: Sequence[Fault]
     ) -> "Backhaul":
-        """Refuses links and faults that do not fit the nodes."""
+        """For base stations at these `sites`. Refuses links and faults that do not fit the nodes."""
+        stations = [station_name(index) for index in range(len(sites))]
         try:
-            topology = Topology(settings, stations, COORDINATOR, coordinator)
+            topology = Topology(settings, stations, COORDINATOR, coordinator, sites)
             return cls(settings, topology, Faults(faults, topology))
         except TopologyError as error:
             raise InputError(str(error)) from None
@@ -62,6 +65,11 @@ class Drop:
     def stations(self) -> list[str]:
         """The base stations' names as nodes."""
         return [station_name(index) for index in range(len(self.problem.power_w))]
+
+    @property
+    def sites(self) -> Index:
+        """(bs,) each base station's site."""
+        return sites_of(self.scenario.network, self.scenario.channel, len(self.problem.power_w))
 
     def agreement(self, patience_ns: int) -> Agreement:
         """What every node is told beforehand."""
@@ -112,6 +120,7 @@ def drawn(scenario: Scenario, problem: Problem | None, algorithm: Contract | Non
     assert settings.protocol is not None, "with_defaults fills it in"
     protocol = PROTOCOLS[settings.protocol]
     warnings += [*likely_slips(scenario), *_unused_keys(scenario, algorithm, protocol, problem)]
+    warnings += _without_sites(scenario, len(problem.power_w))
     return Drop(scenario, algorithm, protocol, problem, warnings)
 
 
@@ -147,3 +156,15 @@ def _unused_keys(scenario: Scenario, algorithm: Contract, protocol: Protocol, pr
         *(f"{key} has no effect on {name} under the protocol {settings.protocol}." for key in unused),
         *(f"{key} has no effect without time.slots." for key in timed_keys if not scenario.over_time),
     ]
+
+
+def _without_sites(scenario: Scenario, cells: int) -> Iterator[str]:
+    """Warnings of keys that are about the sectors of a site, where no site has two."""
+    if len(set(sites_of(scenario.network, scenario.channel, cells))) < cells:
+        return
+    remedy = "channel.sectors = 3" if scenario.channel.sectors else "network.sites"
+    cause = f"no two base stations share a site. Set {remedy}."
+    if scenario.backhaul.within_site is not None:
+        yield f"backhaul.within_site has no effect, since {cause}"
+    if scenario.algorithm.neighbours == "site":
+        yield f'algorithm.neighbours = "site" leaves every base station alone, since {cause}'

@@ -1,5 +1,7 @@
 """Users and beams for the whole network, from the channels and weights that are known."""
 
+from copy import deepcopy
+
 import numpy as np
 
 from backhaul.node import Node
@@ -23,6 +25,8 @@ class Planner:
     def __init__(self, layout: Layout, form: Central | None, hears: Mask, passes: int = 1) -> None:
         users, cells = hears.shape
         self.channel = np.zeros((users, cells, layout.subcarriers, layout.antennas), np.complex128)
+        #: (user, bs, subcarrier) of the error in each entry. None if there is none.
+        self.error_variance = deepcopy(layout.error_variance)
         self.weights = np.zeros(users)
         #: (user,) the SINR that a block needs. Only base stations know their users' offsets.
         self.least_sinr = np.full(users, LEAST_SINR if layout.time.link_adaptation == "nr" else 0.0)
@@ -42,6 +46,14 @@ class Planner:
         )
         self.plan_for(np.ones(cells, np.bool_))
 
+    def learn(self, station: int, users: Mask | slice, channel: Complex, error_variance: Real | None) -> None:
+        """Take in one base station's channels towards some users. With None, their error stays as it was."""
+        self.channel[users, station] = channel
+        if error_variance is not None:
+            if self.error_variance is None:
+                self.error_variance = np.zeros(self.channel.shape[:3])
+            self.error_variance[users, station] = error_variance
+
     def plan_for(self, known: Mask) -> None:
         """From now on, only the base stations in `known` (bs,) take part."""
         layout = self._layout
@@ -59,7 +71,7 @@ class Planner:
         imposed = self.scheduler.imposed(self.turn)
         if imposed is not None:
             weight *= layout.eligible(imposed)
-        errors = [it * hears[..., None] for it in (layout.error_variance, drift) if it is not None]
+        errors = [it * hears[..., None] for it in (self.error_variance, drift) if it is not None]
         leakage = np.zeros((cells, layout.subcarriers, antennas, antennas), np.complex128)
         with node.computing():
             variance = np.sum(errors, axis=0) if errors else None
@@ -113,7 +125,7 @@ class Planner:
         signal_w, own_cell_w, other_cells_w = self.receive(
             Transmission.of_users(beams, serving, cells)
         ).powers_w()
-        if (variance := self._layout.error_variance) is not None:
+        if (variance := self.error_variance) is not None:
             # No beam can null what passes through the error of an estimate.
             own = serving[:, None] == np.arange(cells)
             unsteered_w = variance * (squared(beams).sum(-1) @ own).T

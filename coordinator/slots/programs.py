@@ -34,8 +34,8 @@ class Ideal(SlotNode):
         planner = self._planner
         for index, (cell, its) in enumerate(zip(self._cells, sensed["stations"], strict=True)):
             cell.sense(its)
-            planner.channel[:, index], planner.weights[cell.users] = cell.csi.channel, cell.weights
-            planner.least_sinr[cell.users] = cell.least_sinr
+            planner.learn(index, slice(None), cell.csi.channel, cell.csi.error_variance)
+            planner.weights[cell.users], planner.least_sinr[cell.users] = cell.weights, cell.least_sinr
         beams = planner.plan(self.node)
         outside_w = planner.outcome(beams)[2]
         for cell in self._cells:
@@ -58,8 +58,10 @@ class _SlotCoordinator(SlotNode):
     def on_update(self, sender: str) -> None:
         """Take in CSI."""
         update, index = self.updates[sender], self._stations[sender]
-        csi = CsiUpdate(update.round, **update.body)
-        self.planner.channel[self.layout.shared[:, index], index] = as_received(csi.channel)
+        csi, users, variance = CsiUpdate(update.round, **update.body), self.layout.shared[:, index], None
+        if csi.error_share is not None:
+            variance = as_received(csi.error_share)[:, None] * self.layout.large_scale_gain[users, index]
+        self.planner.learn(index, users, as_received(csi.channel), variance)
         self.planner.weights[self.layout.users[index]] = as_received(csi.weights)
         if self._waiting_since is None and update.round > self._planned:
             self._waiting_since = self.slot
@@ -74,11 +76,16 @@ class _SlotCoordinator(SlotNode):
         raise NotImplementedError
 
     def lead_slots(self, rounds: dict[int, int]) -> int:
-        """How old the channels will be when an answer is used, if it takes as long down as they took up."""
-        return 2 * (self.slot + 1 - max(rounds.values()))
+        """How old an upload will be halfway through its answer's use, if that takes as long down as up."""
+        return 2 * (self.slot + 1 - max(rounds.values())) + (self.layout.upload_slots - 1) // 2
 
-    def drift(self, rounds: dict[int, int]) -> Real:
-        """(user, bs, subcarrier) the variance of the change in each channel entry, over that lead."""
+    def drift(self, rounds: dict[int, int]) -> Real | None:
+        """(user, bs, subcarrier) the variance of the change in each channel entry, over that lead.
+
+        None where base stations predict, since the error that they report has the change in it.
+        """
+        if self.layout.predicts:
+            return None
         channel, serving = self.planner.channel, self.layout.serving
         self._coherence.observe(max(rounds.values()), channel[np.arange(len(serving)), serving])
         kept = self._coherence.kept(self.lead_slots(rounds))

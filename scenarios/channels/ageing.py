@@ -1,4 +1,4 @@
-"""How a snapshot's channel changes while messages travel, by the law in `scattering`."""
+"""How a snapshot's channel changes while messages travel."""
 
 import math
 from collections.abc import Iterator, Sequence
@@ -6,7 +6,9 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 
 from scenarios.arrays import Complex, Real, squared
-from scenarios.channels.scattering import Propagation, Scattering, mean_gain
+from scenarios.channels.models import Propagation
+from scenarios.channels.rays import Rays
+from scenarios.channels.scattering import Scattering, mean_gain
 from scenarios.normalised.streams import by_subcarrier
 from scenarios.problem import Problem
 from scenarios.problem.scorer import Listeners, Reception, Roles, amplitudes, listed
@@ -17,14 +19,31 @@ _BATCH_ENTRIES = 2**22
 
 
 def aged(
-    problem: Problem, station: int, scattering: Scattering, doppler: float, times_s: Real, seed: Seed
+    problem: Problem, station: int, paths: Scattering | Rays, doppler: float, times_s: Real, seed: Seed
 ) -> Complex:
     """(time, N, K, ...) channel from one station to each stream's user, given the problem's at time 0.
 
+    It is a function of time, not a chain of draws, so every algorithm meets the same channel at the same
+    moment, whichever other moments it asks for.
+    """
+    if isinstance(paths, Scattering):
+        result = _gaussian(problem, station, paths, doppler, times_s, seed)
+    else:
+        user = by_subcarrier(problem.schedule)
+        streams = user, np.arange(len(user))[:, None]
+        scale = np.sqrt(mean_gain(problem)[:, station][streams])[..., None]
+        result = np.array([scale * paths.at(doppler * time_s)[streams] for time_s in times_s])
+    return result.reshape(*result.shape[:3], *problem.channel.shape[3:])
+
+
+def _gaussian(
+    problem: Problem, station: int, scattering: Scattering, doppler: float, times_s: Real, seed: Seed
+) -> Complex:
+    """(time, N, K, antenna) by the law in `scattering`.
+
     The scattered part is s(t) = x(t) + J0(2π·doppler·t)·(s(0) - x(0)), where x is a sum of paths with
-    Gaussian amplitudes and the autocorrelation J0. That is x conditioned on passing through s(0). It is a
-    function of time, not a chain of draws, so every algorithm meets the same channel at the same moment,
-    whichever other moments it asks for. Only the scheduled streams are drawn.
+    Gaussian amplitudes and the autocorrelation J0. That is x conditioned on passing through s(0). Only the
+    scheduled streams are drawn.
     """
     from scipy.special import j0
 
@@ -38,13 +57,9 @@ def aged(
     # Evenly spaced angles give J0 to rounding for some eight periods; their random offset keeps the mean
     # over users exact at every later lag.
     angle = np.pi * (np.arange(_PATHS) + rng.random((len(problem.serving), 1))) / _PATHS
-    if scattering.steering is None:
-        # A snapshot's rate is a sum over subcarriers, so its mean does not depend on their correlation.
-        amplitude = rng.standard_normal((*initial.shape, 2 * _PATHS)).view(np.complex128)
-        amplitude *= np.sqrt((1 - squared(scattering.direct[user])) / 2)[..., None]
-    else:
-        samples = [scattering.sample(len(user), rng)[user, subcarrier] for _ in range(_PATHS)]
-        amplitude = np.stack(samples, axis=-1, dtype=np.complex128)
+    # A snapshot's rate is a sum over subcarriers, so its mean does not depend on their correlation.
+    amplitude = rng.standard_normal((*initial.shape, 2 * _PATHS)).view(np.complex128)
+    amplitude *= np.sqrt((1 - squared(scattering.direct[user])) / 2)[..., None]
     amplitude *= scale[..., None] / np.sqrt(_PATHS)
     turn = 2 * np.pi * doppler * times_s
     phase = np.exp(1j * np.cos(angle)[..., None] * turn)
@@ -52,7 +67,7 @@ def aged(
     result += j0(turn)[:, None, None, None] * (initial - amplitude.sum(-1))
     if direct.any():
         result += direct * np.exp(1j * np.multiply.outer(turn, scattering.direct_doppler[user]))[..., None]
-    return result.reshape(*result.shape[:3], *problem.channel.shape[3:])
+    return result
 
 
 def aged_sinr(

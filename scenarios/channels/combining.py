@@ -37,13 +37,8 @@ class CombinedProcess(ChannelProcess):
     def __init__(self, matrices: ChannelProcess, problem: Problem, each: int) -> None:
         self.matrices = matrices
         #: From a slot to the users' receivers (user, subcarrier, D, user_antenna) in it.
-        self.receivers = lru_cache(matrices.kept_slots)(
-            lambda slot: _receivers(matrices.true(slot), problem, each)
-        )
+        self.receivers = lru_cache(1)(lambda slot: _receivers(matrices.true(slot), problem, each))
         self._latest: tuple[Complex, Complex] | None = None
-        # A receiver has length 1, so it leaves the variance of an estimate's error as it is.
-        variance = matrices.error_variance
-        self.error_variance = None if variance is None else variance.repeat(each, axis=0)
 
     def true(self, slot: int) -> Complex:
         """(stream, bs, subcarrier, antenna) in a slot."""
@@ -53,10 +48,11 @@ class CombinedProcess(ChannelProcess):
         return self._latest[1]
 
     def estimate(self, slot: int) -> Complex:
-        """What that slot's pilots give."""
-        if self.error_variance is None:
+        """What that slot's pilots give. A receiver has length 1, so the error keeps its variance."""
+        estimate = self.matrices.estimate(slot)
+        if estimate is self.matrices.true(slot):
             return self.true(slot)
-        return combined(self.matrices.estimate(slot), self.receivers(slot))
+        return combined(estimate, self.receivers(slot))
 
 
 def combined(channel: Complex, receivers: Complex) -> Complex:

@@ -10,7 +10,7 @@ efficiency", Foundations and Trends in Signal Processing 11(3-4), 154-655, 2017.
 
 import numpy as np
 
-from scenarios.arrays import Complex, Real
+from scenarios.arrays import Complex
 from scenarios.channels.kernels import Normals, mixed
 from scenarios.problem import Problem
 from scenarios.seeds import Seed
@@ -26,7 +26,6 @@ class Estimator:
         self._kept = np.ascontiguousarray(gain / (gain + noise))
         self._deviation = self._kept * np.sqrt(noise)
         self._normals = Normals(problem.channel.shape, seed.rng("pilots"))
-        self.error_variance: Real = self._kept * noise  #: (user, bs, subcarrier) per antenna
 
     def __call__(self, channel: Complex, slot: int = 0) -> Complex:
         """(user, bs, subcarrier, antenna) the estimate of a slot's true channel."""

@@ -1,78 +1,47 @@
-"""Fading in every slot of a run of any length, by the law in `scattering`.
+"""Fading in every slot of a run of any length.
 
-The scattered part is white noise through a Doppler filter: x(t) = Σ_m g(t - m)·w_m. Time t counts anchors,
-which lie a little closer than half a Doppler period. Each w_m is a sample with the link's correlation across
-subcarriers and antennas, and a function of the seed and m. So every slot is exactly Gaussian with that
-correlation, and a coefficient's mean over time is its large-scale gain. A fixed sum of paths has not both.
+Fading is band-limited, so it is computed only at *anchors*, a few per Doppler period. A slot is a weighted sum
+of the anchors w_m around it: x(t) = Σ_m g(t - m)·w_m, where the time t counts anchors.
+
+- For `rays`, w_m is their sum at that time, and g interpolates.
+- For `scattering`, w_m is white noise with the link's correlation across subcarriers, and g is a Doppler
+  filter. So every slot is exactly Gaussian, and a coefficient's mean over time is its large-scale gain.
 """
 
 import math
+from collections.abc import Callable, Sequence
 from functools import cache
 
 import numpy as np
 
-from scenarios.arrays import Complex, Real, ratio
-from scenarios.channels.kernels import Floats, Normals, composed
-from scenarios.channels.scattering import Propagation, mean_gain
+from scenarios.arrays import Complex, Floats, Real, ratio
+from scenarios.channels.kernels import Normals, composed
+from scenarios.channels.rays import Rays
+from scenarios.channels.scattering import Scattering, Single, mean_gain
 from scenarios.problem import Problem
 from scenarios.seeds import Seed
 
-TAPS = 40
-ANCHORS_PER_PERIOD = 2.25
-_TAPER_PERIODS = 6.0  # J0 is tapered by a Gaussian this wide, so that the filter can be short
 _SPARE_ANCHORS = 6  # that a block of slots may span
 _BLOCK_SLOTS = 16
-
-
-@cache
-def _filter() -> tuple[Real, Real]:
-    """Times and values of g: the root of the Doppler spectrum, with its last tenth on each side faded out."""
-    from scipy.special import j0
-
-    time = np.fft.fftfreq(2**14, 2**-8)
-    periods = time / ANCHORS_PER_PERIOD
-    spectrum = np.fft.rfft(j0(2 * np.pi * periods) * np.exp(-((periods / _TAPER_PERIODS) ** 2) / 2))
-    edge = np.clip(5 * (1 - abs(time) / (TAPS / 2)), 0, 1)
-    values = np.fft.irfft(np.sqrt(abs(spectrum))) * np.sin(np.pi / 2 * edge) ** 2
-    return np.fft.fftshift(time), np.fft.fftshift(values)
-
-
-def weights(times: Real, anchors: Real) -> Real:
-    """(time, anchor) g(t - m), each row of length 1. The anchors must cover TAPS / 2 on both sides."""
-    values = np.interp(times[:, None] - anchors, *_filter())
-    result: Real = values / np.linalg.norm(values, axis=1, keepdims=True)
-    return result
 
 
 class Fading:
     """`fading[slot]` is the channel, in the shape of the problem's. Rising order is the fastest."""
 
-    def __init__(
-        self, problem: Problem, propagation: Propagation, periods_per_slot: float, seed: Seed
-    ) -> None:
-        self._given_shape = users, stations, subcarriers, *_ = problem.channel.shape
-        channel = problem.channel.reshape(users, stations, subcarriers, -1)
-        self._shape = channel.shape
-        self._periods_per_slot = periods_per_slot
-        self._step = periods_per_slot * ANCHORS_PER_PERIOD
-        self._block_slots = int(min(_BLOCK_SLOTS, 1 + _SPARE_ANCHORS / self._step))
-        self._scatterings = [propagation(station) for station in range(stations)]
-        rng = seed.rng("fading in time")
-        self._normals = [Normals(each.draws(subcarriers), rng) for each in self._scatterings]
-        self._amplitude = np.ascontiguousarray(np.sqrt(mean_gain(problem)))
-        self._direct = np.stack([each.direct for each in self._scatterings], axis=1)
-        self._sighted = np.nonzero(self._direct[..., 0])
-        self._direct_doppler = np.stack([each.direct_doppler for each in self._scatterings], 1)[self._sighted]
-        self._turned = self._direct.copy()
+    taps: int  #: the length of g, in anchors
 
-        # A ring of anchors. The last row holds what x(0) lacks of the drop's own scattered part.
-        self._ring = TAPS + math.ceil(self._step * (self._block_slots - 1)) + 1
-        self._samples = np.zeros((self._ring + 1, *self._shape), np.complex64)
-        self._rows = self._samples.view(np.float32).reshape(self._ring + 1, -1)
+    def __init__(self, problem: Problem, anchors_per_slot: float, fixed_rows: int = 0) -> None:
+        self._given_shape = users, stations, subcarriers, *link = problem.channel.shape
+        self._shape = users, stations, subcarriers, math.prod(link)
+        self._step = anchors_per_slot
+        self._block_slots = int(min(_BLOCK_SLOTS, 1 + _SPARE_ANCHORS / self._step))
+        self._amplitude = np.ascontiguousarray(np.sqrt(mean_gain(problem)))
+        self._direct = np.zeros((users, stations, math.prod(link)), np.complex128)
+        # A ring of anchors, and after it rows that stay.
+        self._ring = self.taps + math.ceil(self._step * (self._block_slots - 1)) + 1
+        self._samples = np.zeros((self._ring + fixed_rows, *self._shape), np.complex64)
+        self._rows = self._samples.view(np.float32).reshape(len(self._samples), -1)
         self._held: list[int | None] = [None] * self._ring
-        start = channel * ratio(1.0, self._amplitude)[..., None] - self._direct[:, :, None]
-        drawn = self._weights(np.zeros(1)) @ self._rows  # the last row is still 0
-        self._samples[-1] = start - drawn.view(np.complex64).reshape(self._shape)
         self._block = np.empty((self._block_slots, self._rows.shape[1]), np.float32)
         self._first: int | None = None
 
@@ -80,24 +49,124 @@ class Fading:
         first = slot - slot % self._block_slots
         if first != self._first:
             times = self._step * (first + np.arange(self._block_slots, dtype=np.float64))
-            np.matmul(self._weights(times), self._rows, out=self._block)
+            np.matmul(self._row_weights(times), self._rows, out=self._block)
             self._first = first
-        turn = np.exp(2j * np.pi * self._periods_per_slot * slot * self._direct_doppler)
-        self._turned[self._sighted] = self._direct[self._sighted] * turn[:, None]
-        return composed(self._block[slot - first], self._turned, self._amplitude).reshape(self._given_shape)
+        channel = composed(self._block[slot - first], self._direct_at(slot), self._amplitude)
+        return channel.reshape(self._given_shape)
 
-    def _weights(self, times: Real) -> Floats:
-        """(time, row) weights of the ring's rows, after drawing the anchors that these times need."""
-        anchors = np.arange(math.floor(times[0]) + 1 - TAPS // 2, math.ceil(times[-1]) + TAPS // 2)
+    def _anchor(self, anchor: int, station: int) -> Single:
+        """(user, subcarrier, antenna) w_m."""
+        raise NotImplementedError
+
+    def _weights(self, times: Real, anchors: Real) -> Real:
+        """(time, anchor) g(t - m), and then a column for each fixed row."""
+        raise NotImplementedError
+
+    def _direct_at(self, slot: int) -> Complex:
+        """(user, bs, antenna) what is added to the anchors' sum on every subcarrier."""
+        return self._direct
+
+    def _row_weights(self, times: Real) -> Floats:
+        """(time, row) weights of the rows, after computing the anchors that these times need."""
+        anchors = np.arange(math.floor(times[0]) + 1 - self.taps // 2, math.ceil(times[-1]) + self.taps // 2)
         for anchor in anchors.tolist():
             row = anchor % self._ring
             if self._held[row] != anchor:
-                for station, scattering in enumerate(self._scatterings):
-                    self._samples[row, :, station] = scattering.scattered(self._normals[station][anchor])
+                for station in range(self._shape[1]):
+                    self._samples[row, :, station] = self._anchor(anchor, station)
                 self._held[row] = anchor
-        result = np.zeros((len(times), self._ring + 1), np.float32)
-        result[:, anchors % self._ring] = own = weights(times, anchors)
-        # Conditioning a Gaussian process on its value at 0 adds the mismatch times the correlation with it.
-        around_zero = np.arange(-TAPS // 2, TAPS // 2 + 1.0)
-        result[:, -1] = own @ np.interp(anchors, around_zero, weights(np.zeros(1), around_zero)[0])
+        result = np.zeros((len(times), len(self._rows)), np.float32)
+        rows = np.append(anchors % self._ring, np.arange(self._ring, len(self._rows)))
+        result[:, rows] = self._weights(times, anchors)
         return result
+
+
+def in_slots(
+    problem: Problem, propagation: Callable[[int], Scattering | Rays], periods_per_slot: float, seed: Seed
+) -> Fading:
+    """The fading of a problem whose stations have that `propagation`."""
+    paths = [propagation(station) for station in range(len(problem.power_w))]
+    if rays := [each for each in paths if isinstance(each, Rays)]:
+        return RayFading(problem, rays, periods_per_slot)
+    return GaussianFading(problem, [it for it in paths if isinstance(it, Scattering)], periods_per_slot, seed)
+
+
+class RayFading(Fading):
+    """g is a sinc in a Kaiser window. The error is about 100 dB below the channel."""
+
+    taps = 20
+    _ANCHORS_PER_PERIOD, _KAISER_SHAPE = 3.0, 10.4
+
+    def __init__(self, problem: Problem, rays: Sequence[Rays], periods_per_slot: float) -> None:
+        # Where slots are further apart than anchors, each slot is an anchor.
+        super().__init__(problem, min(periods_per_slot * self._ANCHORS_PER_PERIOD, 1.0))
+        self._rays = rays
+        self._periods_per_anchor = periods_per_slot / self._step
+
+    def _anchor(self, anchor: int, station: int) -> Single:
+        return self._rays[station].at(anchor * self._periods_per_anchor)
+
+    def _weights(self, times: Real, anchors: Real) -> Real:
+        distance = times[:, None] - anchors
+        inside = np.maximum(1 - (2 * distance / self.taps) ** 2, 0)
+        window = np.i0(self._KAISER_SHAPE * np.sqrt(inside)) / np.i0(self._KAISER_SHAPE)
+        return np.where(inside > 0, np.sinc(distance) * window, 0.0)
+
+
+class GaussianFading(Fading):
+    """g is the root of Clarke's spectrum. The one fixed row holds what x(0) lacks of the drop's own value."""
+
+    taps = 40
+    _ANCHORS_PER_PERIOD = 2.25
+    _TAPER_PERIODS = 6.0  # J0 is tapered by a Gaussian this wide, so that the filter can be short
+
+    def __init__(
+        self, problem: Problem, scatterings: Sequence[Scattering], periods_per_slot: float, seed: Seed
+    ) -> None:
+        super().__init__(problem, periods_per_slot * self._ANCHORS_PER_PERIOD, fixed_rows=1)
+        self._periods_per_slot = periods_per_slot
+        self._scatterings = scatterings
+        rng = seed.rng("fading in time")
+        self._normals = [Normals(each.draws(self._shape[2]), rng) for each in scatterings]
+        direct = np.stack([each.direct for each in scatterings], axis=1)
+        self._sighted = np.nonzero(direct[..., 0])
+        self._direct_at_0 = direct[self._sighted]
+        self._direct_doppler = np.stack([each.direct_doppler for each in scatterings], axis=1)[self._sighted]
+
+        unit = problem.channel.reshape(self._shape) * ratio(1.0, self._amplitude)[..., None]
+        drawn = self._row_weights(np.zeros(1)) @ self._rows  # the fixed row is still 0
+        self._samples[-1] = unit - direct[:, :, None] - drawn.view(np.complex64).reshape(self._shape)
+
+    def _anchor(self, anchor: int, station: int) -> Single:
+        return self._scatterings[station].scattered(self._normals[station][anchor])
+
+    def _weights(self, times: Real, anchors: Real) -> Real:
+        own = self._filtered(times, anchors)
+        # Conditioning a Gaussian process on its value at 0 adds the mismatch times the correlation with it.
+        around_zero = np.arange(-self.taps // 2, self.taps // 2 + 1.0)
+        at_zero = np.interp(anchors, around_zero, self._filtered(np.zeros(1), around_zero)[0])
+        return np.column_stack([own, own @ at_zero])
+
+    def _direct_at(self, slot: int) -> Complex:
+        turn = np.exp(2j * np.pi * self._periods_per_slot * slot * self._direct_doppler)
+        self._direct[self._sighted] = self._direct_at_0 * turn[:, None]
+        return self._direct
+
+    def _filtered(self, times: Real, anchors: Real) -> Real:
+        """(time, anchor) g(t - m), each row of length 1. The anchors must cover `taps` / 2 on both sides."""
+        values = np.interp(times[:, None] - anchors, *self._filter())
+        result: Real = values / np.linalg.norm(values, axis=1, keepdims=True)
+        return result
+
+    @classmethod
+    @cache
+    def _filter(cls) -> tuple[Real, Real]:
+        """Times and values of g, with its last tenth on each side faded out."""
+        from scipy.special import j0
+
+        time = np.fft.fftfreq(2**14, 2**-8)
+        periods = time / cls._ANCHORS_PER_PERIOD
+        spectrum = np.fft.rfft(j0(2 * np.pi * periods) * np.exp(-((periods / cls._TAPER_PERIODS) ** 2) / 2))
+        edge = np.clip(5 * (1 - abs(time) / (cls.taps / 2)), 0, 1)
+        values = np.fft.irfft(np.sqrt(abs(spectrum))) * np.sin(np.pi / 2 * edge) ** 2
+        return np.fft.fftshift(time), np.fft.fftshift(values)

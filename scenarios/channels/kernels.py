@@ -6,11 +6,9 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.special import ndtri
 
-from scenarios.arrays import Complex, Real
+from scenarios.arrays import Complex, Floats, Index, Real
 from scenarios.channels.scattering import Single
 from scenarios.compiling import kernel
-
-Floats = NDArray[np.float32]
 
 _QUANTILES = ndtri((np.arange(2**16) + 0.5) / 2**16)
 _TABLE = (_QUANTILES / np.sqrt(2 * np.mean(_QUANTILES**2))).astype(np.float32)
@@ -93,3 +91,18 @@ def _mix(channel: Real, kept: Real, noise: Floats, deviation: Real, result: Real
         first, second = kept[row], deviation[row]
         for part in range(result.shape[1]):
             result[row, part] = first * channel[row, part] + second * noise[row, part]
+
+
+@kernel("complex64 2", "complex64 2", "int64 1", "complex64 3")
+def add_rays(first: Single, step: Single, tap: Index, taps: Single) -> None:
+    """Add each ray to its `tap` in `taps` (antenna, tap, user).
+
+    A ray has the amplitude `first` (ray, user) at antenna 0, and turns by `step` from each antenna to the next.
+    """
+    for ray in range(len(tap)):
+        amplitude, turn = first[ray].copy(), step[ray]
+        for antenna in range(len(taps)):
+            total = taps[antenna, tap[ray]]
+            for user in range(len(total)):
+                total[user] += amplitude[user]
+                amplitude[user] *= turn[user]

@@ -1,17 +1,23 @@
 """From resolved settings to the channel model that they name."""
 
+from collections.abc import Callable
+from functools import partial
 from typing import Any
 
 import numpy as np
 
 from scenarios.channels import paper, rayleigh
 from scenarios.channels.links import Deployment
-from scenarios.channels.scattering import Propagation, Scattering
+from scenarios.channels.rays import ClusteredDrop, Rays, with_clusters
+from scenarios.channels.scattering import Scattering
 from scenarios.channels.tr38901 import ENVIRONMENTS
-from scenarios.channels.urban import ClusteredDrop, TappedDrop, UrbanDrop
+from scenarios.channels.urban import TappedDrop
 from scenarios.problem import Problem
 from scenarios.seeds import Seed
 from scenarios.settings import ChannelSettings, NetworkSettings, subcarrier_spacing_hz
+
+#: Gives what each station's fading is made of.
+Propagation = Callable[[int], Scattering] | Callable[[int], Rays]
 
 
 def draw(network: NetworkSettings, channel: ChannelSettings, seed: Seed) -> dict[str, Any]:
@@ -39,7 +45,8 @@ def propagation(
 ) -> Propagation:
     """What the fading of that drop is made of. Channels from a file or from Python count as Rayleigh."""
     if channel.model in ENVIRONMENTS:
-        return urban_drop(network, channel, seed).scattering
+        drop = urban_drop(network, channel, seed)
+        return drop.rays if isinstance(drop, ClusteredDrop) else drop.scattering
     independent = Scattering.rayleigh(len(problem.channel), problem.channel[0, 0, 0].size)
     return lambda station: independent
 
@@ -57,15 +64,20 @@ def deployment(network: NetworkSettings, channel: ChannelSettings) -> Deployment
         indoor_share=channel.indoor_share or 0.0,
         vertical_elements=channel.vertical_elements or 1,
         downtilt_deg=channel.downtilt_deg or 0.0,
+        vertical_spacing=channel.vertical_spacing or 0.5,
+        high_loss_share=0.5 if channel.high_loss_share is None else channel.high_loss_share,
     )
 
 
-def urban_drop(network: NetworkSettings, channel: ChannelSettings, seed: Seed) -> UrbanDrop:
+def urban_drop(network: NetworkSettings, channel: ChannelSettings, seed: Seed) -> TappedDrop | ClusteredDrop:
     """The users and links of `uma` or `umi`, with the kind of fading that the settings choose."""
     assert network.users_per_cell and network.subcarriers and network.antennas
-    sites = deployment(network, channel)
-    links = sites.attach(network.users_per_cell, seed.rng("positions"))
+    sites, rng = deployment(network, channel), seed.rng("positions")
     spacing_hz = subcarrier_spacing_hz(network, channel, network.subcarriers)
     offsets_hz = spacing_hz * np.arange(network.subcarriers, dtype=np.float64)
-    kind = ClusteredDrop if channel.fading == "correlated" else TappedDrop
-    return kind(sites, links, offsets_hz, network.antennas, seed, network.user_antennas or 1)
+    antennas, user_antennas = network.antennas, network.user_antennas or 1
+    if channel.fading == "correlated":
+        links = sites.attach(network.users_per_cell, rng, partial(with_clusters, sites, seed.rng("clusters")))
+        return ClusteredDrop(sites, links, offsets_hz, antennas, seed, user_antennas)
+    links = sites.attach(network.users_per_cell, rng)
+    return TappedDrop(sites, links, offsets_hz, antennas, seed, user_antennas)

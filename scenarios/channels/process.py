@@ -1,9 +1,10 @@
 """Channels in time: the true channel of every slot, and the stations' estimate of it."""
 
+from collections import deque
 from collections.abc import Callable
 from functools import lru_cache
 
-from scenarios.arrays import Complex, Real
+from scenarios.arrays import Complex
 from scenarios.channels import models
 from scenarios.channels.scattering import doppler_hz
 from scenarios.files.slots import SlotReader
@@ -20,17 +21,14 @@ class ChannelProcess:
     """
 
     def __init__(
-        self, problem: Problem, source: Callable[[int], Complex], pilot_w: float | None, seed: Seed, kept: int
+        self, problem: Problem, source: Callable[[int], Complex], pilot_w: float | None, seed: Seed
     ) -> None:
-        self.kept_slots = kept  #: how many stay in memory
-        self._true = lru_cache(kept)(lambda slot: _read_only(source(slot) if slot else problem.channel))
+        self._true = lru_cache(1)(lambda slot: _read_only(source(slot) if slot else problem.channel))
         self._estimator = None
-        self.error_variance: Real | None = None  #: (user, bs, subcarrier) of an estimate, per antenna
         if pilot_w is not None:
             from scenarios.channels.estimation import Estimator  # compiles, so only where it is needed
 
             self._estimator = Estimator(problem, pilot_w, seed)
-            self.error_variance = self._estimator.error_variance
 
     def true(self, slot: int) -> Complex:
         """The channel in a slot. Slot 0 has the drop's own."""
@@ -42,29 +40,49 @@ class ChannelProcess:
         return true if self._estimator is None else _read_only(self._estimator(true, slot))
 
 
+class Soundings:
+    """Users send pilots in every slot that is a multiple of the period. They can be used after the delay."""
+
+    def __init__(self, process: ChannelProcess, period_slots: int, delay_slots: int, slots: int) -> None:
+        self._process, self._period_slots, self._delay_slots = process, period_slots, delay_slots
+        self._last_slot = slots - 1 - delay_slots  #: a later sounding would not be used before the run ends
+        self._next_slot = -delay_slots // period_slots * period_slots
+        self._waiting: deque[tuple[int, Complex]] = deque()
+
+    def newest(self, slot: int) -> tuple[int, Complex]:
+        """The slot and the estimate of the newest sounding that can be used. Ask for slots in order."""
+        # Each is estimated in its own slot, while the true channel is at hand.
+        while self._next_slot <= min(slot, self._last_slot):
+            self._waiting.append((self._next_slot, self._process.estimate(self._next_slot)))
+            self._next_slot += self._period_slots
+        while len(self._waiting) > 1 and self._waiting[1][0] + self._delay_slots <= slot:
+            self._waiting.popleft()
+        return self._waiting[0]
+
+
 def channel_process(
     network: NetworkSettings,
     channel: ChannelSettings,
     problem: Problem,
     seed: Seed,
     slot_s: float,
-    csi_delay_slots: int = 0,
+    kept_soundings: int = 0,
 ) -> ChannelProcess:
-    """The channels of a drop over time, from resolved settings. The last `csi_delay_slots` stay in memory."""
+    """The channels of a drop over time, from resolved settings. Memory must also hold `kept_soundings`."""
     periods_per_slot = slot_s * doppler_hz(channel.speed_kmh, channel.carrier_ghz)
     source: Callable[[int], Complex]
     if channel.has_slots:
         reader = SlotReader(channel, seed.drop, network.user_antennas)
         source = lambda slot: reader[max(slot, 0)]  # noqa: E731
     elif periods_per_slot:
-        from scenarios.channels.fading import Fading
+        from scenarios.channels.fading import in_slots
 
-        limits.check_fading_size(problem.channel.size, csi_delay_slots)
+        limits.check_fading_size(problem.channel.size, kept_soundings)
         propagation = models.propagation(network, channel, problem, seed)
-        source = Fading(problem, propagation, periods_per_slot, seed).__getitem__
+        source = in_slots(problem, propagation, periods_per_slot, seed).__getitem__
     else:
         source = lambda slot: problem.channel  # noqa: E731
-    return ChannelProcess(problem, source, channel.pilot_w(), seed, csi_delay_slots + 1)
+    return ChannelProcess(problem, source, channel.pilot_w(), seed)
 
 
 def as_estimated(problem: Problem, channel: ChannelSettings, seed: Seed) -> Problem:
@@ -72,7 +90,7 @@ def as_estimated(problem: Problem, channel: ChannelSettings, seed: Seed) -> Prob
     if (pilot_w := channel.pilot_w()) is None:
         return problem
     return problem.replace(
-        channel=ChannelProcess(problem, lambda _: problem.channel, pilot_w, seed, 1).estimate(0)
+        channel=ChannelProcess(problem, lambda _: problem.channel, pilot_w, seed).estimate(0)
     )
 
 

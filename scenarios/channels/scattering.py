@@ -1,4 +1,4 @@
-"""What a link's fading is made of, which decides how it changes when the user moves.
+"""Gaussian fading, and how it changes when the user moves. It is that of every model but `rays`.
 
 A channel of mean power 1 is h(t) = direct·exp(2πi·f·direct_doppler·t) + scattered(t), at the largest Doppler
 shift f. The direct ray only turns. The scattered part is Gaussian with the autocorrelation J0(2π·f·t)
@@ -11,7 +11,6 @@ Source: R. H. Clarke, "A statistical theory of mobile-radio reception", Bell Sys
 957-1000, 1968.
 """
 
-from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
@@ -31,13 +30,11 @@ def doppler_hz(speed_kmh: float, carrier_ghz: float) -> float:
 
 @dataclass(frozen=True)
 class Scattering:
-    """The links from one station to every user, each of mean power 1."""
+    """The links from one station to every user, each of mean power 1. Antennas fade independently."""
 
     direct: Complex  #: (user, antenna) the direct ray at time 0, the same on every subcarrier
     direct_doppler: Real  #: (user,) its Doppler shift as a share of the largest, from -1 to 1
     response: Single | None = None  #: (user, subcarrier, tap). None: subcarriers are independent
-    #: (user, tap, ray, the base station's antenna). None: those are independent, as a user's always are
-    steering: Single | None = None
 
     @classmethod
     def rayleigh(cls, users: int, antennas: int) -> "Scattering":
@@ -47,29 +44,11 @@ class Scattering:
     def draws(self, subcarriers: int) -> tuple[int, int, int]:
         """The shape of the independent numbers that make one sample of the scattered part."""
         users, antennas = self.direct.shape
-        taps = subcarriers if self.response is None else self.response.shape[2]
-        if self.steering is None:
-            return users, taps, antennas
-        return users, taps, antennas // self.steering.shape[3] * self.steering.shape[2]
+        return users, subcarriers if self.response is None else self.response.shape[2], antennas
 
     def scattered(self, white: Single) -> Single:
         """(user, subcarrier, antenna) one sample, from CN(0, 1) numbers in the shape of `draws`."""
-        if self.steering is not None:
-            users, taps, count, _ = self.steering.shape
-            each = white.reshape(users, taps, -1, count)
-            summed = each[..., 0, None] * self.steering[:, :, None, 0]
-            for ray in range(1, count):
-                summed += each[..., ray, None] * self.steering[:, :, None, ray]
-            white = summed.reshape(users, taps, -1)
         return white if self.response is None else self.response @ white
-
-    def sample(self, subcarriers: int, rng: np.random.Generator) -> Single:
-        """(user, subcarrier, antenna) one sample of the scattered part."""
-        parts = rng.standard_normal((*self.draws(subcarriers), 2), dtype=np.float32) * 0.5**0.5
-        return self.scattered(parts.view(np.complex64)[..., 0])
-
-
-Propagation = Callable[[int], Scattering]  #: gives each station's scattering
 
 
 def mean_gain(problem: Problem, stations: slice = slice(None)) -> Real:

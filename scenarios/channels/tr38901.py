@@ -121,14 +121,14 @@ def wall_loss_db(carrier_ghz: float) -> tuple[float, float]:
 
 def element_gain_db(azimuth_deg: Real, elevation_deg: Real) -> Real:
     """Table 7.3-1: a sector antenna's gain in dBi, at angles from its boresight."""
-    azimuth_deg = (azimuth_deg + 180) % 360 - 180
+    azimuth_deg = azimuth_deg - 360 * np.round(azimuth_deg / 360)
     # Each cut is capped at 30 dB too, which the cap on their sum makes redundant.
     return 8 - np.minimum(12 * (azimuth_deg / 65) ** 2 + 12 * (elevation_deg / 65) ** 2, 30)
 
 
-def column_gain_db(elevation_deg: Real, elements: int, downtilt_deg: float) -> Real:
-    """Section 7.3.1: the array gain of a column of elements half a wavelength apart, steered downwards."""
+def column_gain_db(elevation_deg: Real, elements: int, downtilt_deg: float, spacing: float = 0.5) -> Real:
+    """Section 7.3.1: the array gain of a column of elements `spacing` wavelengths apart, steered downwards."""
     # Half the phase step between elements, in units of π.
-    step = (np.sin(np.radians(elevation_deg)) + math.sin(math.radians(downtilt_deg))) / 2
+    step = (np.sin(np.radians(elevation_deg)) + math.sin(math.radians(downtilt_deg))) * spacing
     step -= np.round(step)
     return 10 * np.log10(elements * (np.sinc(elements * step) / np.sinc(step)) ** 2)

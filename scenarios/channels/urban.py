@@ -8,11 +8,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from scenarios.arrays import Complex, Real
-from scenarios.channels import clusters
 from scenarios.channels.links import Deployment, RadioLinks
 from scenarios.channels.multipath import TDL_C, TDL_D, laws
 from scenarios.channels.scattering import Scattering, Single
-from scenarios.channels.tr38901 import element_gain_db
 from scenarios.seeds import Seed
 
 _BLOCK = 2**20  # numbers drawn at a time, so that nothing but the channel is large
@@ -36,10 +34,6 @@ class UrbanDrop:
         """(user, bs, subcarrier, antenna) of mean power 1, at time 0."""
         raise NotImplementedError
 
-    def scattering(self, station: int) -> Scattering:
-        """What that station's fading is made of."""
-        raise NotImplementedError
-
     def arrays(self) -> dict[str, NDArray[Any]]:
         """The drop, as arrays of a problem file."""
         gain = 10 ** (self.links.gain_db / 10)
@@ -58,17 +52,14 @@ class UrbanDrop:
         return self.user_antennas * self.antennas
 
     @cached_property
-    def _arrival(self) -> Real:
-        """(user, site, user_antenna) the direct ray's phase along each user's row, which points anywhere."""
-        bearing = 2 * np.pi * self.seed.rng("user arrays").random((len(self.links.state), 1))
-        along = np.sin(self.links.azimuth - bearing) * np.cos(self.links.elevation)
-        result: Real = np.pi * along[..., None] * np.arange(self.user_antennas)
-        return result
+    def _heading(self) -> Real:
+        """(user,) where each user goes, in radians from east."""
+        return 2 * np.pi * self.seed.rng("heading").random(len(self.links.state))
 
-    def _direct_doppler(self, site: int) -> Real:
-        """(user,) the cosine between each user's heading and the direct ray."""
-        heading = 2 * np.pi * self.seed.rng("heading").random(len(self.links.state))
-        return np.cos(heading - self.links.azimuth[:, site]) * np.cos(self.links.elevation[:, site])
+    @cached_property
+    def _user_bearing(self) -> Real:
+        """(user,) where each user's row of antennas faces."""
+        return 2 * np.pi * self.seed.rng("user arrays").random(len(self.links.state))
 
 
 class TappedDrop(UrbanDrop):
@@ -84,7 +75,16 @@ class TappedDrop(UrbanDrop):
         """What that station's fading is made of."""
         site = station // self.deployment.sectors
         response = self._fewest_taps[self.links.state[:, site]]
-        return Scattering(self._direct[:, station], self._direct_doppler(site), response)
+        azimuth, elevation = self.links.azimuth[:, site], self.links.elevation[:, site]
+        direct_doppler = np.cos(self._heading - azimuth) * np.cos(elevation)
+        return Scattering(self._direct[:, station], direct_doppler, response)
+
+    @cached_property
+    def _arrival(self) -> Real:
+        """(user, site, user_antenna) the direct ray's phase along each user's row."""
+        along = np.sin(self.links.azimuth - self._user_bearing[:, None]) * np.cos(self.links.elevation)
+        result: Real = np.pi * along[..., None] * np.arange(self.user_antennas)
+        return result
 
     @cached_property
     def _profiles(self) -> list[tuple[Complex, float]]:
@@ -139,53 +139,6 @@ class TappedDrop(UrbanDrop):
         return direct.reshape(*states.shape, self._pairs)
 
 
-class ClusteredDrop(UrbanDrop):
-    """Each link has its own clusters, with their delays and angles. Each ray fades independently."""
-
-    def fading(self) -> Complex:
-        """(user, bs, subcarrier, antenna) of mean power 1, at time 0."""
-        users, stations = self.links.gain_db.shape
-        fading = np.empty((users, stations, len(self.offsets_hz), self._pairs), np.complex128)
-        rng = self.seed.rng("fading")
-        for station in range(stations):
-            scattering = self.scattering(station)
-            fading[:, station] = scattering.sample(len(self.offsets_hz), rng) + scattering.direct[:, None]
-        return fading
-
-    def scattering(self, station: int) -> Scattering:
-        """What that station's fading is made of. A site's sectors see the same clusters."""
-        deployment, links = self.deployment, self.links
-        site, sector = divmod(station, deployment.sectors)
-        rng = self.seed.rng(f"clusters {site}")
-        states = laws(deployment.environment.name, deployment.carrier_ghz)
-        paths = clusters.draw(states, links.state[:, site], links.shadowing[:, site], rng)
-        azimuth, elevation = links.azimuth[:, site] - deployment.bearings()[sector], links.elevation[:, site]
-        ray_azimuth = azimuth[:, None, None] + np.radians(paths.azimuth_deg)
-        ray_power = paths.power[..., None] / 2
-        if deployment.sectors > 1:
-            # The antenna favours some rays. Its gain on the direct line is already in the large-scale gain.
-            ray_db = element_gain_db(np.degrees(ray_azimuth), np.degrees(elevation)[:, None, None])
-            ray_db -= element_gain_db(np.degrees(azimuth), np.degrees(elevation))[:, None, None]
-            ray_power = ray_power * 10 ** (ray_db / 10)
-        total = paths.direct + np.broadcast_to(ray_power, ray_azimuth.shape).sum(axis=(1, 2))
-
-        along = np.pi * np.cos(elevation)[:, None] * np.arange(self.antennas)
-        phase = 2 * np.pi * rng.random((len(total), 1)) + np.sin(azimuth)[:, None] * along
-        direct = np.sqrt(paths.direct / total)[:, None] * np.exp(1j * _paired(self._arrival[:, site], phase))
-        steering = _turned(np.sin(ray_azimuth)[..., None] * along[:, None, None])
-        steering *= np.sqrt(ray_power / total[:, None, None]).astype(np.float32)[..., None]
-        response = _turned(-2 * np.pi * self.offsets_hz[:, None] * paths.delay_s[:, None])
-        return Scattering(direct, self._direct_doppler(site), response, steering)
-
-
 def _paired(at_user: Real, at_station: Real) -> Real:
     """(link, pair) the phases of a ray, from those along the two rows of antennas."""
     return (at_user[:, :, None] + at_station[:, None]).reshape(len(at_user), -1)
-
-
-def _turned(phase: Real) -> Single:
-    """exp(i·phase). In single precision, sine and cosine are ten times as fast."""
-    angle = phase.astype(np.float32)
-    result = np.empty(phase.shape, np.complex64)
-    result.real, result.imag = np.cos(angle), np.sin(angle)
-    return result

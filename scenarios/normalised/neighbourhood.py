@@ -5,10 +5,11 @@ an ordinary, smaller problem, and an algorithm needs no other form for it.
 """
 
 from dataclasses import dataclass, replace
+from typing import Literal
 
 import numpy as np
 
-from scenarios.arrays import Complex, Mask, Real
+from scenarios.arrays import Complex, Index, Mask, Real
 from scenarios.channels.scattering import mean_gain
 from scenarios.normalised.streams import Streams, by_subcarrier
 from scenarios.problem import Problem
@@ -29,7 +30,9 @@ class Surroundings:
 class Neighbourhoods:
     """A network's `streams`, cut into what each station knows. `count` None leaves them whole."""
 
-    def __init__(self, problem: Problem, streams: Streams, count: int | None) -> None:
+    def __init__(
+        self, problem: Problem, streams: Streams, count: int | Literal["site"] | None, sites: Index
+    ) -> None:
         self._streams = streams
         self._heaviest = float(streams.weight.max())
         #: (bs, bs) each station with its neighbours
@@ -38,7 +41,7 @@ class Neighbourhoods:
         self.noise_w: Real = problem.noise_w
         if count is not None:
             gain = mean_gain(problem).mean(axis=2)
-            self.covers = neighbour_mask(gain, problem.power_w, problem.serving, count)
+            self.covers = neighbour_mask(gain, problem.power_w, problem.serving, count, sites)
             np.fill_diagonal(self.covers, True)
             # A beam that is formed without regard to a user reaches it with the link's mean gain.
             sent_w = problem.power_w * streams.active.any(axis=(1, 2)) / problem.channel.shape[2]

@@ -38,13 +38,13 @@ def check_channel_size(users: int, cells: int, subcarriers: int, *link: int) -> 
         )
 
 
-def check_fading_size(entries: int, csi_delay_slots: int) -> None:
-    """Refuse a channel whose Doppler filter and delayed slots would not fit in memory."""
-    needed = entries * (_FILTER_BYTES + 16 * csi_delay_slots)
+def check_fading_size(entries: int, soundings: int) -> None:
+    """Refuse a channel whose anchors, with that many soundings, would not fit in memory."""
+    needed = entries * (_FILTER_BYTES + 16 * soundings)
     if needed > MAX_FADING_BYTES:
         raise InputError(
-            f"channel: {entries:,} coefficients that fade over time, with a CSI delay of {csi_delay_slots:,} "
-            f"slots, need {needed / 2**30:,.0f} GiB, past the limit of {MAX_FADING_BYTES // 2**30} GiB. "
+            f"channel: {entries:,} coefficients that fade over time, with {soundings:,} soundings in memory, "
+            f"need {needed / 2**30:,.0f} GiB, past the limit of {MAX_FADING_BYTES // 2**30} GiB. "
             "Use fewer subcarriers (network.bandwidth_mhz makes them subbands), users or cells."
         )
 

@@ -11,6 +11,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from backhaul.messages import Message
 from basestation.given import as_array_or_object, sendable
+from basestation.slots.settings import MAX_SLOTS
 from basestation.slots.station import Received, StationNode, Step
 from beamhaul.algorithms.own.code import Misuse, described
 from beamhaul.algorithms.own.tries import Tries
@@ -33,7 +34,7 @@ class SlotStation:
         peers: the base stations that it may send to. Under the protocol `none` there are none.
         users: (own user,) the numbers of its own users.
         serving: (user,) each user's base station.
-        channel: (user, subcarrier, antenna) its estimate of the channel to every user.
+        channel: (user, subcarrier, antenna) its estimate of this slot's channel to every user.
         interference_w: (subcarrier, own user) noise plus other cells' interference, as users have reported.
         delivered: (own user,) the rates of the last slot in bit/s/Hz, summed over subcarriers. In slot 0
             they are 0.
@@ -87,6 +88,12 @@ class SlotStation:
         return self._station.weights.copy()
 
     @property
+    def error_variance(self) -> Real:
+        """(user, subcarrier) the variance of the error that it expects in each entry of `channel`."""
+        variance = self._station.cell.csi.error_variance
+        return np.zeros(self._station.channel.shape[:2]) if variance is None else variance.copy()
+
+    @property
     def imposed(self) -> Index | None:
         """(subcarrier, layer) the users that `round-robin` or `fixed` has chosen, or -1. Otherwise None."""
         return deepcopy(self._station.imposed)
@@ -115,6 +122,20 @@ class SlotStation:
                 raise Misuse(f"sent {described(body)} that is not a dict of names, such as {{'x': 1}}.")
             sent = {name: sendable(it, station.layout.agreement.term_bits) for name, it in body.items()}
         station.send(targets, Message("update", station.slot, sent))
+
+    def predicted(self, lead_slots: int) -> Complex:
+        """(user, subcarrier, antenna) its estimate of the channel in a later slot.
+
+        With `time.csi_predictor = "hold"` it equals `channel`.
+
+        Args:
+            lead_slots: how many slots after this one, from 0 on.
+        """
+        with self._checking():
+            lead = _numbers("predicted", "lead_slots", lead_slots, (), "")
+            if not (0 <= lead <= MAX_SLOTS and lead == np.round(lead)):
+                raise Misuse(f"gave station.predicted the lead {lead:g}. Give a whole number of slots from 0 on.")
+        return self._station.cell.csi.predicted(int(lead)).channel.copy()
 
     def correlation(self, age_slots: float) -> float:
         """The squared correlation of its own users' channels over an age, from 0 to 1.
@@ -153,7 +174,7 @@ class SlotStation:
                 served. Only their ratios matter, but prices are in their unit. Default: the scheduler's.
             channel: (user, subcarrier, antenna), from your own predictor. Default: its estimate.
             error_variance: (user, subcarrier) the variance of the error in each entry of the channel, for
-                which the step allows. 0 takes the channel as exact. Default: that of its pilots, even if you
+                which the step allows. 0 takes the channel as exact. Default: `error_variance`, even if you
                 give a `channel`.
 
         Returns:

@@ -22,6 +22,8 @@ from scenarios.settings import SUBCARRIER_SPACING_KHZ, subcarrier_width_hz
 MAX_KEPT_BYTES = 2**32
 #: A run that spans fewer periods of the Doppler shift has met too few fades to average them.
 _FEWEST_PERIODS = 1.5
+#: Soundings this many periods of the Doppler shift apart are uncorrelated: it is the first zero of J0.
+_MOST_PERIODS_APART = 0.383
 #: Guard bands make a subcarrier's share of the band a little wider than the subcarrier.
 _MOST_WIDTH_RATIO = 1.25
 
@@ -129,6 +131,27 @@ def of_width(start: Drop) -> Iterator[str]:
         yield (
             f"The noise is that of {noise_hz / 1e3:g} kHz per subcarrier, but network.bandwidth_mhz makes "
             f"the throughput that of {width_hz / 1e3:g} kHz. Make channel.noise_bandwidth_hz agree with it."
+        )
+
+
+def of_soundings(start: Drop) -> Iterator[str]:
+    """Warnings of CSI that is better than any base station has, or too rare to follow the channel."""
+    time, channel = start.scenario.time, start.scenario.channel
+    if channel.has_slots or not channel.speed_kmh:
+        return
+    longest_ms = 1e3 * _MOST_PERIODS_APART / doppler_hz(channel.speed_kmh, channel.carrier_ghz)
+    period_ms = time.sounding_period_slots * time.slot_ms
+    if time.sounding_period_slots == 1 and not time.csi_delay_slots:
+        yield (
+            "Users move, but CSI has the age 0, which no base station can achieve. Set time.csi_delay_slots "
+            "and time.sounding_period_slots. Evaluations commonly have a delay of 4 ms and a period of 5 ms."
+        )
+    elif period_ms > longest_ms:
+        key = "time.sounding_period_slots" if longest_ms >= time.slot_ms else "time.slot_ms"
+        yield (
+            f"Soundings are too rare for {channel.speed_kmh:g} km/h: they are {period_ms:g} ms apart, and "
+            f"fading loses its correlation in {longest_ms:.2g} ms. Beams then rest on little more than each "
+            f"link's long-term direction. To follow the fading, lower {key}."
         )
 
 

@@ -10,12 +10,14 @@ from backhaul.node import Node, Program
 from backhaul.settings import BackhaulSettings, nanoseconds
 from basestation.agreement import COORDINATOR
 from basestation.slots.layout import Layout
+from basestation.slots.prediction import PREDICTORS
 from basestation.slots.scheduling import SCHEDULERS
 from beamhaul.algorithms.contract import Contract
 from beamhaul.algorithms.protocols import SlotSides
 from beamhaul.config.model import Scenario
 from beamhaul.engine.setup import Backhaul, Drop, Setup, drawn
 from beamhaul.engine.slots.checks import (
+    of_soundings,
     of_width,
     refuse,
     slots_before_deadline,
@@ -69,12 +71,13 @@ def prepare_slots(scenario: Scenario, problem: Problem | None, algorithm: Contra
     links = _links(start, sides)
     warnings += [*start.warnings, *without_effect(start, links)]
     warnings += [*too_short(start, slots - time.warm_up_slots), *of_width(start)]
+    warnings += of_soundings(start)
 
-    gain = mean_gain(seen).mean(axis=2)
-    neighbours = neighbour_mask(gain, seen.power_w, seen.serving, settings.neighbours)
-    process = channel_process(
-        scenario.network, scenario.channel, problem, start.seed, time.slot_ms / 1e3, time.csi_delay_slots
-    )
+    gain, pilot_w = mean_gain(seen), scenario.channel.pilot_w()
+    neighbours = neighbour_mask(gain.mean(axis=2), seen.power_w, seen.serving, settings.neighbours, start.sites)
+    kept = min(time.csi_delay_slots, slots) // time.sounding_period_slots
+    kept += PREDICTORS[time.csi_predictor].kept_soundings
+    process = channel_process(scenario.network, scenario.channel, problem, start.seed, time.slot_ms / 1e3, kept)
     if problem.user_antennas > 1:
         process = CombinedProcess(process, problem, each)
     layout = Layout(
@@ -87,8 +90,10 @@ def prepare_slots(scenario: Scenario, problem: Problem | None, algorithm: Contra
         schedule=schedule,
         antennas=seen.channel.shape[3],
         neighbours=neighbours,
-        mean_gain=gain,
-        error_variance=process.error_variance,
+        sites=start.sites,
+        large_scale_gain=gain,
+        pilot_noise=None if pilot_w is None else seen.noise_w / pilot_w,
+        has_past=not scenario.channel.has_slots,
         antenna_power_w=problem.antenna_power_w,
         streams_per_user=len(seen.serving) // len(problem.serving),
     )
@@ -99,7 +104,7 @@ def prepare_slots(scenario: Scenario, problem: Problem | None, algorithm: Contra
     if sides.coordinator:
         programs[COORDINATOR] = sides.coordinator(layout)
     # A saved program holds the channels a few times over, and a user's scheme may remember much more.
-    frame_bytes = 2**26 + 16 * problem.channel.nbytes
+    frame_bytes = 2**26 + (16 + PREDICTORS[time.csi_predictor].kept_soundings) * problem.channel.nbytes
     return SlotPlan(
         **vars(replace(start, scenario=scenario, warnings=warnings)),
         links=links,
@@ -121,7 +126,7 @@ def _links(start: Drop, sides: SlotSides) -> Backhaul:
         for it in start.scenario.faults
         if sides.coordinator or COORDINATOR not in (it.node, *(it.between or ()))
     ]
-    return Backhaul.between(start.stations, sides.coordinator is not None, start.scenario.backhaul, faults)
+    return Backhaul.between(start.sites.tolist(), sides.coordinator is not None, start.scenario.backhaul, faults)
 
 
 def _schedule(start: Drop, streams_per_user: int) -> Index:

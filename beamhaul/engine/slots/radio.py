@@ -15,8 +15,9 @@ from beamhaul.engine.notes import Notes
 from beamhaul.engine.progress import Progress
 from beamhaul.engine.slots.plan import SlotPlan
 from beamhaul.results.slots import SLOT_ROW
-from scenarios.arrays import Index, Real, squared
+from scenarios.arrays import Complex, Index, Real, squared
 from scenarios.channels.combining import CombinedProcess
+from scenarios.channels.process import Soundings
 from scenarios.problem.schedule import by_layer, by_user, schedule_of
 from scenarios.problem.scorer import Listeners, Scorer, rates
 from scenarios.problem.transmission import Transmission
@@ -34,7 +35,8 @@ class Radio(Notes):
         super().__init__(plan)
         layout, scenario = plan.layout, plan.scenario
         users = len(layout.serving)
-        self.width_mhz = subcarrier_width_hz(scenario.network, scenario.channel, layout.subcarriers) / 1e6
+        width_hz = subcarrier_width_hz(scenario.network, scenario.channel, layout.subcarriers)
+        self.width_mhz = (1 - scenario.time.overhead) * width_hz / 1e6  #: what a subcarrier has for data
         self.beams = np.zeros((layout.subcarriers, users, layout.antennas), np.complex128)  #: on the air
         self.sinr = np.zeros((layout.subcarriers, users))  #: in the last slot
         self.failed_solves = 0
@@ -59,6 +61,10 @@ class Radio(Notes):
         self._progress = progress
         self._efficiency = np.zeros(self.sinr.shape) if scenario.time.link_adaptation == "nr" else None
         self._message_slots: dict[int, int] = {}  #: by base station, the slot of the message that it uses
+        time = scenario.time
+        self._soundings = Soundings(plan.process, time.sounding_period_slots, time.csi_delay_slots, plan.slots)
+        self._sounded_slot: int | None = None
+        self._by_station: list[Complex] = []  #: that sounding
         self._sent_bytes = 0
         self._reports: dict[str, Any] = {}  #: of the last slot, with users along the last axis
 
@@ -80,14 +86,17 @@ class Radio(Notes):
             super().__call__(time_ns, node, note)
 
     def sensed(self, slot: int) -> Mapping[str, Body]:
-        """What each node senses as a slot starts: the channel, and its users' reports of the last slot."""
+        """What each node senses as a slot starts: the newest sounding, and its users' reports."""
         plan = self._plan
-        # A caller who steps the run also looks at the reports of its last slot, where a file may end.
-        estimate = plan.process.estimate(min(slot, plan.slots - 1) - plan.scenario.time.csi_delay_slots)
+        sounded_slot, estimate = self._soundings.newest(slot)
+        if sounded_slot != self._sounded_slot:
+            self._sounded_slot = sounded_slot
+            self._by_station = [estimate[:, index].copy() for index in range(estimate.shape[1])]
         stations = [
             {
                 "slot": slot,
-                "channel": estimate[:, index].copy(),
+                "sounded_slot": sounded_slot,
+                "sounding": self._by_station[index],
                 **{name: values.take(users, axis=-1) for name, values in self._reports.items()},
             }
             for index, users in enumerate(plan.layout.users)

@@ -42,10 +42,10 @@ def summarise_slots(plan: SlotPlan, radio: Radio, network: Network) -> SlotSumma
     )
     power_w = antenna_power_w.sum(axis=1)
     totals = traffic(network.ledger)
-    busy_ns = [
-        plan.links.topology.line(*link.split("->")).sending_ns(each["wire_bytes"])
-        for link, each in totals["by_link"].items()
-    ]
+    topology = plan.links.topology
+    by_link = {tuple(link.split("->")): each["wire_bytes"] for link, each in totals["by_link"].items()}
+    busy_ns = [topology.line(*ends).sending_ns(wire_bytes) for ends, wire_bytes in by_link.items()]
+    load_bytes = sum(wire_bytes for ends, wire_bytes in by_link.items() if not topology.within_site(*ends))
     ages_ms = radio.table["message_age_ms"][plan.warm_up_slots :]
     ages_ms = ages_ms[np.isfinite(ages_ms)]
     common = radio.summary(_faults(plan))
@@ -77,7 +77,7 @@ def summarise_slots(plan: SlotPlan, radio: Radio, network: Network) -> SlotSumma
         "backhaul": {
             "latency_s": None,
             "time_out_s": plan.layout.time_out_slots * plan.slot_ns / 1e9,
-            "station_load_mbps": 8e3 * totals["wire_bytes"] / duration_ns / cells,
+            "station_load_mbps": 8e3 * load_bytes / duration_ns / cells,
             # What is still being sent at the end is counted in full.
             "peak_link_utilisation": min(max(busy_ns, default=0) / duration_ns, 1.0),
             "message_age_ms": float(ages_ms.mean()) if ages_ms.size else None,

@@ -57,8 +57,15 @@ def _default_choices(base: Scenario) -> list[Choice]:
     name = base.algorithm.name
     if base.over_time:
         # The scenario's default algorithm is slow over time, so only a user's own joins these.
-        return [*_OVER_TIME, name] if is_own(name) else [*_OVER_TIME]
+        return [*_OVER_TIME, *_within_site(base), *([name] if is_own(name) else [])]
     return [*_DEFAULTS[find(name).goal], name]
+
+
+def _within_site(base: Scenario) -> list[Choice]:
+    """The best that a site can do with no backhaul, if it has sectors with links of their own."""
+    sites = base.network.sites or []
+    has_sectors = (base.channel.sectors or 1) > 1 or len(set(sites)) < len(sites)
+    return ["wmmse:peer:neighbours=site"] if has_sectors and base.backhaul.within_site else []
 
 
 def _folder(point: Point, with_protocol: bool, taken: Iterable[str]) -> str:

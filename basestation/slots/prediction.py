@@ -1,0 +1,115 @@
+"""From a base station's soundings to its estimate of a later slot: `time.csi_predictor`.
+
+`linear` is a Wiener filter over the last 32 soundings. It needs each link's correlation in time, and learns
+that from the soundings themselves. See `spectra`. Nobody tells it how fast users move.
+"""
+
+from bisect import bisect_right
+from itertools import accumulate
+from typing import NamedTuple
+
+import numpy as np
+
+from basestation.slots.layout import Layout
+from basestation.slots.spectra import FEATURES, SPANS, Spectra
+from scenarios.arrays import Complex, Real, ratio
+
+#: Successive windows of soundings overlap, so this many of them count as one independent sample.
+_WINDOWS_PER_SAMPLE = 2
+#: Once the history is full the spectra change slowly, and one fit in this many soundings is enough.
+_SOUNDINGS_PER_FIT = 4
+
+
+class Estimate(NamedTuple):
+    """One base station's channels towards every user."""
+
+    channel: Complex  #: (user, subcarrier, antenna)
+    error_variance: Real | None  #: (user, subcarrier) of the error in each entry. None if it expects none.
+
+
+class Hold:
+    """`hold`: the newest sounding, however old it is. It expects only the error of the pilots."""
+
+    kept_soundings = 0  #: the memory that it needs beside the newest, in units of one
+
+    def __init__(self, layout: Layout, index: int) -> None:
+        self.sounded_slot: int | None = None  #: that of the newest sounding
+        self._pilot_variance = None if layout.error_variance is None else layout.error_variance[:, index]
+        self._newest: Estimate
+
+    def take(self, slot: int, sounding: Complex) -> None:
+        """Take in what the pilots of a slot gave (user, subcarrier, antenna)."""
+        self.sounded_slot, self._newest = slot, Estimate(sounding, self._pilot_variance)
+
+    def predict(self, slots: range) -> Estimate:
+        """One estimate to be used in all of these slots."""
+        return self._newest
+
+
+class Linear(Hold):
+    """`linear`. A *link* is all entries of one user, or of one of its subcarriers if their gains differ."""
+
+    kept_soundings = sum(FEATURES.shape) // 2  # in single precision
+
+    def __init__(self, layout: Layout, index: int) -> None:
+        super().__init__(layout, index)
+        self._period_slots = layout.time.sounding_period_slots
+        self._smoothing = layout.tuning.predictor_smoothing
+        self._has_past = layout.has_past
+        gain = layout.large_scale_gain[:, index]
+        if (gain == gain[:, :1]).all():
+            gain = gain[:, :1]
+        if layout.pilot_noise is None:
+            # The gain is then only a unit, and one that is given as 0 must not hide a channel.
+            gain, noise = np.where(gain > 0, gain, gain.max() or 1.0), np.zeros(gain.shape)
+        else:
+            noise = np.broadcast_to(layout.pilot_noise[:, None], gain.shape)
+        gain, noise = gain.ravel(), noise.ravel()
+        self._unit = np.sqrt(gain + noise)  #: (link,) the amplitude of 1 in `Spectra`
+        # A sounding comes shrunk by gain / (gain + noise). See `channels.estimation`.
+        self._to_unit = ratio(self._unit, gain)
+        self._spectra = Spectra(gain / self._unit**2, noise / self._unit**2)
+        entries = len(layout.serving) * layout.subcarriers * layout.antennas // len(gain)
+        #: (sounding, link, entry) a ring
+        self._history = np.zeros((FEATURES.shape[1], len(gain), entries), np.complex64)
+        self._in_a_row = 0  #: how many soundings have come without a gap
+        self._features = self._history[:0]  #: (feature, link, entry)
+        self._covariance: Complex | float = 0.0  #: (link, feature, feature)
+        self._windows = 0.0  #: that it is the mean of
+
+    def take(self, slot: int, sounding: Complex) -> None:
+        """See `Hold`. After a gap, as when it was down, it keeps the spectra and starts a new history."""
+        follows = self.sounded_slot == slot - self._period_slots and (slot > 0 or self._has_past)
+        super().take(slot, sounding)
+        self._in_a_row = self._in_a_row + 1 if follows else 1
+        length, links, entries = self._history.shape
+        newest = self._in_a_row % length
+        self._history[newest] = sounding.reshape(links, entries) * self._to_unit[:, None]
+
+        count = bisect_right(list(accumulate(SPANS)), self._in_a_row)
+        if count != len(self._features):
+            self._covariance, self._windows = 0.0, 0
+        sums = FEATURES[:count, (newest - np.arange(length)) % length].astype(np.float32)
+        parts = sums @ self._history.view(np.float32).reshape(length, -1)
+        self._features = parts.view(np.complex64).reshape(count, links, entries)
+
+        by_link = self._features.swapaxes(0, 1)
+        window = (by_link @ by_link.conj().swapaxes(1, 2)).astype(np.complex128) / entries
+        self._windows = min(self._windows + 1, 1 / self._smoothing)
+        self._covariance = self._covariance + (window - self._covariance) / self._windows
+        if self._in_a_row <= length or self._in_a_row % _SOUNDINGS_PER_FIT == 0:
+            self._spectra.fit(self._covariance, entries * (1 + (self._windows - 1) / _WINDOWS_PER_SAMPLE))
+
+    def predict(self, slots: range) -> Estimate:
+        """See `Hold`."""
+        newest, shape = self._newest, self._newest.channel.shape
+        if newest.error_variance is None and slots == range(self.sounded_slot, self.sounded_slot + 1):
+            return newest
+        weights, variance = self._spectra.wiener(tuple((it - self.sounded_slot) / self._period_slots for it in slots))
+        unit = (weights[:, None].astype(np.complex64) @ self._features.swapaxes(0, 1))[:, 0]
+        variance = (variance * self._unit**2).reshape(shape[0], -1)
+        return Estimate((unit * self._unit[:, None]).reshape(shape), np.broadcast_to(variance, shape[:2]))
+
+
+#: By their names in `time.csi_predictor`.
+PREDICTORS = {"hold": Hold, "linear": Linear}
