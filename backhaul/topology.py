@@ -39,8 +39,8 @@ class Topology:
     """The links between `stations` and, if the protocol has one, the centre. Routes are fixed.
 
     A listed topology may name the centre even when it is not `attended`: its site then only forwards.
-    With `within_site`, stations that have the same number in `sites` are joined by that type of link, whatever
-    the topology says of them.
+    With `within_site`, stations that have the same number in `sites` are joined by that type of link,
+    whatever the topology says of them.
     """
 
     def __init__(

@@ -15,9 +15,10 @@ Share = Annotated[float, Field(ge=0, le=1)]
 Smoothing = Annotated[float, Field(gt=0, le=1)]
 Factor = Annotated[float, Field(ge=0, le=1e6)]
 Length = Annotated[float, Field(ge=1e-6, le=1e6)]
+_PRICES = ("price_", "herding_", "longest_silence")
 #: The protocols that read the constants whose names begin so. All protocols may read the others.
 _READ_UNDER = {
-    ("price_", "herding_", "longest_silence"): ("peer",),
+    _PRICES: ("peer",),
     ("plan_",): ("guided",),
     ("still_channel_gain", "stale_windows"): ("peer", "guided"),
     ("most_drift",): ("one-shot", "iterative"),
@@ -55,6 +56,9 @@ class Tuning(Settings):
     guess_error_factor: Factor = 3.0
     """How many times the guess counts the interference that passes through the error of CSI. Several base
     stations cause it, and none can steer it."""
+    guess_exposure_exponent: Share = 0.0
+    """The guess scales a user's interference by its large-scale interference to this power. At 0 all users
+    are alike. Set about 0.75 where some are indoors and others outdoors, as `urban-21` does."""
     guess_smoothing: Smoothing = 0.05
     """The smoothing of the number and the SINRs of its own streams, which a base station takes to be typical.
     It is slow, because the guess changes those streams in turn."""
@@ -95,6 +99,9 @@ class Tuning(Settings):
     peer's price, since it foresees the weights."""
     plan_share: Factor = 0.8
     """The factor on a plan's prices. Base stations choose afresh, and serve only some of its users."""
+    plan_loyalty: Share = 0.5
+    """A user whom a fresh plan leaves out of a subcarrier loses this share of its weight there. The other
+    base stations do not protect it, and they expect the planned beams."""
     plan_guess_exponent: Length = 3.0
     """Beside a plan the guess counts (1 - trust) to this power. It charges for users whom the plan leaves
     out, which spoils the plan's nulls, so it comes in late."""
@@ -137,9 +144,13 @@ class Tuning(Settings):
     """With budgets per antenna: the weight of an even split, beside 1 for those multipliers. Without it, an
     antenna that had power to spare would seem to cost nothing."""
 
-    def unread(self, protocol: str | None) -> list[str]:
-        """The names of those that differ from their defaults, and that a protocol has no use for."""
+    def unread(self, protocol: str | None, within_site: bool = False) -> list[str]:
+        """The names of those that differ from their defaults, and that a protocol has no use for.
+
+        With links `within_site`, sectors exchange prices under `guided` too.
+        """
+        read_under = _READ_UNDER | ({_PRICES: ("peer", "guided")} if within_site else {})
         idle = tuple(
-            name for names, readers in _READ_UNDER.items() if protocol not in readers for name in names
+            name for names, readers in read_under.items() if protocol not in readers for name in names
         )
         return [name for name in self.model_dump(exclude_defaults=True) if name.startswith(idle)]

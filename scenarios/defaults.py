@@ -89,7 +89,9 @@ def _urban(network: NetworkSettings, channel: ChannelSettings, model: str) -> Ta
     environment = ENVIRONMENTS[model]
     sectors = channel.sectors or 1
     if network.sites is not None:
-        raise InputError(f"network.sites: model {model} has its own sites. Leave it out, and set channel.sectors.")
+        raise InputError(
+            f"network.sites: model {model} has its own sites. Leave it out, and set channel.sectors."
+        )
     if sectors == 2:
         raise InputError("channel.sectors: is 2. Give 1 or 3.")
     network = _sized(network, cells=7 * sectors, antennas=4, power_dbw=environment.power_dbw)

@@ -9,7 +9,8 @@ station takes other cells' users to be like its own, and so guesses
 - `signal_share` is SINR/(1 + SINR) of its own streams. It keeps the guess stable: if all base stations lower
   their power, z falls, but so does the SINR.
 - `typical` is the mean of z/weight over its own users. With a mean of weight/z, the huge weight of one
-  starved user would silence the cell.
+  starved user would silence the cell. Users differ by tens of dB in what they hear, as indoors and outdoors,
+  so z may be scaled from user to user by what the large-scale gains say of it.
 - `felt` is what this base station adds to z/weight. A user whom it hits hard has more interference than the
   mean, unless there are antennas to spare for nulls.
 """
@@ -28,6 +29,7 @@ class PriceGuess:
         self._index = index
         self._streams = min(layout.layers, len(layout.users[index])) / 2  #: per subcarrier, lately
         self._signal_share = 0.5
+        self._exposure = layout.unsteered_interference_w**layout.tuning.guess_exposure_exponent  #: (user,)
 
     def learn(self, sinr: Real) -> None:
         """Take in the SINRs (subcarrier, own user) that it expects in one slot."""
@@ -54,7 +56,8 @@ class PriceGuess:
         if not (weighted := np.count_nonzero(weights)):
             return np.zeros((layout.subcarriers, len(channel)))
         per_weight = ratio(1 / weighted, weights)  # a product with it is the mean of something / weight
-        typical = (interference_w @ per_weight).sum() / layout.subcarriers
+        own_exposure = self._exposure[layout.users[self._index]]
+        typical = self._exposure * (interference_w / own_exposure @ per_weight).sum() / layout.subcarriers
 
         if imposed is None:
             served = np.full((layout.subcarriers, 1), self._streams / weighted)

@@ -30,7 +30,7 @@ class Layout:
     schedule: Index  #: (bs, subcarrier, layer) the drop's. Its shape holds for every scheduler.
     antennas: int
     neighbours: Mask  #: (bs, bs)
-    sites: Index  #: (bs,)
+    site_neighbours: Mask  #: (bs, bs) those of the neighbours that `backhaul.within_site` joins
     large_scale_gain: Real  #: (user, bs, subcarrier)
     pilot_noise: Real | None  #: (user,) the noise power over the pilot power. None if soundings are exact.
     has_past: bool  #: whether soundings before slot 0 are real. A file only repeats its first slot there.
@@ -47,6 +47,13 @@ class Layout:
     def mean_gain(self) -> Real:
         """(user, bs) the large-scale gains, in the mean over subcarriers."""
         result: Real = self.large_scale_gain.mean(axis=2)
+        return result
+
+    @cached_property
+    def unsteered_interference_w(self) -> Real:
+        """(user,) noise plus other cells' interference per subcarrier, if no beam is steered."""
+        is_other = self.serving[:, None] != np.arange(len(self.power_w))
+        result: Real = self.noise_w + (self.mean_gain * is_other) @ self.power_w / self.subcarriers
         return result
 
     @cached_property

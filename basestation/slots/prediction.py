@@ -59,12 +59,13 @@ class Linear(Hold):
         gain = layout.large_scale_gain[:, index]
         if (gain == gain[:, :1]).all():
             gain = gain[:, :1]
+        noise: Real = np.zeros(gain.size)
         if layout.pilot_noise is None:
             # The gain is then only a unit, and one that is given as 0 must not hide a channel.
-            gain, noise = np.where(gain > 0, gain, gain.max() or 1.0), np.zeros(gain.shape)
+            gain = np.where(gain > 0, gain, gain.max() or 1.0)
         else:
-            noise = np.broadcast_to(layout.pilot_noise[:, None], gain.shape)
-        gain, noise = gain.ravel(), noise.ravel()
+            noise = layout.pilot_noise.repeat(gain.shape[1])
+        gain = gain.ravel()
         self._unit = np.sqrt(gain + noise)  #: (link,) the amplitude of 1 in `Spectra`
         # A sounding comes shrunk by gain / (gain + noise). See `channels.estimation`.
         self._to_unit = ratio(self._unit, gain)
@@ -103,9 +104,11 @@ class Linear(Hold):
     def predict(self, slots: range) -> Estimate:
         """See `Hold`."""
         newest, shape = self._newest, self._newest.channel.shape
-        if newest.error_variance is None and slots == range(self.sounded_slot, self.sounded_slot + 1):
+        assert self.sounded_slot is not None, "every slot brings a sounding"
+        leads = tuple((slot - self.sounded_slot) / self._period_slots for slot in slots)
+        if newest.error_variance is None and leads == (0,):
             return newest
-        weights, variance = self._spectra.wiener(tuple((it - self.sounded_slot) / self._period_slots for it in slots))
+        weights, variance = self._spectra.wiener(leads)
         unit = (weights[:, None].astype(np.complex64) @ self._features.swapaxes(0, 1))[:, 0]
         variance = (variance * self._unit**2).reshape(shape[0], -1)
         return Estimate((unit * self._unit[:, None]).reshape(shape), np.broadcast_to(variance, shape[:2]))

@@ -21,15 +21,16 @@ from basestation.slots.messages import (
 )
 from basestation.slots.node import Update
 from basestation.slots.prediction import Estimate
-from basestation.slots.station import StationNode
-from scenarios.arrays import Complex, ratio, squared
+from basestation.slots.prices import announce, asked_price, priced_slot
+from basestation.slots.station import Scheme, StationNode
+from scenarios.arrays import Complex, Mask, Real, ratio, squared
 
 
 class _Coordinated(StationNode):
     """It uploads the channels that it expects in the slots in which the answer will be used."""
 
-    def __init__(self, layout: Layout, index: int) -> None:
-        super().__init__(layout, index)
+    def __init__(self, layout: Layout, index: int, scheme: Scheme | None = None) -> None:
+        super().__init__(layout, index, scheme)
         self._uploaded_sounding: int | None = None  #: the slot of the newest one behind an upload
         self._answered_round: int | None = None
         #: The last answer came into use this long after its upload, and this long after the answer before it.
@@ -88,30 +89,63 @@ class OneShotStation(_Coordinated):
 
 
 class GuidedStation(_Coordinated):
-    """A plan comes down. The base station forms its own beams, from fresh channels and the plan's prices."""
+    """A plan comes down. The base station forms its own beams, from fresh channels and the plan's prices.
+
+    An older plan counts for less, and what the base station would pay without it makes up the rest: the
+    guess, and the prices of the other sectors if its site has links of its own.
+    """
+
+    def __init__(self, layout: Layout, index: int) -> None:
+        super().__init__(layout, index, priced_slot)
+        self.peers = np.flatnonzero(layout.site_neighbours[index]).tolist()
+        self._planned_w: Real | None = None  #: the plans' interference, smoothed as users' reports are
+
+    def foreseen(self) -> Estimate:
+        """Beams will be formed later, from fresh soundings. So they will have the error that it has now."""
+        csi = self.cell.csi
+        return Estimate(csi.predicted(self._lead_slots + self._span_slots // 2).channel, csi.error_variance)
 
     def choose(self) -> None:
-        """Upload, and take the local step. An older plan counts for less, and a guess makes up the rest."""
+        """Upload, and take the local step."""
         if self.update_due and self.has_news:
             self.upload()
         order, layout, tuning = self.updates.get(COORDINATOR), self.layout, self.layout.tuning
         if order is None or (age_slots := self.slot - order.round) > layout.stale_slots:
+            self._planned_w = None
             super().choose()
             return
-        plan, shared = PlanUpdate(order.round, **order.body), layout.shared[:, self.index]
+        plan = PlanUpdate(order.round, **order.body)
         self.turn = plan.turn
         with self.node.computing():
             trust = np.exp(-age_slots / self.lifetime_slots(tuning.plan_lifetime, age_slots))
-            guess = self.guessed_price
-            price = guess.copy()
-            planned = spread(plan.served, plan.price, (layout.subcarriers, int(shared.sum())))
-            guess_share = (1 - trust) ** tuning.plan_guess_exponent
-            price[:, shared] = trust * tuning.plan_share * planned + guess_share * guess[:, shared]
-            if plan.lost:
-                price = np.where(np.isin(self.serving, plan.lost), guess, price)
-            expected_w = as_received(plan.interference) ** trust * self.interference_w ** (1 - trust)
-            beams = self.local_step(price, expected_w).precoders
-        self.hold(beams, age_slots, expected_w)
+            price, is_planned = self._price(plan, trust)
+            weights = self.weights * np.where(is_planned, 1, 1 - tuning.plan_loyalty * trust)
+            expected_w = self._expected_w(as_received(plan.interference), trust)
+            step = self.local_step(price, expected_w, weights)
+            announce(self, step)
+        self.hold(step.precoders, age_slots, expected_w)
+
+    def _price(self, plan: PlanUpdate, trust: float) -> tuple[Real, Mask]:
+        """The prices to pay (subcarrier, user), and whom the plan serves (subcarrier, own user)."""
+        layout, tuning, shared = self.layout, self.layout.tuning, self.layout.shared[:, self.index]
+        unplanned = asked_price(self)
+        planned = np.zeros_like(unplanned)
+        planned[:, shared] = spread(plan.served, plan.price, (layout.subcarriers, int(shared.sum())))
+        # Prices from within the site are no guess, so they come in as fast as the plan fades.
+        exponent = np.where(layout.site_neighbours[self.index, self.serving], 1, tuning.plan_guess_exponent)
+        blended = trust * tuning.plan_share * planned + (1 - trust) ** exponent * unplanned
+        is_covered = shared & ~np.isin(self.serving, plan.lost or [])
+        return np.where(is_covered, blended, unplanned), planned[:, self.users] > 0
+
+    def _expected_w(self, planned_w: Real, trust: float) -> Real:
+        """(subcarrier, own user) the reported interference, changed as the plan differs from those before it.
+
+        The plan's own level is too hopeful, since no base station forms quite the planned beams.
+        """
+        before_w = planned_w if self._planned_w is None else self._planned_w
+        self._planned_w = before_w + self.layout.tuning.interference_smoothing * (planned_w - before_w)
+        expected_w = self.interference_w * (planned_w / before_w) ** trust
+        return np.maximum(expected_w, self.layout.noise_w[self.users])
 
 
 class IterativeStation(_Coordinated):
@@ -158,7 +192,10 @@ class IterativeStation(_Coordinated):
             late = self.slot - order.arrived > self.layout.time_out_slots // 2
             return {} if late or self.silent.union(heard).issuperset(names) else None
         beams = self.beams_of(order)
-        (signal, own_cell_w), served = within_cell(self.foreseen().channel[self.users], beams), served_by(beams)
+        (signal, own_cell_w), served = (
+            within_cell(self.foreseen().channel[self.users], beams),
+            served_by(beams),
+        )
         interference_w = own_cell_w + sum(heard.values())
         return {
             "turn": turn,

@@ -1,7 +1,7 @@
 """The Doppler spectrum of each link, learnt from noisy soundings. Time is counted in sounding periods.
 
 THE MODEL. A link's spectrum is flat within each of G bands, and has the power S_g in band g. A band with the
-centre ν and the width w has the autocorrelation exp(2πi·ν·τ)·sinc(w·τ), so the spectrum gives the correlation
+centre f and the width w has the autocorrelation exp(2πi·f·τ)·sinc(w·τ), so the spectrum gives the correlation
 at any lag, also between soundings. Each entry of a link has L *features* z, which are orthonormal sums of its
 past soundings. With the noise power σ², their covariance is
 
@@ -22,7 +22,7 @@ choose alone, S_g·Q_g/D_g, weighted by the share D_g / (D_g + κ·S_g/P_g) that
 Without a prior, (3) is the fixed-point rule of sparse Bayesian learning.
 """
 
-from functools import cache
+from functools import cache, lru_cache
 
 import numpy as np
 
@@ -36,7 +36,7 @@ FEATURES = np.diag(np.array(SPANS) ** -0.5).repeat(SPANS, axis=1)
 #: In cycles per sounding. Bands are narrow near 0, where slow users have all their power.
 _EDGES = np.sinh(4 * np.linspace(-1, 1, 98)) / np.sinh(4) / 2
 _CENTRES, _WIDTHS = (_EDGES[1:] + _EDGES[:-1]) / 2, np.diff(_EDGES)
-#: What is assumed before any sounding: as much power in each band, so that each decade of speeds is as likely.
+#: What is assumed before any sounding: the same power in each band, since slow users are as likely as fast.
 _UNKNOWN = np.full(len(_WIDTHS), 1 / len(_WIDTHS))
 #: The least σ², as a share of a link's power. Exact soundings of a smooth channel would make K singular.
 _LEAST_NOISE = 1e-6
@@ -51,8 +51,9 @@ _STEPS = 2  # of (3) in one fit. The next fit goes on from there.
 
 def _correlation(lags: Real) -> Complex:
     """(band, ...) each band's E[x(t + lag)·x(t)*]."""
-    result: Complex = np.exp(2j * np.pi * np.multiply.outer(_CENTRES, lags))
-    return result * np.sinc(np.multiply.outer(_WIDTHS, lags))
+    turn = np.exp(2j * np.pi * np.multiply.outer(_CENTRES, lags))
+    result: Complex = turn * np.sinc(np.multiply.outer(_WIDTHS, lags))
+    return result
 
 
 @cache
@@ -63,7 +64,7 @@ def _band_covariances(features: int) -> Real:
     return covariances.view(np.float64).reshape(len(_WIDTHS), -1)
 
 
-@cache
+@lru_cache(1024)
 def _band_crosses(features: int, leads: tuple[float, ...]) -> Complex:
     """(band, L) E[x·z*], where x is the channel at one of `leads` after the newest sounding, at random."""
     lags = np.add.outer(leads, np.arange(FEATURES.shape[1]))
@@ -72,7 +73,7 @@ def _band_crosses(features: int, leads: tuple[float, ...]) -> Complex:
 
 
 class Spectra:
-    """Those of one base station's links. In its units, a link's expected power and its `noise` add up to 1."""
+    """Those of one base station's links, with the expected powers `signal` and `noise` (link,)."""
 
     def __init__(self, signal: Real, noise: Real) -> None:
         self._expected, self._noise = signal, noise

@@ -24,7 +24,9 @@ CONSTRAINTS: dict[Feature, Callable[[Contract, AlgorithmSettings, Problem], obje
         and settings.budgets_bind(it.goal)
     ),
     Feature.USER_ANTENNAS: lambda algorithm, settings, problem: problem.user_antennas > 1,
-    Feature.NEIGHBOURS: lambda _, settings, problem: leaves_some_out(settings.neighbours, len(problem.power_w)),
+    Feature.NEIGHBOURS: lambda _, settings, problem: leaves_some_out(
+        settings.neighbours, len(problem.power_w)
+    ),
 }
 
 

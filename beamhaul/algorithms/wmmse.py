@@ -21,13 +21,13 @@ import numpy as np
 from backhaul.node import Program
 from backhaul.watch import Watch
 from basestation.loading import loading_kernels
+from basestation.slots.prices import priced_slot
 from basestation.snapshot.station import SnapshotStation
 from beamhaul.algorithms.contract import Contract, Feature
 from beamhaul.algorithms.matrix_prices import MatrixPricing, matrix_iterates
 from beamhaul.algorithms.on_streams import CentralSolver
 from beamhaul.algorithms.price_exchange import priced_peer
 from beamhaul.algorithms.pricing import Terms, priced_iterates
-from beamhaul.algorithms.slots.prices import priced_slot
 from coordinator.driver import Iterate, Task
 from scenarios.arrays import Complex, Real, squared
 from scenarios.normalised.leakage import principal_axes, refined_gain

@@ -142,7 +142,8 @@ def _unused_keys(scenario: Scenario, algorithm: Contract, protocol: Protocol, pr
     if settings.neighbours is not None and not messages:
         unused.append(Feature.NEIGHBOURS)
     if settings.tuning is not None and scenario.over_time:
-        unused += [f"algorithm.tuning.{name}" for name in settings.tuning.unread(settings.protocol)]
+        unread = settings.tuning.unread(settings.protocol, scenario.backhaul.within_site is not None)
+        unused += [f"algorithm.tuning.{name}" for name in unread]
     widths = {key: getattr(scenario.backhaul, key) for key in ("csi_bits", "precoder_bits", "term_bits")}
     # One width for all three keys means "quantise every message so", which holds under any protocol.
     if len(set(widths.values())) > 1:

@@ -20,7 +20,9 @@ _LOWEST_RICE_DB = -15.0  # below it the standard's cubic corrections approach 0
 _WEAKEST_CLUSTER = 10**-2.5  # of the strongest
 
 #: (ray of a cluster,) its angle from the cluster's centre, in units of the cluster's spread
-_OFFSETS = np.array([sign * it for part in SUB_CLUSTER_OFFSETS for it in part for sign in (1, -1)], np.float32)
+_OFFSETS = np.array(
+    [sign * it for part in SUB_CLUSTER_OFFSETS for it in part for sign in (1, -1)], np.float32
+)
 _SUB_CLUSTER_RAYS = [2 * len(part) for part in SUB_CLUSTER_OFFSETS]
 #: (tap,) how many rays it has
 TAP_RAYS = [1, *_SUB_CLUSTER_RAYS * _SPLIT_CLUSTERS, *[len(_OFFSETS)] * (_MOST_CLUSTERS - _SPLIT_CLUSTERS)]
@@ -58,7 +60,11 @@ def draw(deployment: Deployment, links: RadioLinks, site: int, rng: np.random.Ge
     for state, law in enumerate(multipath.laws(environment.name, carrier_ghz)):
         users = np.flatnonzero(links.state[:, site] == state)
         zenith = multipath.zenith_law(
-            environment, carrier_ghz, links.los[users, site], links.ground_m[users, site], links.height_m[users]
+            environment,
+            carrier_ghz,
+            links.los[users, site],
+            links.ground_m[users, site],
+            links.height_m[users],
         )
         found = _clusters(law, spreads(law, zenith, links.shadowing[users, site], rng), rng)
         azimuth, elevation = links.azimuth[users, site], links.elevation[users, site]
@@ -85,7 +91,12 @@ def spreads(law: Law, zenith: ZenithLaw, shadowing: Real, rng: np.random.Generat
         return moments[0] + moments[1] * standard
 
     log_zsd = zenith.log_zsd_mean, zenith.log_zsd_deviation
-    log_angle = [scaled(law.log_asd, asd), scaled(log_zsd, zsd), scaled(law.log_asa, asa), scaled(law.log_zsa, zsa)]
+    log_angle = [
+        scaled(law.log_asd, asd),
+        scaled(log_zsd, zsd),
+        scaled(law.log_asa, asa),
+        scaled(law.log_zsa, zsa),
+    ]
     widest_deg = [multipath.WIDEST_AZIMUTH_SPREAD_DEG, multipath.WIDEST_ZENITH_SPREAD_DEG] * 2
     return Spreads(
         rice_db=np.maximum(scaled(law.rice_db, rice), _LOWEST_RICE_DB) if law.rice_db else None,
@@ -119,7 +130,7 @@ def _clusters(law: Law, spread: Spreads, rng: np.random.Generator) -> NDArray[np
 
 
 def _angles(power: Real, direct: Real, rice_db: Real | None, rng: np.random.Generator) -> Real:
-    """Step 7: (link, 4, cluster) in units of the angle spreads. The weaker a cluster, the further out it is."""
+    """Step 7: (link, 4, cluster) in units of the angle spreads. Weak clusters lie further out."""
     with_direct, count = power.copy(), power.shape[1]
     with_direct[:, 0] += direct
     weakness = -np.log(with_direct / with_direct.max(axis=1, keepdims=True))
@@ -130,8 +141,9 @@ def _angles(power: Real, direct: Real, rice_db: Real | None, rng: np.random.Gene
         elevation /= np.polyval([0.0002, -0.0077, 0.0339, 1.3086], rice_db)[:, None]  # 7.5-15
     angle: Real = np.stack([azimuth, elevation, azimuth, elevation], axis=1)
     angle = angle * rng.choice([-1, 1], angle.shape) + rng.standard_normal(angle.shape) / 7
-    # The first cluster lies along the direct ray.
-    return angle if rice_db is None else angle - angle[..., :1]
+    if rice_db is not None:
+        angle = angle - angle[..., :1]  # the first cluster lies along the direct ray
+    return angle
 
 
 def coupling(links: int, rng: np.random.Generator) -> Index:
@@ -168,7 +180,9 @@ def arrivals(clusters: NDArray[np.void], rng: np.random.Generator) -> tuple[Floa
 
 
 def _ray_angles(clusters: NDArray[np.void], angle: int, offsets: Floats) -> Floats:
-    scattered = clusters["centre"][:, angle, :, None] + clusters["angle_spread"][:, angle, None, None] * offsets
+    scattered = (
+        clusters["centre"][:, angle, :, None] + clusters["angle_spread"][:, angle, None, None] * offsets
+    )
     return np.column_stack([clusters["line"][:, angle], scattered.reshape(len(clusters), -1)])
 
 

@@ -1,7 +1,7 @@
 """Fading in every slot of a run of any length.
 
-Fading is band-limited, so it is computed only at *anchors*, a few per Doppler period. A slot is a weighted sum
-of the anchors w_m around it: x(t) = Σ_m g(t - m)·w_m, where the time t counts anchors.
+Fading is band-limited, so it is computed only at *anchors*, a few per Doppler period. A slot is a weighted
+sum of the anchors w_m around it: x(t) = Σ_m g(t - m)·w_m, where the time t counts anchors.
 
 - For `rays`, w_m is their sum at that time, and g interpolates.
 - For `scattering`, w_m is white noise with the link's correlation across subcarriers, and g is a Doppler

@@ -97,7 +97,7 @@ def _mix(channel: Real, kept: Real, noise: Floats, deviation: Real, result: Real
 def add_rays(first: Single, step: Single, tap: Index, taps: Single) -> None:
     """Add each ray to its `tap` in `taps` (antenna, tap, user).
 
-    A ray has the amplitude `first` (ray, user) at antenna 0, and turns by `step` from each antenna to the next.
+    A ray has the amplitude `first` (ray, user) at antenna 0, and turns by `step` from antenna to antenna.
     """
     for ray in range(len(tap)):
         amplitude, turn = first[ray].copy(), step[ray]

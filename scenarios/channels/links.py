@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -70,7 +70,9 @@ class Deployment:
         """(sector,) where the antennas face, in radians from east."""
         return np.radians(SECTOR_BEARINGS_DEG[: self.sectors])
 
-    def antenna_gain_db(self, azimuth: Real, elevation: Real, sectors: slice = slice(None)) -> Real:
+    def antenna_gain_db(
+        self, azimuth: NDArray[Any], elevation: NDArray[Any], sectors: slice = slice(None)
+    ) -> NDArray[Any]:
         """(sector, ...) towards directions (...), in radians from east and above the horizon."""
         elevation_deg, gain_db = np.degrees(elevation), np.zeros_like(elevation)
         if self.vertical_elements > 1:
@@ -91,7 +93,7 @@ class Deployment:
         indoor = rng.random(count) < self.indoor_share
         floor = rng.integers(rng.integers(*tr38901.FLOORS, size=count, endpoint=True))
         depth_m = tr38901.DEEPEST_M * rng.random((2, count)).min(axis=0)
-        # In single precision: another size of draw would move the users of every drop that has been published.
+        # In single precision: a draw of another size would move the users of published drops.
         wall = (rng.random(count, np.float32) >= 1 - self.high_loss_share).astype(np.int64)
         loss_db = rng.normal(
             np.take(tr38901.wall_loss_db(self.carrier_ghz), wall), np.take(tr38901.WALL_DEVIATION_DB, wall)

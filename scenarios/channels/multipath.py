@@ -222,4 +222,6 @@ def zenith_law(
     los_mean = np.maximum(-14.8 * ground_km + 0.01 * abs(above_m) + 0.83, -0.21)
     nlos_mean = np.maximum(-3.1 * ground_km + 0.01 * np.maximum(above_m, 0) + 0.2, -0.5)
     offset_deg = -(10 ** (3.3 - 1.5 * np.log10(np.maximum(ground_m, 10))))
-    return ZenithLaw(np.where(los, los_mean, nlos_mean), np.full(len(los), 0.35), np.where(los, 0.0, offset_deg))
+    return ZenithLaw(
+        np.where(los, los_mean, nlos_mean), np.full(len(los), 0.35), np.where(los, 0.0, offset_deg)
+    )

@@ -6,7 +6,8 @@ From antenna a of a base station to antenna b of a user, at the frequency f and 
 
 A ray has the power P, the random phase φ and the delay τ. G is the antenna's gain where the ray leaves. d, e
 and v are the cosines between the ray and the base station's row, the user's row and the user's heading. f_d
-is the largest Doppler shift. A site's sectors share all of this but G and d. Σ P·G is the link's antenna gain.
+is the largest Doppler shift. A site's sectors share all of this but G and d. The link's antenna gain, by
+which its user chooses a cell, is Σ P·G.
 """
 
 import math
@@ -24,7 +25,7 @@ _TAP = np.repeat(np.arange(len(clusters.TAP_RAYS)), clusters.TAP_RAYS)  #: (ray,
 
 
 def with_clusters(deployment: Deployment, rng: np.random.Generator, links: RadioLinks) -> RadioLinks:
-    """The links with their clusters, and with the antenna gain of their rays in place of the direct line's."""
+    """The links with their clusters, and with their rays' antenna gain in place of the direct line's."""
     drawn = np.empty(links.state.shape, clusters.CLUSTERS)
     antenna_gain = np.empty((*drawn.shape, deployment.sectors))
     for site in range(deployment.sites):
@@ -97,7 +98,8 @@ class ClusteredDrop(UrbanDrop):
 
 def _linear(gain_db: Floats) -> Floats:
     """10^(dB/10), by the faster exponential."""
-    return np.exp(math.log(10) / 10 * gain_db)
+    result: Floats = np.exp(math.log(10) / 10 * gain_db)
+    return result
 
 
 def _turned(turns: Real | Floats) -> Single:

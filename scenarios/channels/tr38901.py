@@ -127,7 +127,7 @@ def element_gain_db(azimuth_deg: Real, elevation_deg: Real) -> Real:
 
 
 def column_gain_db(elevation_deg: Real, elements: int, downtilt_deg: float, spacing: float = 0.5) -> Real:
-    """Section 7.3.1: the array gain of a column of elements `spacing` wavelengths apart, steered downwards."""
+    """Section 7.3.1: the gain of a column of elements `spacing` wavelengths apart, steered downwards."""
     # Half the phase step between elements, in units of π.
     step = (np.sin(np.radians(elevation_deg)) + math.sin(math.radians(downtilt_deg))) * spacing
     step -= np.round(step)

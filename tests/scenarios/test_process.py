@@ -67,18 +67,14 @@ def test_a_slot_does_not_depend_on_which_others_were_asked(speed_kmh):
         assert array.dtype == np.complex128
 
 
-@pytest.mark.parametrize("fading", ["tdl", "correlated"])
-def test_each_links_covariance_over_time_is_that_of_its_paths(fading):
+def test_each_links_covariance_over_time_is_that_of_its_taps():
     network = {"cells": 1, "users_per_cell": 12, "subcarriers": 3, "antennas": 2, "bandwidth_mhz": 3}
-    channel = {"model": "uma", "fading": fading, "speed_kmh": 3}
+    channel = {"model": "uma", "speed_kmh": 3}
     problem, process = in_time("paper", PERIOD_S * 0.41, **network, **channel)
     drop = models.urban_drop(*resolve(NetworkSettings(**network), ChannelSettings(**channel)), Seed())
     paths = drop.scattering(0)
     assert 0 < np.count_nonzero(paths.direct[:, 0]) < 12
-    steering = np.broadcast_to(np.eye(2), (12, 3, 2, 2)) if paths.steering is None else paths.steering
-    expected = np.einsum(
-        "unc,umc,ucra,ucrb->unamb", paths.response, paths.response.conj(), steering, steering.conj()
-    )
+    expected = np.einsum("unc,umc,ab->unamb", paths.response, paths.response.conj(), np.eye(2))
     expected += (paths.direct[:, :, None] * paths.direct[:, None].conj())[:, None, :, None]
     np.testing.assert_allclose(np.einsum("unana->una", expected), 1, atol=1e-5)
     unit = slots(process, range(100, 5100))[:, :, 0] / np.sqrt(problem.large_scale_gain[:, 0, :, None])
@@ -99,7 +95,6 @@ def test_at_rest_and_without_pilots_nothing_is_copied():
     problem, process = in_time("rayleigh")
     assert np.shares_memory(process.true(77), problem.channel)
     assert process.estimate(77) is process.true(77)
-    assert process.error_variance is None
 
 
 def test_memory_does_not_grow_with_the_slots():

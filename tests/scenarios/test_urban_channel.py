@@ -113,7 +113,8 @@ def test_sectors_differ_only_by_their_antennas():
 def test_fading_has_the_profiles_correlation_across_subcarriers_and_antennas(model, los):
     shape, offsets_hz = (20_000, 1), np.array([0, 0.2e6, 1e6, 5e6])
     zeros, off_boresight = np.zeros(shape), np.full(shape, np.radians(30 + 30))
-    links = RadioLinks(None, zeros, np.full(shape, LOS if los else NLOS), None, off_boresight, zeros)
+    given = {"gain_db": zeros, "state": np.full(shape, LOS if los else NLOS), "elevation": zeros}
+    links = RadioLinks(**dict.fromkeys(RadioLinks._fields) | given | {"azimuth": off_boresight})
     fading = TappedDrop(deployment(model), links, offsets_hz, 2, Seed()).fading()[:, 0]
     profile = TDL_D if los else TDL_C
     shares, direct = profile.shares()

@@ -66,11 +66,10 @@ def test_each_antenna_of_a_user_has_the_links_gain_and_fades_as_one_does(model):
     np.testing.assert_allclose((later * now.conj()).mean(axis=(0, 1, 2)).real, expected, atol=0.12)
 
 
-@pytest.mark.parametrize("fading", ["tdl", "correlated"])
-def test_a_direct_ray_has_rank_one(fading):
+def test_a_direct_ray_has_rank_one():
     from scenarios.channels.models import urban_drop
 
-    tables = resolve(NetworkSettings(user_antennas=2), ChannelSettings(model="umi", fading=fading))
+    tables = resolve(NetworkSettings(user_antennas=2), ChannelSettings(model="umi"))
     direct = urban_drop(*tables, Seed(0)).scattering(0).direct.reshape(-1, 2, 4)
     singular = np.linalg.svd(direct, compute_uv=False)
     assert singular[:, 0].max() > 1 and singular[:, 1].max() < 1e-12

@@ -134,7 +134,9 @@ class SlotStation:
         with self._checking():
             lead = _numbers("predicted", "lead_slots", lead_slots, (), "")
             if not (0 <= lead <= MAX_SLOTS and lead == np.round(lead)):
-                raise Misuse(f"gave station.predicted the lead {lead:g}. Give a whole number of slots from 0 on.")
+                raise Misuse(
+                    f"gave station.predicted the lead {lead:g}. Give a whole number of slots from 0 on."
+                )
         return self._station.cell.csi.predicted(int(lead)).channel.copy()
 
     def correlation(self, age_slots: float) -> float:

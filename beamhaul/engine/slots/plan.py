@@ -74,10 +74,15 @@ def prepare_slots(scenario: Scenario, problem: Problem | None, algorithm: Contra
     warnings += of_soundings(start)
 
     gain, pilot_w = mean_gain(seen), scenario.channel.pilot_w()
-    neighbours = neighbour_mask(gain.mean(axis=2), seen.power_w, seen.serving, settings.neighbours, start.sites)
+    neighbours = neighbour_mask(
+        gain.mean(axis=2), seen.power_w, seen.serving, settings.neighbours, start.sites
+    )
+    same_site = start.sites[:, None] == start.sites
     kept = min(time.csi_delay_slots, slots) // time.sounding_period_slots
     kept += PREDICTORS[time.csi_predictor].kept_soundings
-    process = channel_process(scenario.network, scenario.channel, problem, start.seed, time.slot_ms / 1e3, kept)
+    process = channel_process(
+        scenario.network, scenario.channel, problem, start.seed, time.slot_ms / 1e3, kept
+    )
     if problem.user_antennas > 1:
         process = CombinedProcess(process, problem, each)
     layout = Layout(
@@ -90,7 +95,7 @@ def prepare_slots(scenario: Scenario, problem: Problem | None, algorithm: Contra
         schedule=schedule,
         antennas=seen.channel.shape[3],
         neighbours=neighbours,
-        sites=start.sites,
+        site_neighbours=neighbours & same_site & (scenario.backhaul.within_site is not None),
         large_scale_gain=gain,
         pilot_noise=None if pilot_w is None else seen.noise_w / pilot_w,
         has_past=not scenario.channel.has_slots,
@@ -126,7 +131,9 @@ def _links(start: Drop, sides: SlotSides) -> Backhaul:
         for it in start.scenario.faults
         if sides.coordinator or COORDINATOR not in (it.node, *(it.between or ()))
     ]
-    return Backhaul.between(start.sites.tolist(), sides.coordinator is not None, start.scenario.backhaul, faults)
+    return Backhaul.between(
+        start.sites.tolist(), sides.coordinator is not None, start.scenario.backhaul, faults
+    )
 
 
 def _schedule(start: Drop, streams_per_user: int) -> Index:

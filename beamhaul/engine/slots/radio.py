@@ -62,7 +62,9 @@ class Radio(Notes):
         self._efficiency = np.zeros(self.sinr.shape) if scenario.time.link_adaptation == "nr" else None
         self._message_slots: dict[int, int] = {}  #: by base station, the slot of the message that it uses
         time = scenario.time
-        self._soundings = Soundings(plan.process, time.sounding_period_slots, time.csi_delay_slots, plan.slots)
+        self._soundings = Soundings(
+            plan.process, time.sounding_period_slots, time.csi_delay_slots, plan.slots
+        )
         self._sounded_slot: int | None = None
         self._by_station: list[Complex] = []  #: that sounding
         self._sent_bytes = 0

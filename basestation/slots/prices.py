@@ -11,10 +11,10 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
+from basestation.slots.herding import Herding
 from basestation.slots.messages import PriceUpdate, as_bits, spread
-from basestation.slots.station import StationNode
+from basestation.slots.station import Received, StationNode, Step
 from basestation.tuning import Tuning
-from beamhaul.algorithms.slots.herding import Herding
 from scenarios.arrays import Complex, Real, ratio
 
 
@@ -37,7 +37,7 @@ class _PeerPrices:
 
 @dataclass
 class _Memory:
-    herding: Herding
+    herding: dict[bool, Herding]  #: of the peers within its site, and of the others
     prices: dict[int, _PeerPrices] = field(default_factory=dict)  #: by peer
     transmitted_slot: int = 0
     insists_until_slot: int = -1
@@ -47,17 +47,39 @@ def priced_slot(station: StationNode) -> Complex:
     """One slot. With no peer in reach every price is the guess, which is `wmmse:none`."""
     if not station.peers:
         return station.local_step().precoders
+    step = station.local_step(asked_price(station))
+    announce(station, step)
+    return step.precoders
+
+
+def asked_price(station: StationNode) -> Real:
+    """(subcarrier, user) what to pay in this slot. Call it once, and then `announce` the step."""
+    layout, guess = station.layout, station.guessed_price
+    if not station.peers:
+        return guess
     if station.memory is None:
-        station.memory = _Memory(Herding(station.layout.stale_slots, station.layout.tuning))
+        station.memory = _Memory({near: Herding(layout.stale_slots, layout.tuning) for near in (True, False)})
     memory: _Memory = station.memory
-    price = _blended(station, memory)
-    step = station.local_step(None if _insists(station, memory) else price)
+    price = guess
+    # Where users take turns, those of the last slot are not those of the next, and the guess knows who are.
+    if not station.cell.scheduler.takes_turns:
+        is_near, received = layout.site_neighbours[station.index], station.received
+        # Prices from within the site are fresh, however late the others are.
+        for near, herding in memory.herding.items():
+            if group := {peer: it for peer, it in received.items() if is_near[peer] == near}:
+                price = _blended(station, group, price, memory.prices, herding)
+    return guess if _insists(station, memory) else price
+
+
+def announce(station: StationNode, step: Step) -> None:
+    """Send the peers the prices of the users that this step serves."""
+    if not station.peers:
+        return
     served = step.price > 0
     sent = station.layout.agreement.terms(step.price[served])
     station.send(station.peers, PriceUpdate(station.slot, as_bits(served), sent))
     if step.precoders.any():
-        memory.transmitted_slot = station.slot
-    return step.precoders
+        station.memory.transmitted_slot = station.slot
 
 
 def _insists(station: StationNode, memory: _Memory) -> bool:
@@ -73,19 +95,21 @@ def _insists(station: StationNode, memory: _Memory) -> bool:
     return station.slot <= memory.insists_until_slot
 
 
-def _blended(station: StationNode, memory: _Memory) -> Real:
-    """(subcarrier, user) the prices to pay."""
+def _blended(
+    station: StationNode,
+    received: dict[int, Received],
+    guess: Real,
+    prices: dict[int, _PeerPrices],
+    herding: Herding,
+) -> Real:
+    """(subcarrier, user) `guess`, with the prices that it has `received` from some peers blended in."""
     layout, tuning, scheduler = station.layout, station.layout.tuning, station.cell.scheduler
-    guess, received = station.guessed_price, station.received
-    # Where users take turns, those of the last slot are not those of the next, and the guess knows who are.
-    if not received or scheduler.takes_turns:
-        return guess
     mean_age_slots = sum(it.age_slots for it in received.values()) / len(received)
     lifetime_slots = station.lifetime_slots(tuning.price_lifetime, mean_age_slots)
     maturity, price = scheduler.maturity(station.slot), guess.copy()
     for peer, (age_slots, body) in received.items():
         users, update = layout.users[peer], PriceUpdate(station.slot - age_slots, **body)
-        known = memory.prices.setdefault(peer, _PeerPrices(update.round - 1))
+        known = prices.setdefault(peer, _PeerPrices(update.round - 1))
         if update.round > known.sent_slot:
             newest = spread(update.served, update.price, (layout.subcarriers, len(users)))
             known.learn(update.round, newest, scheduler.maturity(update.round), tuning)
@@ -95,7 +119,7 @@ def _blended(station: StationNode, memory: _Memory) -> Real:
         told = trust / maturity * known.newest + average_share / maturity * known.average
         price[:, users] = told + guess_share * guess[:, users]
     leaked = np.where(station.serving == station.index, 0.0, layout.mean_gain[:, station.index])
-    memory.herding.observe(ratio(price @ leaked, guess @ leaked), round(mean_age_slots))
-    belief = memory.herding.belief
+    herding.observe(ratio(price @ leaked, guess @ leaked), round(mean_age_slots))
+    belief = herding.belief
     result: Real = belief * price + (1 - belief) * guess
     return result
