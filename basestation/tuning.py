@@ -99,9 +99,10 @@ class Tuning(Settings):
     peer's price, since it foresees the weights."""
     plan_share: Factor = 0.8
     """The factor on a plan's prices. Base stations choose afresh, and serve only some of its users."""
-    plan_loyalty: Share = 0.5
+    plan_loyalty: Share = 0.25
     """A user whom a fresh plan leaves out of a subcarrier loses this share of its weight there. The other
-    base stations do not protect it, and they expect the planned beams."""
+    base stations do not protect it, and they expect the planned beams. More costs rate where cells hardly
+    hear each other."""
     plan_guess_exponent: Length = 3.0
     """Beside a plan the guess counts (1 - trust) to this power. It charges for users whom the plan leaves
     out, which spoils the plan's nulls, so it comes in late."""

@@ -27,27 +27,41 @@ COMPANIES_DB = {
         (77.19, 98.59, 114.92, 129.01, 145.96),
     ),
     ("umi", "SIR"): ((-2.02, 1.55, 6.54, 13.96, 23.86), (-1.50, 2.39, 7.74, 15.70, 25.56)),
+    # Of 17 companies at 4 GHz: 3GPP RP-180524, as stored in HelloSYQ/NR_DL_SLS.
+    ("uma-multipath", "coupling loss"): (
+        (76.9, 89.7, 102.0, 111.3, 123.9),
+        (78.1, 93.0, 105.4, 114.4, 133.8),
+    ),
+    ("uma-multipath", "SINR"): ((-3.0, 0.6, 4.5, 10.6, 21.3), (-1.8, 1.7, 6.1, 13.5, 23.8)),
 }
+MULTIPATH_MARGINS_DB = {"coupling loss": 1.0, "SINR": 0.0}
+#: What the companies' cross-polarised antennas cost in that calibration. Ours have one polarisation.
+POLARISATION_DB = 3.0
 
 
-def users_db(model: str) -> dict[str, Real]:
-    """Each user's coupling loss to its own station, and its SIR when all stations send at equal power."""
+def users_db(model: str, drops: int = DROPS) -> dict[str, Real]:
+    """Each user's coupling loss to its own station, and its SIR or SINR when all send at full power."""
     scenario = beamhaul.Scenario.load(f"{model}-calibration", {"network.subcarriers": 1})
-    drops = (build_problem(scenario.network, scenario.channel, Seed(0, drop)) for drop in range(DROPS))
-    gain = np.concatenate([problem.arrays()["large_scale_gain"][..., 0] for problem in drops])
+    problems = [build_problem(scenario.network, scenario.channel, Seed(0, drop)) for drop in range(drops)]
+    gain = np.concatenate([problem.arrays()["large_scale_gain"][..., 0] for problem in problems])
     own = gain.max(axis=1)
-    return {"coupling loss": -10 * np.log10(own), "SIR": 10 * np.log10(own / (gain.sum(axis=1) - own))}
+    loss_db, others = -10 * np.log10(own), gain.sum(axis=1) - own
+    if model != "uma-multipath":
+        return {"coupling loss": loss_db, "SIR": 10 * np.log10(own / others)}
+    noise = problems[0].noise_w[0] / problems[0].power_w[0]
+    return {"coupling loss": loss_db + POLARISATION_DB, "SINR": 10 * np.log10(own / (others + noise))}
 
 
 def measure() -> Iterator[Figure]:
-    for model in ("uma", "umi"):
+    for model in ("uma", "umi", "uma-multipath"):
         for name, values_db in users_db(model).items():
+            margin_db = MULTIPATH_MARGINS_DB[name] if model == "uma-multipath" else MARGIN_DB
             for percentile, low, high in zip(PERCENTILES, *COMPANIES_DB[model, name], strict=True):
                 yield Figure(
                     f"{model}, {name} at {percentile} %, dB",
                     float(np.percentile(values_db, percentile)),
-                    at_least=low - MARGIN_DB,
-                    at_most=high + MARGIN_DB,
+                    at_least=low - margin_db,
+                    at_most=high + margin_db,
                     detail=f"companies: {low} to {high}",
                 )
 

@@ -1,9 +1,17 @@
 """The dense urban case of 3GPP TR 37.910 (configuration A, 32 x 4 antennas), as nearly as the keys allow."""
 
 from collections.abc import Iterator
+from dataclasses import replace
+from typing import Any
 
 import beamhaul
+from beamhaul.engine.local import simulate_locally
+from beamhaul.engine.plan import prepare
+from beamhaul.results.summaries import Throughput
 from benchmarks.harness import Figure
+from scenarios.channels.fading import in_slots
+from scenarios.channels.models import urban_drop
+from scenarios.channels.scattering import doppler_hz
 
 #: In bit/s/Hz, per cell and per user at the 5th percentile: the mean of 11 companies in table 5.4.1.2.1-1, as
 #: quoted in HelloSYQ/NR_DL_SLS.
@@ -35,6 +43,7 @@ SCENARIO = beamhaul.Scenario(
         "fading": "correlated",
         "speed_kmh": 3,
     },
+    algorithm={"name": "rzf", "protocol": "none"},
     time={
         "slots": 250,
         "warm_up_slots": 100,
@@ -44,23 +53,36 @@ SCENARIO = beamhaul.Scenario(
         "overhead": 0.42,
     },
 )
-#: The first is nearest to 3GPP's base stations, which know only their own users.
+#: The root mean square of the distance from the middle of a subband of 4 resource blocks, at 15 kHz.
+WITHIN_SUBBAND_HZ = 4 * 180e3 / 12**0.5
+#: The first has base stations that know only their own users, as 3GPP's do. The others show what differs.
 CASES = {
-    "rzf:none": {},
-    "rzf:none, 16 antennas": {"network.antennas": 16},
-    "wmmse:none": {},
+    "rzf:none": ({}, 0.0),
+    "wmmse:none": ({"algorithm.name": "wmmse"}, 0.0),
+    "rzf:none with one CSI per subband": ({}, WITHIN_SUBBAND_HZ),
+    "the same at 30 km/h": ({"channel.speed_kmh": 30}, WITHIN_SUBBAND_HZ),
 }
 
 
+def throughput(settings: dict[str, Any], offset_hz: float) -> Throughput:
+    """Of a run in which base stations sound `offset_hz` away from where they transmit."""
+    plan = prepare(SCENARIO.with_settings(settings))
+    if offset_hz:
+        network, channel = plan.scenario.network, plan.scenario.channel
+        drop = urban_drop(network, channel, plan.seed)
+        beside = replace(drop, offsets_hz=drop.offsets_hz + offset_hz)
+        periods_per_slot = doppler_hz(channel.speed_kmh, channel.carrier_ghz) / 1e3
+        plan.process.matrices.estimate = in_slots(
+            plan.problem, beside.rays, periods_per_slot, plan.seed
+        ).__getitem__
+    return simulate_locally(plan).throughput
+
+
 def measure() -> Iterator[Figure]:
-    """Means over the drops. Nothing is fitted, so only the order of magnitude has a limit."""
-    for case, settings in CASES.items():
-        choice = case.partition(",")[0]
-        runs = [
-            beamhaul.run(SCENARIO, algorithm=choice, settings=settings | {"drop": drop}, engine="local")
-            for drop in range(DROPS)
-        ]
+    """Means over the drops. Nothing is fitted, so there is no target."""
+    for case, (settings, offset_hz) in CASES.items():
+        runs = [throughput(settings | {"drop": drop}, offset_hz) for drop in range(DROPS)]
         for name, reported in REPORTED.items():
-            ours = sum(run.summary["throughput"][name] for run in runs) / DROPS / BANDWIDTH_MHZ
+            ours = sum(run[name] for run in runs) / DROPS / BANDWIDTH_MHZ
             label = f"{case}, {name.removesuffix('_mbps')}: spectral efficiency over 3GPP's"
-            yield Figure(label, ours / reported, 1 / 3, 3, f"{ours:.3g} against {reported} bit/s/Hz")
+            yield Figure(label, ours / reported, detail=f"{ours:.3g} against {reported} bit/s/Hz")

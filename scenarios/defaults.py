@@ -43,7 +43,7 @@ def resolve(network: NetworkSettings, channel: ChannelSettings) -> Tables:
     channel = _fill(channel, model=model)
     if model in ENVIRONMENTS:
         return _urban(network, channel, model)
-    check_thermal_noise(channel)
+    check_thermal_noise(channel, model == "file" and network.bandwidth_mhz is not None)
     if model == "file":
         _check_file(channel, network.user_antennas)
         return network, channel
@@ -53,8 +53,10 @@ def resolve(network: NetworkSettings, channel: ChannelSettings) -> Tables:
     return _sized(network, cells=3, antennas=2, power_dbw=POWER_DBW), channel
 
 
-def check_thermal_noise(channel: ChannelSettings) -> None:
-    """Where no model supplies one of the two keys of thermal noise, both or neither must be given."""
+def check_thermal_noise(channel: ChannelSettings, has_width: bool) -> None:
+    """Outside `uma` and `umi`, thermal noise needs a noise figure, and a width unless it `has_width`."""
+    if has_width and channel.noise_bandwidth_hz is None:
+        return
     if (channel.noise_bandwidth_hz is None) != (channel.noise_figure_db is None):
         raise InputError(
             "channel.noise_bandwidth_hz and channel.noise_figure_db: thermal noise needs both. "

@@ -75,7 +75,7 @@ def adjust(
         raise InputError(
             f"channel.{unused[0]}: does not apply to a Problem, which already has its channel. Leave it out."
         )
-    check_thermal_noise(channel)
+    check_thermal_noise(channel, network.bandwidth_mhz is not None)
     return _complete(problem.arrays(), network, channel.model_copy(update={"model": "file"}), seed, warn)
 
 

@@ -68,8 +68,8 @@ class NetworkSettings(Settings):
     """The number of subcarriers. Default 64."""
     bandwidth_mhz: float | None = Field(None, ge=1e-6, le=1e6)
     """The total bandwidth, which the subcarriers share equally. Default: `channel.noise_bandwidth_hz` per
-    subcarrier, or else 30 kHz. For `uma` and `umi` it sets their spacing and the thermal noise; elsewhere it
-    only converts rates to Mb/s."""
+    subcarrier, or else 30 kHz. It converts rates to Mb/s. For `uma` and `umi` it also sets their spacing and
+    the thermal noise, and for a file the thermal noise if `channel.noise_figure_db` is given."""
     users_per_subcarrier: int | None = Field(None, ge=1)
     """Users that a base station serves at once on a subcarrier. Default: the fewest that serve every user."""
     power_dbw: Decibels | list[Decibels] | None = None

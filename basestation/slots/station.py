@@ -47,6 +47,8 @@ class StationNode(SlotNode):
         self.antenna_power_w = None if layout.antenna_power_w is None else layout.antenna_power_w[index]
         self.layers = layout.layers  #: the most users that it may serve on one subcarrier
         self.peers: list[int] = np.flatnonzero(layout.neighbours[index]).tolist() if talks else []
+        #: Those whose messages' age is reported. That within a site would hide that of the backhaul.
+        self._timed_peers = [it for it in self.peers if not layout.site_neighbours[index, it]] or self.peers
         self.memory: Any = None  #: what its scheme keeps from slot to slot
         self.turn = 0  #: how often it has chosen users
         self.cell = Cell(layout, index)
@@ -173,7 +175,8 @@ class StationNode(SlotNode):
 
     def take_turn(self, beams: Complex) -> None:
         """Transmit with the `beams` that its scheme has chosen."""
-        self.hold(beams, min((it.age_slots for it in self.received.values()), default=None))
+        ages_slots = (it.age_slots for peer, it in self.received.items() if peer in self._timed_peers)
+        self.hold(beams, min(ages_slots, default=None))
         self.turn += 1
 
     def hold(self, beams: Complex, age_slots: int | None, interference_w: Real | None = None) -> None:

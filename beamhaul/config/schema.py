@@ -18,6 +18,9 @@ from beamhaul.errors import KeyInputError, KeyPath, dotted
 
 #: Strings that are names of ours, in which letter case means nothing.
 _NAMES = {"node", "between"}
+_NONE_IS_DEFAULT = {"neighbours", "within_site"}
+#: Other names for soundings. With "period" they are nearest in spelling to time.period_slots, which differs.
+_SOUNDING = re.compile("sound|srs|pilot.*period|csi.*period")
 
 
 class Accepts(NamedTuple):
@@ -90,7 +93,8 @@ def _tidy_value(accepted: Accepts, key: str, value: Any, path: KeyPath, root: ty
         word = value.strip().lower()
         if word in accepted.choices or key in _NAMES:
             return word
-        takes_text = bool(accepted.choices) or str in accepted.types
+        # Among other words "none" would read as a choice, as in fading = "none", and not as the default.
+        takes_text = str in accepted.types or (bool(accepted.choices) and key not in _NONE_IS_DEFAULT)
         if word == "none" and type(None) in accepted.types and not takes_text:
             return None
     return value
@@ -127,6 +131,8 @@ def _unknown(root: type[BaseModel], table: type[BaseModel], key: str) -> str:
         above = "" if "." in homes[0] else ", which must come before the first [table]"
         return f"is not a key here. Did you mean {homes[0]}{above}?"
     close = difflib.get_close_matches(key, list(table.model_fields), n=1)
+    if _SOUNDING.search(key):
+        close = ["time.csi_delay_slots" if "delay" in key else "time.sounding_period_slots"]
     # A key may lack both its table and its unit, as "snr" does.
     close = close or [full for full, inner in nested.items() if inner.rpartition("_")[0] == key]
     meant = f"Did you mean {close[0]}? " if close else ""
@@ -148,7 +154,8 @@ def explain(root: type[BaseModel], error: ValidationError) -> KeyInputError:
     if detail["type"] == "missing":
         return KeyInputError(path, f"is missing. Add it. {meaning}")
     if accepted is not None and accepted.choices and isinstance(value, str):
-        return KeyInputError(path, f'"{value}" is not a choice. Choose from: {", ".join(accepted.choices)}.')
+        choices = ", ".join(accepted.choices) + (", or a whole number" if int in accepted.types else "")
+        return KeyInputError(path, f'"{value}" is not a choice. Choose from: {choices}.')
     if isinstance(value, str) and re.fullmatch(r"\s*[-+]?[\d.]+,\d+\s*", value):
         return KeyInputError(
             path, f'"{value}" has a comma. Write a decimal point, and no separator of thousands.'

@@ -38,6 +38,7 @@ _KEYS = {
     "backhaul.precoder_bits": ("Precoder resolution in bits per real number", "{}-bit precoders"),
     "backhaul.term_bits": ("Message resolution in bits per real number", "{}-bit terms"),
     "time.csi_delay": ("CSI delay", "CSI delay {}"),
+    "time.sounding_period": ("Sounding period", "sounding period {}"),
     "time.period": ("Update period", "update period {}"),
 }
 _ACRONYMS = ("spca", "wmmse", "icbf", "sin", "am", "bb", "mrt", "zf", "rzf", "slnr", "jbpa", "sdp", "admm")

@@ -55,6 +55,8 @@ def in_time(summary: SlotSummary, slots: Mapping[str, Real], slot_s: float) -> I
     if backhaul["messages"]:
         load = 8e-6 * slots["wire_bytes"] / slot_s / len(summary["power_w"])
         caption = "All bits on all links, with headers, in the slot in which they were sent."
+        if not math.isclose(load.mean(), backhaul["station_load_mbps"], rel_tol=1e-3):
+            caption += " This includes the links within sites, which the stated load leaves out."
         yield chart("load", "Backhaul load", caption, QUANTITIES["station_load_mbps"], load, 0)
     if np.isfinite(ages_s := slots["message_age_ms"] / 1e3).any():
         caption = "The mean over the base stations that use a message. The line has a gap where none does."

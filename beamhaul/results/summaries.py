@@ -42,7 +42,7 @@ class SlotBackhaul(Traffic):
 
     latency_s: None
     time_out_s: float
-    station_load_mbps: float  #: all bits on all links, per base station
+    station_load_mbps: float  #: per base station, on all links but those of `backhaul.within_site`
     peak_link_utilisation: float  #: the share of the time for which the busiest link was sending
     message_age_ms: float | None  #: the mean after the warm-up; None if no message was in use
     skipped_updates: int  #: for which a link had no room

@@ -139,8 +139,8 @@ def _angles(power: Real, direct: Real, rice_db: Real | None, rng: np.random.Gene
     if rice_db is not None:
         azimuth /= np.polyval([0.0001, -0.002, -0.028, 1.1035], rice_db)[:, None]  # 7.5-10
         elevation /= np.polyval([0.0002, -0.0077, 0.0339, 1.3086], rice_db)[:, None]  # 7.5-15
-    angle: Real = np.stack([azimuth, elevation, azimuth, elevation], axis=1)
-    angle = angle * rng.choice([-1, 1], angle.shape) + rng.standard_normal(angle.shape) / 7
+    size = np.stack([azimuth, elevation, azimuth, elevation], axis=1)
+    angle: Real = size * rng.choice([-1, 1], size.shape) + rng.standard_normal(size.shape) / 7
     if rice_db is not None:
         angle = angle - angle[..., :1]  # the first cluster lies along the direct ray
     return angle

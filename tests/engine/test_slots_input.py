@@ -60,7 +60,7 @@ def test_a_file_gives_the_number_of_slots_and_cannot_give_more(tmp_path):
     ],
 )
 def test_warnings(settings, said):
-    warnings = on_model("wmmse:none", settings=settings).summary["warnings"]
+    warnings = on_model("wmmse:none", settings=settings | {"time.csi_delay_slots": 1}).summary["warnings"]
     assert len(warnings) == 1 and said in warnings[0] if said else not warnings
 
 

@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 
 import beamhaul
+from benchmarks.bench_calibration import COMPANIES_DB, PERCENTILES, users_db
 from scenarios.channels.links import INDOOR, Deployment
 from scenarios.channels.tr38901 import ENVIRONMENTS, column_gain_db, wall_loss_db
 from scenarios.drop import build_problem
@@ -32,6 +33,27 @@ def test_coupling_loss_and_sir_lie_within_the_companies_range(model):
     for values, ranges in zip((1 / own, own / (gain.sum(axis=1) - own)), COMPANIES[model], strict=True):
         for value, (lowest, highest) in zip(np.percentile(values, [5, 50, 95]), ranges, strict=True):
             assert lowest - 0.5 <= 10 * np.log10(value) <= highest + 0.5
+
+
+def test_with_multipath_sinr_and_coupling_loss_lie_within_the_companies_range():
+    """These few users scatter by half a dB. `python -m benchmarks calibration` has enough to do without."""
+    for name, values_db in users_db("uma-multipath", drops=4).items():
+        lowest, highest = np.array(COMPANIES_DB["uma-multipath", name])
+        found, margin_db = np.percentile(values_db, PERCENTILES), 0.3 if name == "SINR" else 1
+        assert (lowest - margin_db <= found).all() and (found <= highest + margin_db).all()
+
+
+@pytest.mark.parametrize(("share", "expected_db"), [(0, 12.70), (0.2, 15.53), (1, 26.85)])
+def test_the_share_of_high_loss_walls(share, expected_db):
+    network = Deployment(ENVIRONMENTS["uma"], 1, 1, 500, False, 3.5, indoor_share=1, high_loss_share=share)
+    users = network.scatter(50_000, np.random.default_rng(0))
+    assert (users.penetration_db - users.depth_m / 2).mean() == pytest.approx(expected_db, abs=0.1)
+
+
+def test_indoor_users_stay_where_the_first_release_put_them():
+    scenario = beamhaul.Scenario.load("uma-calibration")
+    gain = build_problem(scenario.network, scenario.channel, Seed()).large_scale_gain
+    assert np.log10(gain).mean() == pytest.approx(-17.97595974, rel=1e-9)
 
 
 @pytest.mark.parametrize(("ghz", "expected"), [(3.5, (12.70, 26.85)), (28, (17.83, 37.95))])
@@ -72,11 +94,12 @@ def test_a_high_floor_changes_line_of_sight_and_path_loss():
     )
 
 
-def test_the_column_is_the_sum_of_its_elements():
+@pytest.mark.parametrize("spacing", [0.5, 0.8])
+def test_the_column_is_the_sum_of_its_elements(spacing):
     elevation_deg = np.array([-90, -40, -12, -5, 3, 30, 89.0])
-    step = np.pi * (np.sin(np.radians(elevation_deg)) - np.sin(np.radians(-12)))
+    step = 2 * np.pi * spacing * (np.sin(np.radians(elevation_deg)) - np.sin(np.radians(-12)))
     field = np.exp(1j * np.outer(step, np.arange(10))).sum(axis=1) / np.sqrt(10)
-    np.testing.assert_allclose(column_gain_db(elevation_deg, 10, 12), 20 * np.log10(abs(field)))
+    np.testing.assert_allclose(column_gain_db(elevation_deg, 10, 12, spacing), 20 * np.log10(abs(field)))
     assert column_gain_db(np.array(90.0), 10, 90) == pytest.approx(10)  # the grating lobe
 
 
@@ -85,6 +108,8 @@ def test_the_column_is_the_sum_of_its_elements():
     [
         ("uma-7", {"channel.indoor_share": 80}, "channel.indoor_share"),
         ("uma-7", {"channel.indoor_share": -0.1}, "channel.indoor_share"),
+        ("uma-7", {"channel.high_loss_share": 20}, "channel.high_loss_share"),
+        ("uma-7", {"channel.vertical_spacing": 0}, "channel.vertical_spacing"),
         ("umi-7", {"channel.downtilt_deg": 12}, "channel.downtilt_deg: .* channel.vertical_elements"),
         ("uma-7", {"channel.vertical_elements": 10**9}, "channel.vertical_elements"),
         (

@@ -26,10 +26,9 @@ def test_a_matched_filter_has_the_gain_of_the_closed_form(pilot_dbm, kept):
 def test_over_time_the_error_has_its_variance_and_is_new_in_every_slot():
     keys = {"cells": 2, "users_per_cell": 1, "subcarriers": 2000, "cross_gain_db": -10, "noise_w": 2}
     _, process = in_time("rayleigh", speed_kmh=3, pilot_power_w=8, **keys)
-    np.testing.assert_allclose(process.error_variance[0, :, 0], [1 / 5, 1 / 14])
     estimate = process.estimate(7)
     error = process.true(7) - estimate
-    np.testing.assert_allclose((abs(error) ** 2).mean((2, 3)), process.error_variance[..., 0], rtol=0.04)
+    np.testing.assert_allclose((abs(error) ** 2).mean((2, 3)), [[1 / 5, 1 / 14], [1 / 14, 1 / 5]], rtol=0.04)
     assert abs(np.corrcoef(error.ravel(), estimate.ravel())[0, 1]) < 0.02
     _, still = in_time("rayleigh", pilot_power_w=8, **keys)
     noises = [(still.estimate(slot) - 0.8 * still.true(slot))[0, 0].ravel() for slot in (0, 1)]

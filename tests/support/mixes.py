@@ -94,5 +94,10 @@ def mix_over_time(seed):
         "csi_delay_slots": rng.choice([0, 0, 3]),
         "period_slots": rng.choice([None, None, 3]),
         "keep_slots": True,
+        "sounding_period_slots": rng.choice([1, 1, 2, 5]),
+        "csi_predictor": rng.choice(["hold", "linear"]),
     }
+    if rng.random() < 0.5:
+        keys["network"]["sites"] = [index // 2 for index in range(keys["network"]["cells"])]
+        keys["backhaul"]["within_site"] = "ideal"
     return keys
