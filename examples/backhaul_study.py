@@ -3,7 +3,7 @@
 Gains are against the best choice that loads no backhaul, and the cell edge pools the users of all drops.
 
 Usage: python examples/backhaul_study.py [DROPS [KEY=NUMBER ...]]. It runs sweeps into backhaul-study/, which
-resume, and writes three figures and a table of every point there. A drop takes about 30 minutes of a core.
+resume, and writes three figures and a table of every point there. A drop takes about 25 minutes of a core.
 """
 
 import math
@@ -18,17 +18,12 @@ import beamhaul
 DROPS = int(sys.argv[1]) if len(sys.argv) > 1 else 3
 CHANGES = {key: float(value) for key, value in (each.split("=") for each in sys.argv[2:])}
 OUT = Path("backhaul-study")
-SPEED, PILOT, LATENCY, RATE = (
-    "channel.speed_kmh",
-    "channel.pilot_power_dbm",
-    "backhaul.latency_ms",
-    "backhaul.rate_mbps",
-)
-RADIOS = {SPEED: [3, 30], PILOT: [30, None]}
+SPEED, LATENCY, RATE = "channel.speed_kmh", "backhaul.latency_ms", "backhaul.rate_mbps"
+SPEEDS_KMH = [3, 30]
 AXES = {LATENCY: [0.1, 1, 5, 20, 50], RATE: [10, 30, 100, 1000]}
-ALONE = ["wmmse:none", "slnr:none"]
+ALONE = ["wmmse:none", "slnr:none", "wmmse:peer:neighbours=site"]
 PIPELINED = ["wmmse:one-shot", "wmmse:guided", "wmmse:peer"]
-#: It solves a large convex problem in each round, so it meets only the preset's own radio.
+#: It solves a large convex problem in each round, so it meets only the preset's own speed and link rate.
 ITERATIVE = "spca-fast:iterative"
 STYLES = {
     "one-shot": ("#0072B2", "s"),
@@ -59,7 +54,6 @@ def row_of(point):
     varied = point["settings"]
     row = {
         "speed": varied.get(SPEED, 3),
-        "csi": "exact" if varied.get(PILOT, 30) is None else "estimated",
         **{name: point[name] for name in ("protocol", "choice", "baseline")},
     }
     for figure in FIGURES:
@@ -77,25 +71,23 @@ def draw_gain(axes, x, line, figure, **look):
     axes.errorbar(x, gain, [(gain - low).fillna(0), (high - gain).fillna(0)], capsize=2, **look)
 
 
-def draw(name, table, key, label, radios, figures):
-    """A column per radio; a row per figure, and one for the load if there are several."""
+def draw(name, table, key, label, speeds, figures):
+    """A column per speed; a row per figure, and one for the load if there are several."""
     rows = [*figures, "station_load_mbps"] if len(figures) > 1 else figures
-    shape = (len(rows), len(radios)) if len(radios) > 1 else (1, len(rows))
+    shape = (len(rows), len(speeds)) if len(speeds) > 1 else (1, len(rows))
     figure = Figure(figsize=(max(3.1 * shape[1], 8), 2.4 * shape[0] + 1), layout="constrained")
-    grid = figure.subplots(*shape, sharex=True, sharey="row" if len(radios) > 1 else False, squeeze=False)
+    grid = figure.subplots(*shape, sharex=True, sharey="row" if len(speeds) > 1 else False, squeeze=False)
     for row, panels in zip(rows, grid.reshape(len(rows), -1), strict=True):
-        for (speed, csi), axes in zip(radios, panels, strict=True):
+        for speed, axes in zip(speeds, panels, strict=True):
             for protocol, (colour, marker) in STYLES.items():
-                line = table[(table.speed == speed) & (table.csi == csi) & (table.protocol == protocol)]
+                line = table[(table.speed == speed) & (table.protocol == protocol)]
                 look = {"color": colour, "marker": marker, "label": protocol}
                 if row in FIGURES:
                     draw_gain(axes, line[key], line, row, **look)
                 else:
                     axes.plot(line[key], line[row], **look)
             if row in FIGURES:
-                ideal = references[
-                    (references.speed == speed) & (references.csi == csi) & (references.protocol == "ideal")
-                ]
+                ideal = references[(references.speed == speed) & (references.protocol == "ideal")]
                 level = 100 * ideal[f"{row}_mbps_gain"].item()
                 axes.axhline(level, color="black", linestyle="--", label="ideal")
                 axes.axhline(0, color="grey", label="baseline")
@@ -104,30 +96,29 @@ def draw(name, table, key, label, radios, figures):
             axes.set_xticks(AXES[key], map("{:g}".format, AXES[key]), minor=False)
             axes.grid(alpha=0.3)
         if len(rows) == 1:
-            panels[0].set_ylim(bottom=-40)  # the gains are small beside the losses
+            panels[0].set_ylim(bottom=-60)  # or the losses would hide the gains
         panels[0].set_ylabel(
             f"{FIGURES[row]}\nover baseline (%)" if row in FIGURES else "Load per base\nstation (Mb/s)"
         )
-    for (speed, csi), axes in zip(radios, grid[0], strict=False):
-        axes.set_title(f"{speed} km/h, {csi} CSI")
+    for speed, axes in zip(speeds, grid[0], strict=False):
+        axes.set_title(f"{speed} km/h")
     figure.supxlabel(label, size="medium")
     figure.legend(*grid[0, 0].get_legend_handles_labels(), loc="outside upper center", ncols=6, frameon=False)
     figure.savefig(OUT / f"{name}.png", dpi=100)
 
 
-references = swept("alone", [*ALONE, "wmmse:ideal"], RADIOS)
-# A choice that was the baseline of no radio need not run again.
+references = swept("alone", [*ALONE, "wmmse:ideal"], {SPEED: SPEEDS_KMH})
+# A choice that was the baseline at no speed need not run again.
 best = list(references.baseline.unique())
-by_rate = swept("rate", [*PIPELINED, ITERATIVE], {RATE: AXES[RATE]}, best)
+by_rate = swept("rate", PIPELINED, {RATE: AXES[RATE]}, best)
 by_latency = pd.concat(
     [
-        swept("latency", PIPELINED, {**RADIOS, LATENCY: AXES[LATENCY]}, best),
+        swept("latency", PIPELINED, {SPEED: SPEEDS_KMH, LATENCY: AXES[LATENCY]}, best),
         swept("latency-iterative", [ITERATIVE], {LATENCY: AXES[LATENCY]}, best),
     ]
 )
 pd.concat([references, by_latency, by_rate]).to_csv(OUT / "finding.csv", index=False, float_format="%.4g")
 
-every_radio = [(speed, csi) for csi in ("estimated", "exact") for speed in RADIOS[SPEED]]
-draw("finding", by_latency, LATENCY, "One-way backhaul latency (ms)", every_radio[:2], ["geometric_mean"])
-draw("finding_latency", by_latency, LATENCY, "One-way backhaul latency (ms)", every_radio, list(FIGURES))
-draw("finding_rate", by_rate, RATE, "Link rate (Mb/s)", every_radio[:1], list(FIGURES))
+draw("finding", by_latency, LATENCY, "One-way backhaul latency (ms)", SPEEDS_KMH, ["geometric_mean"])
+draw("finding_latency", by_latency, LATENCY, "One-way backhaul latency (ms)", SPEEDS_KMH, list(FIGURES))
+draw("finding_rate", by_rate, RATE, "Link rate (Mb/s)", SPEEDS_KMH[:1], list(FIGURES))

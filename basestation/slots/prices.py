@@ -117,9 +117,10 @@ def _blended(
         average_share = (1 - trust) * tuning.price_average_share
         guess_share = (1 - trust) * (1 - tuning.price_displaced_guess * known.filled)
         told = trust / maturity * known.newest + average_share / maturity * known.average
-        price[:, users] = told + guess_share * guess[:, users]
+        price[:, users] = station.headroom * told + guess_share * guess[:, users]
     leaked = np.where(station.serving == station.index, 0.0, layout.mean_gain[:, station.index])
     herding.observe(ratio(price @ leaked, guess @ leaked), round(mean_age_slots))
-    belief = herding.belief
+    # Without headroom, even prices that do not swing together switch streams off and on.
+    belief = herding.belief * station.headroom**2
     result: Real = belief * price + (1 - belief) * guess
     return result

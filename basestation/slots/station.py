@@ -102,6 +102,11 @@ class StationNode(SlotNode):
         csi, imposed = self.cell.csi, self.cell.scheduler.imposed(self.turn)
         return self._guess.price(self.weights, csi.channel, csi.error_variance, self.interference_w, imposed)
 
+    @property
+    def headroom(self) -> float:
+        """From 0 to 1: how much of a price to pay, where its streams barely get a block. See `guess`."""
+        return self._guess.headroom
+
     def send(self, peers: Iterable[int], update: Message | Typed) -> None:
         """Send peers an update, if one is due."""
         if self.update_due:
@@ -185,4 +190,4 @@ class StationNode(SlotNode):
         message_slot = None if age_slots is None else self.slot - age_slots
         beams = np.ascontiguousarray(self.layout.into_budget(self.index, beams))
         self.node.observe("transmit", **self.cell.transmission(beams, expected_w, message_slot))
-        self._guess.learn(self.cell.sinr)
+        self._guess.learn(self.cell.sinr, self.cell.least_sinr)

@@ -51,13 +51,14 @@ def test_the_backhaul_study_on_a_tiny_network(example, tmp_path, monkeypatch):
     monkeypatch.setattr(beamhaul, "sweep", partial(beamhaul.sweep, engine="local"))
     monkeypatch.setattr("beamhaul.studies.sweeps.api.add_report", lambda *_: None)
     sizes = "time.slots=4 time.warm_up_slots=1 network.cells=3 network.users_per_cell=1 network.subcarriers=1"
+    sizes += " channel.indoor_share=0 time.csi_delay_slots=1"  # so that every user gets a block at once
     example("backhaul_study.py", "2", *sizes.split())
     table = pd.read_csv(tmp_path / "backhaul-study" / "finding.csv")
-    assert len(table) == 3 * 4 + (3 * 4 + 1) * 5 + 4 * 4
-    alone = table[table.protocol == "none"].sort_values("geometric_mean_mbps")
-    best = alone.groupby(["speed", "csi"]).last()
+    assert len(table) == 4 * 2 + (3 * 2 + 1) * 5 + 3 * 4
+    alone = table[table.choice.str.endswith(("none", "site"))].sort_values("geometric_mean_mbps")
+    best = alone.groupby("speed").last()
     for row in table.itertuples():
-        baseline = best.loc[row.speed, row.csi]
+        baseline = best.loc[row.speed]
         assert row.baseline == baseline.choice
         assert row.edge_mbps_gain + 1 == pytest.approx(row.edge_mbps / baseline.edge_mbps, rel=2e-3, abs=1e-3)
     users = pd.read_csv(tmp_path / "backhaul-study" / "rate" / "users.csv")
