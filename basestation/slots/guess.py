@@ -36,7 +36,7 @@ class PriceGuess:
         self._exposure = layout.unsteered_interference_w**layout.tuning.guess_exposure_exponent  #: (user,)
 
     def learn(self, sinr: Real, least_sinr: Real) -> None:
-        """Take in the SINRs (subcarrier, own user) that it expects in one slot, and those that blocks need."""
+        """Take in the SINRs (subcarrier, own user) that it expects in a slot, and those that blocks need."""
         newest, served = self._layout.tuning.guess_smoothing, sinr[sinr > 0]
         self._streams += newest * (len(served) / len(sinr) - self._streams)
         if len(served):

@@ -89,7 +89,7 @@ class Linear(Hold):
 
         count = bisect_right(list(accumulate(SPANS)), self._in_a_row)
         if count != len(self._features):
-            self._covariance, self._windows = 0.0, 0
+            self._covariance, self._windows = 0.0, 0.0
         sums = FEATURES[:count, (newest - np.arange(length)) % length].astype(np.float32)
         parts = sums @ self._history.view(np.float32).reshape(length, -1)
         self._features = parts.view(np.complex64).reshape(count, links, entries)
@@ -107,7 +107,7 @@ class Linear(Hold):
         assert self.sounded_slot is not None, "every slot brings a sounding"
         leads = tuple((slot - self.sounded_slot) / self._period_slots for slot in slots)
         if newest.error_variance is None and leads == (0,):
-            return newest
+            return Estimate(newest.channel, np.zeros(shape[:2]))
         weights, variance = self._spectra.wiener(leads)
         unit = (weights[:, None].astype(np.complex64) @ self._features.swapaxes(0, 1))[:, 0]
         variance = (variance * self._unit**2).reshape(shape[0], -1)

@@ -192,10 +192,8 @@ class IterativeStation(_Coordinated):
             late = self.slot - order.arrived > self.layout.time_out_slots // 2
             return {} if late or self.silent.union(heard).issuperset(names) else None
         beams = self.beams_of(order)
-        (signal, own_cell_w), served = (
-            within_cell(self.foreseen().channel[self.users], beams),
-            served_by(beams),
-        )
+        signal, own_cell_w = within_cell(self.foreseen().channel[self.users], beams)
+        served = served_by(beams)
         interference_w = own_cell_w + sum(heard.values())
         return {
             "turn": turn,

@@ -112,4 +112,4 @@ def test_after_missed_soundings_it_does_not_take_old_ones_for_recent():
 def test_an_exact_sounding_of_this_very_slot_is_left_as_it_is():
     predicted = following(turning, range(0, 51, PERIOD)).predict(range(50, 51))
     np.testing.assert_array_equal(predicted.channel, turning(50))
-    assert predicted.error_variance is None
+    assert not predicted.error_variance.any()
