@@ -4,11 +4,14 @@ from collections.abc import Iterator
 from dataclasses import replace
 from typing import Any
 
+import numpy as np
+
 import beamhaul
 from beamhaul.engine.local import simulate_locally
 from beamhaul.engine.plan import prepare
 from beamhaul.results.summaries import Throughput
 from benchmarks.harness import Figure
+from scenarios.arrays import Complex
 from scenarios.channels.fading import in_slots
 from scenarios.channels.models import urban_drop
 from scenarios.channels.scattering import doppler_hz
@@ -56,21 +59,36 @@ SCENARIO = beamhaul.Scenario(
 #: The root mean square of the distance from the middle of a subband of 4 resource blocks, at 15 kHz.
 WITHIN_SUBBAND_HZ = 4 * 180e3 / 12**0.5
 #: The first has base stations that know only their own users, as 3GPP's do. The others show what differs.
-CASES = {
-    "rzf:none": ({}, 0.0),
-    "wmmse:none": ({"algorithm.name": "wmmse"}, 0.0),
-    "rzf:none with one CSI per subband": ({}, WITHIN_SUBBAND_HZ),
-    "the same at 30 km/h": ({"channel.speed_kmh": 30}, WITHIN_SUBBAND_HZ),
+CASES: dict[str, dict[str, Any]] = {
+    "rzf:none": {},
+    "wmmse:none": {"settings": {"algorithm.name": "wmmse"}},
+    "rzf:none, one CSI per subband": {"offset_hz": WITHIN_SUBBAND_HZ},
+    "the same at 30 km/h": {"offset_hz": WITHIN_SUBBAND_HZ, "settings": {"channel.speed_kmh": 30}},
+    "the same at 3 km/h, from a codebook": {"offset_hz": WITHIN_SUBBAND_HZ, "codebook": True},
 }
 
 
-def throughput(settings: dict[str, Any], offset_hz: float) -> Throughput:
+def reported(channel: Complex) -> Complex:
+    """(stream, bs, subband, antenna) much as a Type II codebook leaves it: 8 beams, and phases of 3 bits."""
+    beams = np.fft.fft(channel)
+    power = (abs(beams) ** 2).mean(axis=2, keepdims=True)
+    kept = power >= np.sort(power)[..., -8, None]
+    step = 2 * np.pi / 8
+    return np.fft.ifft(kept * abs(beams) * np.exp(1j * step * np.round(np.angle(beams) / step)))
+
+
+def throughput(
+    drop: int, settings: dict[str, Any] | None = None, offset_hz: float = 0.0, codebook: bool = False
+) -> Throughput:
     """Of a run in which base stations sound `offset_hz` away from where they transmit."""
-    plan = prepare(SCENARIO.with_settings(settings))
+    plan = prepare(SCENARIO.with_settings({"drop": drop, **(settings or {})}))
+    if codebook:
+        exact = plan.process.estimate
+        plan.process.estimate = lambda slot: reported(exact(slot))
     if offset_hz:
         network, channel = plan.scenario.network, plan.scenario.channel
-        drop = urban_drop(network, channel, plan.seed)
-        beside = replace(drop, offsets_hz=drop.offsets_hz + offset_hz)
+        links = urban_drop(network, channel, plan.seed)
+        beside = replace(links, offsets_hz=links.offsets_hz + offset_hz)
         periods_per_slot = doppler_hz(channel.speed_kmh, channel.carrier_ghz) / 1e3
         plan.process.matrices.estimate = in_slots(
             plan.problem, beside.rays, periods_per_slot, plan.seed
@@ -80,9 +98,9 @@ def throughput(settings: dict[str, Any], offset_hz: float) -> Throughput:
 
 def measure() -> Iterator[Figure]:
     """Means over the drops. Nothing is fitted, so there is no target."""
-    for case, (settings, offset_hz) in CASES.items():
-        runs = [throughput(settings | {"drop": drop}, offset_hz) for drop in range(DROPS)]
-        for name, reported in REPORTED.items():
+    for case, arguments in CASES.items():
+        runs = [throughput(drop, **arguments) for drop in range(DROPS)]
+        for name, theirs in REPORTED.items():
             ours = sum(run[name] for run in runs) / DROPS / BANDWIDTH_MHZ
             label = f"{case}, {name.removesuffix('_mbps')}: spectral efficiency over 3GPP's"
-            yield Figure(label, ours / reported, detail=f"{ours:.3g} against {reported} bit/s/Hz")
+            yield Figure(label, ours / theirs, detail=f"{ours:.3g} against {theirs} bit/s/Hz")

@@ -31,7 +31,7 @@ UP = [(station, "coordinator") for station in STATIONS]
 DOWN = [("coordinator", station) for station in STATIONS]
 ACROSS = [("bs0", "bs1"), ("bs1", "bs0")]
 CENTRE = ("coordinator",)
-PIPELINE = "in every slot, without waiting for an answer"
+PIPELINE = "after every sounding, without waiting for an answer"
 
 DIAGRAMS = {
     "snapshot-one-shot": [
@@ -97,7 +97,7 @@ DIAGRAMS = {
     ],
     "slots-peer": [
         Loop(
-            PIPELINE,
+            "in every slot, without waiting for an answer",
             [
                 Work(STATIONS, "forms beams from fresh CSI"),
                 Send("update", ACROSS, "its served users' prices"),

@@ -20,7 +20,7 @@ CHANGES = {key: float(value) for key, value in (each.split("=") for each in sys.
 OUT = Path("backhaul-study")
 SPEED, LATENCY, RATE = "channel.speed_kmh", "backhaul.latency_ms", "backhaul.rate_mbps"
 SPEEDS_KMH = [3, 30]
-AXES = {LATENCY: [0.1, 1, 5, 20, 50], RATE: [10, 30, 100, 1000]}
+AXES = {LATENCY: [1, 5, 20, 50], RATE: [10, 30, 100]}
 ALONE = ["wmmse:none", "slnr:none", "wmmse:peer:neighbours=site"]
 PIPELINED = ["wmmse:one-shot", "wmmse:guided", "wmmse:peer"]
 #: It solves a large convex problem in each round, so it meets only the preset's own speed and link rate.

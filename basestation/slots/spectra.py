@@ -20,6 +20,9 @@ common to all links. One step towards the most probable spectrum is
 A strong link thus follows its own soundings, and a weak one follows P. P is the mean of what the links would
 choose alone, S_g·Q_g/D_g, weighted by the share D_g / (D_g + κ·S_g/P_g) that their soundings have in (3).
 Without a prior, (3) is the fixed-point rule of sparse Bayesian learning.
+
+Source: M. E. Tipping, "Sparse Bayesian learning and the relevance vector machine", Journal of Machine
+Learning Research 1, 211-244, 2001.
 """
 
 from functools import cache, lru_cache

@@ -54,7 +54,7 @@ def test_the_backhaul_study_on_a_tiny_network(example, tmp_path, monkeypatch):
     sizes += " channel.indoor_share=0 time.csi_delay_slots=1"  # so that every user gets a block at once
     example("backhaul_study.py", "2", *sizes.split())
     table = pd.read_csv(tmp_path / "backhaul-study" / "finding.csv")
-    assert len(table) == 4 * 2 + (3 * 2 + 1) * 5 + 3 * 4
+    assert len(table) == 4 * 2 + (3 * 2 + 1) * 4 + 3 * 3
     alone = table[table.choice.str.endswith(("none", "site"))].sort_values("geometric_mean_mbps")
     best = alone.groupby("speed").last()
     for row in table.itertuples():
