@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from basestation.slots.layout import Layout
-from basestation.slots.spectra import FEATURES, SPANS, Spectra
+from basestation.slots.spectra import FEATURES, LINK_BYTES, SPANS, Spectra
 from scenarios.arrays import Complex, Real, ratio
 
 #: Successive windows of soundings overlap, so this many of them count as one independent sample.
@@ -30,8 +30,6 @@ class Estimate(NamedTuple):
 class Hold:
     """`hold`: the newest sounding, however old it is. It expects only the error of the pilots."""
 
-    kept_soundings = 0  #: the memory that it needs beside the newest, in units of one
-
     def __init__(self, layout: Layout, index: int) -> None:
         self.sounded_slot: int | None = None  #: that of the newest sounding
         self._pilot_variance = None if layout.error_variance is None else layout.error_variance[:, index]
@@ -49,16 +47,12 @@ class Hold:
 class Linear(Hold):
     """`linear`. A *link* is all entries of one user, or of one of its subcarriers if their gains differ."""
 
-    kept_soundings = sum(FEATURES.shape) // 2  # in single precision
-
     def __init__(self, layout: Layout, index: int) -> None:
         super().__init__(layout, index)
         self._period_slots = layout.time.sounding_period_slots
         self._smoothing = layout.tuning.predictor_smoothing
         self._has_past = layout.has_past
-        gain = layout.large_scale_gain[:, index]
-        if (gain == gain[:, :1]).all():
-            gain = gain[:, :1]
+        gain = _by_link(layout.large_scale_gain[:, index])
         noise: Real = np.zeros(gain.size)
         if layout.pilot_noise is None:
             # The gain is then only a unit, and one that is given as 0 must not hide a channel.
@@ -112,6 +106,16 @@ class Linear(Hold):
         unit = (weights[:, None].astype(np.complex64) @ self._features.swapaxes(0, 1))[:, 0]
         variance = (variance * self._unit**2).reshape(shape[0], -1)
         return Estimate((unit * self._unit[:, None]).reshape(shape), np.broadcast_to(variance, shape[:2]))
+
+
+def _by_link(gain: Real) -> Real:
+    """Gains (..., subcarrier), with one subcarrier if all have the same."""
+    return gain[..., :1] if (gain == gain[..., :1]).all() else gain
+
+
+def linear_bytes(gain: Real, antennas: int) -> int:
+    """The memory that `linear` takes at all base stations, for the gains (user, bs, subcarrier)."""
+    return 8 * sum(FEATURES.shape) * gain.size * antennas + LINK_BYTES * _by_link(gain).size
 
 
 #: By their names in `time.csi_predictor`.

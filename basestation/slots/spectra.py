@@ -39,6 +39,8 @@ FEATURES = np.diag(np.array(SPANS) ** -0.5).repeat(SPANS, axis=1)
 #: In cycles per sounding. Bands are narrow near 0, where slow users have all their power.
 _EDGES = np.sinh(4 * np.linspace(-1, 1, 98)) / np.sinh(4) / 2
 _CENTRES, _WIDTHS = (_EDGES[1:] + _EDGES[:-1]) / 2, np.diff(_EDGES)
+#: A link has its spectrum, C and K⁻¹.
+LINK_BYTES = 8 * len(_WIDTHS) + 2 * 16 * len(SPANS) ** 2
 #: What is assumed before any sounding: the same power in each band, since slow users are as likely as fast.
 _UNKNOWN = np.full(len(_WIDTHS), 1 / len(_WIDTHS))
 #: The least σ², as a share of a link's power. Exact soundings of a smooth channel would make K singular.

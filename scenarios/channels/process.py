@@ -1,5 +1,6 @@
 """Channels in time: the true channel of every slot, and the stations' estimate of it."""
 
+import math
 from collections import deque
 from collections.abc import Callable
 from functools import lru_cache
@@ -66,9 +67,9 @@ def channel_process(
     problem: Problem,
     seed: Seed,
     slot_s: float,
-    kept_soundings: int = 0,
+    waiting_soundings: int = 0,
 ) -> ChannelProcess:
-    """The channels of a drop over time, from resolved settings. Memory must also hold `kept_soundings`."""
+    """The channels of a drop over time, from resolved settings. Memory must also hold `waiting_soundings`."""
     periods_per_slot = slot_s * doppler_hz(channel.speed_kmh, channel.carrier_ghz)
     source: Callable[[int], Complex]
     if channel.has_slots:
@@ -77,7 +78,8 @@ def channel_process(
     elif periods_per_slot:
         from scenarios.channels.fading import in_slots
 
-        limits.check_fading_size(problem.channel.size, kept_soundings)
+        links_with_rays = math.prod(problem.channel.shape[:2]) if channel.fading == "correlated" else 0
+        limits.check_fading_size(problem.channel.size, waiting_soundings, links_with_rays)
         propagation = models.propagation(network, channel, problem, seed)
         source = in_slots(problem, propagation, periods_per_slot, seed).__getitem__
     else:

@@ -15,6 +15,7 @@ MAX_ARRAYS = 2_000_000  # listed of one file, counting each cell of a cell array
 MAX_NESTING = 16  # of structs, cells and groups
 MAX_SNR_DB = 250.0
 _FILTER_BYTES = 520  # for each coefficient that fades: its anchors and a block of slots
+_RAYS_BYTES = 12_000  # for each link
 
 
 def check_channel_size(users: int, cells: int, subcarriers: int, *link: int) -> None:
@@ -38,12 +39,12 @@ def check_channel_size(users: int, cells: int, subcarriers: int, *link: int) -> 
         )
 
 
-def check_fading_size(entries: int, soundings: int) -> None:
-    """Refuse a channel whose anchors, with that many soundings, would not fit in memory."""
-    needed = entries * (_FILTER_BYTES + 16 * soundings)
+def check_fading_size(entries: int, soundings: int, links_with_rays: int = 0) -> None:
+    """Refuse a channel whose anchors and rays, with that many delayed soundings, would not fit in memory."""
+    needed = entries * (_FILTER_BYTES + 16 * soundings) + _RAYS_BYTES * links_with_rays
     if needed > MAX_FADING_BYTES:
         raise InputError(
-            f"channel: {entries:,} coefficients that fade over time, with {soundings:,} soundings in memory, "
+            f"channel: {entries:,} coefficients that fade over time, with {soundings:,} delayed soundings, "
             f"need {needed / 2**30:,.0f} GiB, past the limit of {MAX_FADING_BYTES // 2**30} GiB. "
             "Use fewer subcarriers (network.bandwidth_mhz makes them subbands), users or cells."
         )

@@ -85,3 +85,25 @@ def test_a_starved_user_counts_with_the_floor_in_the_geometric_mean():
     assert result.throughput["geometric_mean_mbps"] == pytest.approx(np.sqrt(60 * 0.01))
     assert result.summary["starved_users"] == 1 and "unreachable_users" not in result.summary
     assert any("1 of 2 users received nothing" in text for text in result.summary["warnings"])
+
+
+def test_under_nr_prices_do_not_switch_streams_that_barely_get_a_block_off_and_on():
+    """With the whole guessed price, `wmmse:none` would have 0.6 of `mrt:none`."""
+    network = {"cells": 19, "users_per_cell": 4, "antennas": 1, "snr_db": 15}
+    settings = {"network": network, "channel.speed_kmh": 3, "time": {"slots": 350, "link_adaptation": "nr"}}
+    none, mrt = (
+        beamhaul.run("rayleigh", algorithm=it, settings=settings, engine="local").throughput
+        for it in ("wmmse:none", "mrt:none")
+    )
+    assert none["geometric_mean_mbps"] > 0.92 * mrt["geometric_mean_mbps"]
+
+
+def test_under_nr_a_plan_does_not_make_stations_expect_too_little_interference():
+    network = {"cells": 8, "antennas": 2, "snr_db": 5}
+    settings = {"network": network, "channel.speed_kmh": 3, "time": {"slots": 300, "link_adaptation": "nr"}}
+    none, guided = (
+        beamhaul.run("rayleigh", algorithm=f"wmmse:{it}", settings=settings, engine="local").throughput
+        for it in ("none", "guided")
+    )
+    assert guided["geometric_mean_mbps"] > 0.97 * none["geometric_mean_mbps"]
+    assert guided["block_error_rate"] < 0.12

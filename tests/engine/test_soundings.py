@@ -170,6 +170,16 @@ def test_bad_keys_are_named(key, value, said):
         beamhaul.Scenario.load("urban-21", {key: value})
 
 
+def test_a_predictor_that_cannot_fit_in_memory_is_refused():
+    network = {"cells": 50, "users_per_cell": 1, "antennas": 1, "subcarriers": 3000}
+    with pytest.raises(beamhaul.InputError, match=r"time\.csi_predictor: linear would take 35 GiB"):
+        prepare(
+            beamhaul.Scenario.load(
+                "paper", REAL | {"network": network, "time.slots": 9, "algorithm.name": "wmmse"}
+            )
+        )
+
+
 @pytest.mark.parametrize(
     ("speed_kmh", "period", "delay", "said"),
     [(3, 1, 0, "age 0"), (3, 1, 1, None), (8, 5, 4, None), (30, 5, 4, "too rare"), (3, 50, 0, "too rare")],

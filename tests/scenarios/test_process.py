@@ -121,3 +121,5 @@ def test_a_process_that_cannot_fit_is_refused_and_a_thousand_cells_are_not():
     check_fading_size(1986 * 993 * 4 * 4, 5)
     with pytest.raises(InputError, match="GiB"):
         check_fading_size(2**28, 0)
+    with pytest.raises(InputError, match="GiB"):
+        check_fading_size(4000 * 993, 0, links_with_rays=4000 * 993)

@@ -5,18 +5,20 @@ from collections.abc import Iterator
 import numpy as np
 
 from backhaul.settings import nanoseconds
+from basestation.slots.prediction import linear_bytes
 from basestation.slots.scheduling import SCHEDULERS
 from beamhaul.algorithms.contract import Feature
 from beamhaul.config.model import Scenario
 from beamhaul.engine.setup import Backhaul, Drop
 from beamhaul.errors import InputError
 from scenarios.arrays import Index
-from scenarios.channels.scattering import doppler_hz
+from scenarios.channels.scattering import doppler_hz, mean_gain
 from scenarios.files.axes import tool_of
 from scenarios.files.impulses import IF_PATHS
 from scenarios.files.locating import locate
 from scenarios.files.slots import slots_available
 from scenarios.normalised.normalising import normalise
+from scenarios.problem.limits import MAX_FADING_BYTES
 from scenarios.settings import SUBCARRIER_SPACING_KHZ, subcarrier_width_hz
 
 MAX_KEPT_BYTES = 2**32
@@ -99,6 +101,18 @@ def refuse(start: Drop, schedule: Index, slots: int) -> None:
             f"time.keep_slots: {slots:,} slots would take {size_bytes / 2**30:.1f} GiB, past the limit of "
             f"{MAX_KEPT_BYTES / 2**30:.0f} GiB. Run fewer slots."
         )
+    if (size_bytes := predictor_bytes(start)) > MAX_FADING_BYTES:
+        raise InputError(
+            f"time.csi_predictor: linear would take {size_bytes / 2**30:,.0f} GiB, past the limit of "
+            f"{MAX_FADING_BYTES // 2**30} GiB. Use fewer subcarriers, users or cells."
+        )
+
+
+def predictor_bytes(start: Drop) -> int:
+    """The memory that all base stations take to predict their channels."""
+    if start.scenario.time.csi_predictor == "hold":
+        return 0
+    return linear_bytes(mean_gain(start.problem), start.problem.channel.shape[3])
 
 
 def without_effect(start: Drop, links: Backhaul) -> Iterator[str]:

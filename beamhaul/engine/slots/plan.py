@@ -10,7 +10,6 @@ from backhaul.node import Node, Program
 from backhaul.settings import BackhaulSettings, nanoseconds
 from basestation.agreement import COORDINATOR
 from basestation.slots.layout import Layout
-from basestation.slots.prediction import PREDICTORS
 from basestation.slots.scheduling import SCHEDULERS
 from beamhaul.algorithms.contract import Contract
 from beamhaul.algorithms.protocols import SlotSides
@@ -19,6 +18,7 @@ from beamhaul.engine.setup import Backhaul, Drop, Setup, drawn
 from beamhaul.engine.slots.checks import (
     of_soundings,
     of_width,
+    predictor_bytes,
     refuse,
     slots_before_deadline,
     timed,
@@ -78,10 +78,9 @@ def prepare_slots(scenario: Scenario, problem: Problem | None, algorithm: Contra
         gain.mean(axis=2), seen.power_w, seen.serving, settings.neighbours, start.sites
     )
     same_site = start.sites[:, None] == start.sites
-    kept = min(time.csi_delay_slots, slots) // time.sounding_period_slots
-    kept += PREDICTORS[time.csi_predictor].kept_soundings
+    waiting = min(time.csi_delay_slots, slots) // time.sounding_period_slots
     process = channel_process(
-        scenario.network, scenario.channel, problem, start.seed, time.slot_ms / 1e3, kept
+        scenario.network, scenario.channel, problem, start.seed, time.slot_ms / 1e3, waiting
     )
     if problem.user_antennas > 1:
         process = CombinedProcess(process, problem, each)
@@ -109,7 +108,7 @@ def prepare_slots(scenario: Scenario, problem: Problem | None, algorithm: Contra
     if sides.coordinator:
         programs[COORDINATOR] = sides.coordinator(layout)
     # A saved program holds the channels a few times over, and a user's scheme may remember much more.
-    frame_bytes = 2**26 + (16 + PREDICTORS[time.csi_predictor].kept_soundings) * problem.channel.nbytes
+    frame_bytes = 2**26 + 16 * problem.channel.nbytes + predictor_bytes(as_seen)
     return SlotPlan(
         **vars(replace(start, scenario=scenario, warnings=warnings)),
         links=links,
