@@ -26,6 +26,8 @@ def keys(title: str, table: type[BaseModel]) -> list[str]:
         accepted = accepts(table, key)
         takes = [f"`{choice}`" for choice in accepted.choices]
         takes += [word for kind, word in WORDS.items() if kind in accepted.types and not accepted.choices]
+        if accepted.choices and int in accepted.types:
+            takes.append(WORDS[int])
         meaning = " ".join(field.description.split())
         if not field.is_required() and (default := field.get_default(call_default_factory=True)) not in (
             None,

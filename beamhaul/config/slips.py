@@ -1,4 +1,4 @@
-"""Settings that are allowed, but much more likely to be in the wrong unit than to be meant."""
+"""Settings that are allowed, but much more likely to be a slip, as of the unit, than to be meant."""
 
 from collections.abc import Iterator
 from typing import Any, NamedTuple
@@ -41,6 +41,10 @@ def likely_slips(scenario: Scenario) -> list[str]:
         if slip.low <= value <= slip.high
     ]
     channel = tables["channel"]
+    if "vertical_spacing" in channel and channel.get("vertical_elements", 1) == 1:
+        warnings.append("channel.vertical_spacing has no effect without channel.vertical_elements above 1.")
+    if "high_loss_share" in channel and not channel.get("indoor_share"):
+        warnings.append("channel.high_loss_share has no effect without channel.indoor_share above 0.")
     # The other models have normalised gains, for which any power is plausible.
     if channel.get("model") in ("uma", "umi") or channel.keys() & {"noise_dbm", "noise_bandwidth_hz"}:
         warnings += _power_slips(tables)

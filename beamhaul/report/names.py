@@ -33,6 +33,7 @@ _KEYS = {
     "algorithm.neighbours": ("Number of neighbours", "{} neighbours"),
     "backhaul.latency": ("Backhaul latency", "latency {}"),
     "backhaul.rate": ("Backhaul link rate", "{} links"),
+    "backhaul.within_site": ("Links within a site", "{} links within sites"),
     "backhaul.loss": ("Packet loss probability", "loss {}"),
     "backhaul.csi_bits": ("CSI resolution in bits per real number", "{}-bit CSI"),
     "backhaul.precoder_bits": ("Precoder resolution in bits per real number", "{}-bit precoders"),
@@ -40,6 +41,13 @@ _KEYS = {
     "time.csi_delay": ("CSI delay", "CSI delay {}"),
     "time.sounding_period": ("Sounding period", "sounding period {}"),
     "time.period": ("Update period", "update period {}"),
+}
+#: Values that would be misread if they were spelt as the others are.
+_VALUES: dict[tuple[str, Any], str] = {
+    ("algorithm.neighbours", None): "all neighbours",
+    ("algorithm.neighbours", 1): "1 neighbour",
+    ("algorithm.neighbours", "site"): "neighbours within the site",
+    ("backhaul.within_site", None): "backhaul within sites",
 }
 _ACRONYMS = ("spca", "wmmse", "icbf", "sin", "am", "bb", "mrt", "zf", "rzf", "slnr", "jbpa", "sdp", "admm")
 _ALGORITHMS = {name: name.upper() for name in _ACRONYMS} | {
@@ -112,11 +120,15 @@ def setting_words(key: str, value: Any) -> str:
         return algorithm_words(str(value))
     if key == "algorithm.protocol" and value is not None:
         return str(_PROTOCOLS.get(value, value)).capitalize()
+    if isinstance(value, str | int | None) and (
+        known := _VALUES.get((key, None if value == "none" else value))
+    ):
+        return known
     words = key_words(key)
     if isinstance(value, bool) or value is None or value == "none":
         return ("with " if value is True else "without ") + key.rpartition(".")[2].replace("_", " ")
     if isinstance(value, str):
-        return value
+        return words.legend.replace("{}", value) if key == "backhaul.within_site" else value
     shown = words.value(value) if isinstance(value, int | float) else f"{cell(value)} {words.unit}".rstrip()
     return words.legend.replace("{}", shown)
 

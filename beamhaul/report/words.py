@@ -1,6 +1,6 @@
 """Numbers and outcomes in plain words."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from typing import Any
 
 from beamhaul.results.study_summaries import pools_users
@@ -77,13 +77,30 @@ def setup(scenario: dict[str, Any]) -> str:
         parts.append(f"users at {channel['speed_kmh']:g} km/h")
     if "slots" in (time := scenario.get("time", {})):
         parts.append(f"{counted(time['slots'], 'slot')} of {time.get('slot_ms', 1):g} ms")
+        parts += _radio(time)
     if isinstance(backhaul.get("topology"), list):
         parts.append(f"backhaul of {counted(len(backhaul['topology']), 'listed link')}")
     elif {"topology", "latency_ms", "rate_mbps"} <= backhaul.keys():
         loss = f", {percent(backhaul['loss'])} loss" if backhaul.get("loss") else ""
         links = f"{backhaul['latency_ms']:g} ms, {backhaul['rate_mbps']:g} Mb/s{loss}"
         parts.append(f"{backhaul['topology']} backhaul ({links})")
+    if backhaul.get("within_site"):
+        parts.append(f"{backhaul['within_site']} links within sites")
     for key, noun in (("csi_bits", "CSI"), ("precoder_bits", "precoders"), ("term_bits", "terms")):
         if backhaul.get(key):
             parts.append(f"{backhaul[key]}-bit {noun}")
     return " · ".join(parts)
+
+
+def _radio(time: dict[str, Any]) -> Iterator[str]:
+    """The keys of [time] that move throughputs most, where they are set."""
+    if time.get("sounding_period_slots", 1) > 1:
+        yield f"a sounding every {time['sounding_period_slots']:,} slots"
+    if time.get("csi_delay_slots"):
+        yield f"CSI {counted(time['csi_delay_slots'], 'slot')} late"
+    if time.get("csi_predictor") == "linear":
+        yield "linear prediction"
+    if time.get("link_adaptation") == "nr":
+        yield "NR link adaptation"
+    if time.get("overhead"):
+        yield f"an overhead of {percent(time['overhead'])}"

@@ -1,9 +1,13 @@
 """Sites: their own links, and coordination within them."""
 
+import tomllib
+
 import numpy as np
 import pytest
 
 import beamhaul
+from beamhaul.report.names import setting_words
+from beamhaul.report.words import setup
 from tests.support.slots import first_difference
 
 SITES = [7, 2, 7, 2, 5]
@@ -45,6 +49,7 @@ def test_the_load_and_the_age_are_those_of_the_other_links(protocol):
 def test_on_a_backhaul_that_is_too_slow_a_site_still_works_together(protocol):
     late = run(f"wmmse:{protocol}", SLOTS | {"backhaul.latency_ms": 25})
     assert first_difference(late, run("wmmse:peer:neighbours=site")) is None
+    assert any("every site worked alone" in text for text in late.summary["warnings"])
 
 
 def test_without_links_of_their_own_sectors_load_the_backhaul():
@@ -99,3 +104,15 @@ def test_the_word_none_still_means_all_neighbours():
 def test_keys_of_sites_are_pointed_out_where_there_are_none():
     warnings = run("wmmse:peer:neighbours=site", SLOTS | {"network.sites": None}).summary["warnings"]
     assert sum("no two base stations share a site. Set network.sites." in text for text in warnings) == 2
+
+
+def test_a_legend_does_not_call_all_neighbours_none():
+    labels = [setting_words("algorithm.neighbours", it) for it in (None, 1, 2, "site")]
+    assert labels == ["all neighbours", "1 neighbour", "2 neighbours", "neighbours within the site"]
+    assert setting_words("backhaul.within_site", "ideal") == "ideal links within sites"
+
+
+def test_a_report_states_the_radio_of_urban_21():
+    line = setup(tomllib.loads(beamhaul.Scenario.load("urban-21").to_toml()))
+    for part in ("every 5 slots", "4 slots late", "prediction", "NR", "overhead of 43", "links within sites"):
+        assert part in line

@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 
 import beamhaul
+from beamhaul.engine.plan import prepare
 from benchmarks.bench_calibration import COMPANIES_DB, PERCENTILES, users_db
 from scenarios.channels.links import INDOOR, Deployment
 from scenarios.channels.tr38901 import ENVIRONMENTS, column_gain_db, wall_loss_db
@@ -126,6 +127,12 @@ def test_the_column_is_the_sum_of_its_elements(spacing):
 def test_bad_radio_keys_are_named(preset, settings, message):
     with pytest.raises(beamhaul.InputError, match=message):
         beamhaul.run(preset, settings=settings, engine="local")
+
+
+@pytest.mark.parametrize("key", ["channel.vertical_spacing", "channel.high_loss_share"])
+def test_a_key_that_needs_another_is_pointed_out(key):
+    (warning,) = prepare(beamhaul.Scenario.load("uma-7", {key: 0.8})).warnings
+    assert warning.startswith(f"{key} has no effect without channel.")
 
 
 def test_in_urban_21_a_station_sends_its_channels_in_well_under_a_slot():

@@ -121,8 +121,11 @@ def _warnings(plan: SlotPlan, radio: Radio, summary: SlotSummary) -> Iterator[st
             "or send fewer bits."
         )
     if backhaul["messages"] and backhaul["message_age_ms"] is None:
+        across, who = (
+            (" between sites", "site") if plan.layout.site_neighbours.any() else ("", "base station")
+        )
         yield (
-            "No message was in use after the warm-up, so every base station worked alone. "
+            f"No message{across} was in use after the warm-up, so every {who} worked alone. "
             "The backhaul is too slow for this run, or it is down."
         )
     if plan.layout.groups is not None and plan.algorithm.alone and not plan.algorithm.is_own:
