@@ -54,10 +54,10 @@ class _Coordinated(StationNode):
         """The channels to plan for."""
         return self.cell.csi.predicted(self._lead_slots, self._span_slots)
 
-    def upload(self, **report: Any) -> None:
+    def upload(self, foreseen: Estimate, **report: Any) -> None:
         """Send the coordinator the channels and the weights."""
         layout, agreement, shared = self.layout, self.layout.agreement, self.layout.shared[:, self.index]
-        channel, variance = self.foreseen()
+        channel, variance = foreseen
         update = CsiUpdate(self.slot, agreement.csi(channel[shared]), agreement.terms(self.weights), **report)
         if layout.predicts and variance is not None:
             share = ratio(variance[shared].mean(axis=1), layout.mean_gain[shared, self.index])
@@ -84,7 +84,7 @@ class OneShotStation(_Coordinated):
     def choose(self) -> None:
         """Upload, and use what has come down."""
         if self.update_due and self.has_news:
-            self.upload()
+            self.upload(self.foreseen())
         self.obey()
 
 
@@ -99,6 +99,9 @@ class GuidedStation(_Coordinated):
         super().__init__(layout, index, priced_slot)
         self.peers = np.flatnonzero(layout.site_neighbours[index]).tolist()
         self._planned_w: Real | None = None  #: the plans' interference, smoothed as users' reports are
+        #: From 0 to 1: how much of its users' channels the last upload could foresee. A prediction shrinks
+        #: by what it cannot, and a plan for shrunken channels has the wrong users and too high prices.
+        self._predictable = 1.0
 
     def foreseen(self) -> Estimate:
         """Beams will be formed later, from fresh soundings. So they will have the error that it has now."""
@@ -108,7 +111,9 @@ class GuidedStation(_Coordinated):
     def choose(self) -> None:
         """Upload, and take the local step."""
         if self.update_due and self.has_news:
-            self.upload()
+            foreseen = self.foreseen()
+            self.upload(foreseen)
+            self._predictable = _power_share(foreseen.channel[self.users], self.cell.csi.own)
         order, layout, tuning = self.updates.get(COORDINATOR), self.layout, self.layout.tuning
         if order is None or (age_slots := self.slot - order.round) > layout.stale_slots:
             self._planned_w = None
@@ -117,7 +122,8 @@ class GuidedStation(_Coordinated):
         plan = PlanUpdate(order.round, **order.body)
         self.turn = plan.turn
         with self.node.computing():
-            trust = np.exp(-age_slots / self.lifetime_slots(tuning.plan_lifetime, age_slots))
+            lifetime_slots = self.lifetime_slots(tuning.plan_lifetime, age_slots)
+            trust = self._predictable * np.exp(-age_slots / lifetime_slots)
             price, is_planned = self._price(plan, trust)
             weights = self.weights * np.where(is_planned, 1, 1 - tuning.plan_loyalty * trust)
             expected_w = self._expected_w(as_received(plan.interference), trust)
@@ -131,6 +137,8 @@ class GuidedStation(_Coordinated):
         unplanned = asked_price(self)
         planned = np.zeros_like(unplanned)
         planned[:, shared] = spread(plan.served, plan.price, (layout.subcarriers, int(shared.sum())))
+        # Early in a run, weights and so prices fall many times over while a plan is under way.
+        planned *= self.cell.scheduler.maturity(plan.round) / self.cell.scheduler.maturity(self.slot)
         # Prices from within the site are no guess, so they come in as fast as the plan fades.
         exponent = np.where(layout.site_neighbours[self.index, self.serving], 1, tuning.plan_guess_exponent)
         blended = trust * tuning.plan_share * planned + (1 - trust) ** exponent * unplanned
@@ -146,6 +154,13 @@ class GuidedStation(_Coordinated):
         self._planned_w = before_w + self.layout.tuning.interference_smoothing * (planned_w - before_w)
         expected_w = self.interference_w * (planned_w / before_w) ** trust
         return np.maximum(expected_w, self.layout.noise_w[self.users])
+
+
+def _power_share(part: Complex, whole: Complex) -> float:
+    """From 0 to 1, in the mean over the users of two channels (user, subcarrier, antenna)."""
+    part_power, power = (squared(it).sum(axis=(1, 2)) for it in (part, whole))
+    lost = ratio(np.maximum(power - part_power, 0), power)
+    return 1 - float(lost.sum()) / max(len(lost), 1)
 
 
 class IterativeStation(_Coordinated):
@@ -174,7 +189,7 @@ class IterativeStation(_Coordinated):
         report = self._report() if self._owes_report else None
         due_slots = 2 * self.layout.time_out_slots if report is None else self.layout.period_slots
         if waited >= due_slots and self.has_news:
-            self.upload(**report or {})
+            self.upload(self.foreseen(), **report or {})
             self._uploaded, self._owes_report = self.slot, False
         self.obey()
 

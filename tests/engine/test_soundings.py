@@ -135,6 +135,19 @@ def test_where_soundings_are_too_rare_to_predict_from_nothing_collapses(link_ada
     assert min(rate(it, 20, 30, **keys) for it in ("peer", "guided")) > 0.97 * none
 
 
+@pytest.mark.parametrize("drop", range(2))
+def test_an_early_plan_for_channels_that_nobody_can_foresee_costs_nothing(drop):
+    """Its weights are those of the first slots, and its channels are predictions that have shrunk."""
+    keys = {"drop": drop, "network": {"cells": 3, "subcarriers": 4}, "channel.speed_kmh": 30}
+    keys |= {"time.slots": 200, "time.warm_up_slots": 100, "backhaul.latency_ms": 50}
+    keys |= {"backhaul.within_site": None}
+    none, guided = (
+        beamhaul.run("urban-21", algorithm=f"wmmse:{it}", settings=keys, engine="local").throughput
+        for it in ("none", "guided")
+    )
+    assert guided["geometric_mean_mbps"] > 0.985 * none["geometric_mean_mbps"]
+
+
 def test_overhead_scales_throughputs_and_not_rates():
     whole, part = (on_model("wmmse:peer", settings={"time.overhead": it}) for it in (0, 0.4))
     np.testing.assert_array_equal(part.user_rates, whole.user_rates)
