@@ -82,6 +82,8 @@ def draw(name, table, key, label, speeds, figures):
             for protocol, (colour, marker) in STYLES.items():
                 line = table[(table.speed == speed) & (table.protocol == protocol)]
                 look = {"color": colour, "marker": marker, "label": protocol}
+                if line.empty:
+                    continue
                 if row in FIGURES:
                     draw_gain(axes, line[key], line, row, **look)
                 else:
@@ -91,7 +93,9 @@ def draw(name, table, key, label, speeds, figures):
                 level = 100 * ideal[f"{row}_mbps_gain"].item()
                 axes.axhline(level, color="black", linestyle="--", label="ideal")
                 axes.axhline(0, color="grey", label="baseline")
-            axes.set(xscale="log", yscale="linear" if row in FIGURES else "log")
+            else:
+                axes.set_ylim(0, 1.1 * table[row].max())
+            axes.set_xscale("log")
             axes.set_xlim(AXES[key][0] / 1.4, AXES[key][-1] * 1.4)
             axes.set_xticks(AXES[key], map("{:g}".format, AXES[key]), minor=False)
             axes.grid(alpha=0.3)
