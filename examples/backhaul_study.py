@@ -3,7 +3,7 @@
 Gains are against the best choice that loads no backhaul, and the cell edge pools the users of all drops.
 
 Usage: python examples/backhaul_study.py [DROPS [KEY=NUMBER ...]]. It runs sweeps into backhaul-study/, which
-resume, and writes three figures and a table of every point there. A drop takes about 25 minutes of a core.
+resume, and writes three figures and a table of every point there. A drop takes about 30 minutes of a core.
 """
 
 import math
