@@ -9,8 +9,9 @@ sum of the anchors w_m around it: x(t) = Σ_m g(t - m)·w_m, where the time t co
 """
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from functools import cache
+from itertools import groupby
 
 import numpy as np
 
@@ -54,8 +55,8 @@ class Fading:
         channel = composed(self._block[slot - first], self._direct_at(slot), self._amplitude)
         return channel.reshape(self._given_shape)
 
-    def _anchor(self, anchor: int, station: int) -> Single:
-        """(user, subcarrier, antenna) w_m."""
+    def _anchor(self, anchor: int) -> Iterator[Single]:
+        """(user, subcarrier, antenna) w_m of each station in turn."""
         raise NotImplementedError
 
     def _weights(self, times: Real, anchors: Real) -> Real:
@@ -72,8 +73,8 @@ class Fading:
         for anchor in anchors.tolist():
             row = anchor % self._ring
             if self._held[row] != anchor:
-                for station in range(self._shape[1]):
-                    self._samples[row, :, station] = self._anchor(anchor, station)
+                for station, value in enumerate(self._anchor(anchor)):
+                    self._samples[row, :, station] = value
                 self._held[row] = anchor
         result = np.zeros((len(times), len(self._rows)), np.float32)
         rows = np.append(anchors % self._ring, np.arange(self._ring, len(self._rows)))
@@ -100,11 +101,13 @@ class RayFading(Fading):
     def __init__(self, problem: Problem, rays: Sequence[Rays], periods_per_slot: float) -> None:
         # Where slots are further apart than anchors, each slot is an anchor.
         super().__init__(problem, min(periods_per_slot * self._ANCHORS_PER_PERIOD, 1.0))
-        self._rays = rays
+        self._sites = [list(sectors) for _, sectors in groupby(rays, lambda it: it.site)]
         self._periods_per_anchor = periods_per_slot / self._step
 
-    def _anchor(self, anchor: int, station: int) -> Single:
-        return self._rays[station].at(anchor * self._periods_per_anchor)
+    def _anchor(self, anchor: int) -> Iterator[Single]:
+        for sectors in self._sites:
+            rotation = sectors[0].rotation(anchor * self._periods_per_anchor)
+            yield from (sector.summed(rotation) for sector in sectors)
 
     def _weights(self, times: Real, anchors: Real) -> Real:
         distance = times[:, None] - anchors
@@ -137,8 +140,9 @@ class GaussianFading(Fading):
         drawn = self._row_weights(np.zeros(1)) @ self._rows  # the fixed row is still 0
         self._samples[-1] = unit - direct[:, :, None] - drawn.view(np.complex64).reshape(self._shape)
 
-    def _anchor(self, anchor: int, station: int) -> Single:
-        return self._scatterings[station].scattered(self._normals[station][anchor])
+    def _anchor(self, anchor: int) -> Iterator[Single]:
+        for scattering, normals in zip(self._scatterings, self._normals, strict=True):
+            yield scattering.scattered(normals[anchor])
 
     def _weights(self, times: Real, anchors: Real) -> Real:
         own = self._filtered(times, anchors)

@@ -40,6 +40,7 @@ def with_clusters(deployment: Deployment, rng: np.random.Generator, links: Radio
 class Rays:
     """The links from one base station to every user, each of mean power 1."""
 
+    site: int  #: its sectors have the same `doppler`
     amplitude: Single  #: (ray, user) at time 0, between the first antennas
     doppler: Floats  #: (ray, user) v
     station_step: Single  #: (ray, user) exp(i·π·d)
@@ -50,14 +51,23 @@ class Rays:
 
     def at(self, periods: float) -> Single:
         """(user, subcarrier, pair of antennas) at the time f_d·t."""
+        return self.summed(self.rotation(periods))
+
+    def rotation(self, periods: float) -> Single:
+        """(ray, user) exp(2πi·f_d·v·t)."""
+        return _turned(np.float64(periods) * self.doppler)
+
+    def summed(self, rotation: Single) -> Single:
+        """(user, subcarrier, pair of antennas) at the time of that `rotation`."""
         from scenarios.channels.kernels import add_rays  # compiles, so only where it is needed
 
         users, _, count = self.response.shape
         taps = np.zeros((self.user_antennas, self.antennas, count, users), np.complex64)
-        ray = self.amplitude * _turned(np.float64(periods) * self.doppler)
-        for at_user_antenna in taps:
-            add_rays(ray, self.station_step, _TAP, at_user_antenna)
-            ray *= self.user_step
+        ray = rotation * self.amplitude
+        for user_antenna in range(self.user_antennas):
+            if user_antenna:
+                ray *= self.user_step
+            add_rays(ray, self.station_step, _TAP, taps[user_antenna])
         return self.response @ np.ascontiguousarray(taps.reshape(-1, count, users).T)
 
 
@@ -86,6 +96,7 @@ class ClusteredDrop(UrbanDrop):
         along_user = np.cos(elevation) * np.sin(azimuth - self._user_bearing[:, None].astype(np.float32))
         along_heading = np.cos(elevation) * np.cos(azimuth - self._heading[:, None].astype(np.float32))
         return Rays(
+            site=site,
             amplitude=amplitude.T.copy(),
             doppler=along_heading.T.copy(),
             station_step=_turned(along_station.T / 2),
