@@ -21,6 +21,7 @@ ALTERNATIVES: dict[str, list[list[tuple[str, ...]]]] = {
         [("noise_w",), ("noise_dbm",), ("noise_bandwidth_hz", "noise_figure_db")],
         [("pilot_power_w",), ("pilot_power_dbm",)],
     ],
+    "traffic": [[("model", "size_mb", "offered_mbps"), ("trace",)]],
 }
 
 

@@ -15,6 +15,7 @@ _MISSING = re.compile(r"#(N/A|[A-Z/0]+[!?]|NV|#+$)|(n/?a|null|none|-+|\?)$", re.
 _NO_LABEL = re.compile(r"(?i)^(total|sum|mean|average)$|^\W*\d|\d\.\d|[,;][-+]?\d")
 _COMMENT = re.compile(r"\s*(```|%|//|#(?!N/A|NV\b|[A-Z/0]+[!?]|#+[,;\t]-?\d))")
 _SEPARATORS = {",": "commas", ";": "semicolons", "\t": "tabs", "|": "bars", " ": "spaces"}
+_THOUSANDS = re.compile(r"[-+]?[1-9]\d{0,2},\d{3}")
 _SAMPLE_LINES, _SAMPLE_LETTERS = 40, 200_000
 
 
@@ -98,6 +99,18 @@ class TextTable(NamedTuple):
                     "Put # before a line that is a title or a comment.",
                 )
         return taken
+
+    def refuse_thousands(self, rows: list[TextRow]) -> None:
+        """Refuse the numbers in `rows` if all their commas can be read in two ways."""
+        # Semicolons are what spreadsheets use where the comma marks decimals.
+        if self.dialect.decimal_mark == "," and self.dialect.separator != ";":
+            marked = [(row, cell) for row in rows for cell in row.cells if "," in cell]
+            if marked and all(_THOUSANDS.fullmatch(cell) for _, cell in marked):
+                raise self.error(
+                    marked[0][0],
+                    f'the comma in "{marked[0][1]}" may mark decimals or thousands. '
+                    "Save the file with decimal points, or with semicolons between the columns.",
+                )
 
 
 def value(cell: str) -> complex:

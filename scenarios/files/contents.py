@@ -23,7 +23,7 @@ Kind = Literal["real", "complex", "logical", "text", "container", "other"]
 SUBSCRIPT = r"[{(][\d,]+[})]"
 
 _KINDS: dict[str, Kind] = {"i": "real", "u": "real", "f": "real", "c": "complex", "b": "logical"}
-_MOST_TEXT_BYTES = 2**27
+MOST_TEXT_BYTES = 2**27
 _LISTED_IN_FULL = 2_000  # entries, after which the fields that nobody asked for are passed over
 
 
@@ -131,10 +131,10 @@ class Parsed(Contents):
         """Call `_hold` for each array, and `_add` for each other entry."""
 
     def _list(self) -> None:
-        if self.path.stat().st_size > _MOST_TEXT_BYTES:
+        if self.path.stat().st_size > MOST_TEXT_BYTES:
             raise InputError(
                 f"{self.path.name}: is not a binary format that beamhaul knows, and is past the limit of "
-                f"{_MOST_TEXT_BYTES >> 20} MiB for text. Save it with numpy.save, or with save -v7."
+                f"{MOST_TEXT_BYTES >> 20} MiB for text. Save it with numpy.save, or with save -v7."
             )
         self._parse(self.path.read_bytes())
 

@@ -10,7 +10,6 @@ from scenarios.files.cells import TextRow, TextTable
 from scenarios.files.contents import Parsed, kind_of, unknown_format
 from scenarios.files.margins import find_matrix
 
-_THOUSANDS = re.compile(r"[-+]?[1-9]\d{0,2},\d{3}")
 _IMAGINARY = re.compile(r"(?i)[-+][\d.,]+(e[-+]?\d+)?[ij]")
 _COMPLEX_ENDS = tuple("ijIJ)")
 
@@ -28,7 +27,8 @@ class TextMatrix(Parsed):
             raise unknown_format(self.path)
         rows, columns = find_matrix(table)
         matrix = [TextRow(row.line, table.numbers(row, columns)) for row in rows]
-        _refuse_doubt(table, matrix)
+        _refuse_split_numbers(table, matrix)
+        table.refuse_thousands(matrix)
         array = np.array([[cells.value(cell) for cell in row.cells] for row in matrix])
         if not any(cell.endswith(_COMPLEX_ENDS) for row in matrix for cell in row.cells):
             array = array.real
@@ -36,8 +36,8 @@ class TextMatrix(Parsed):
         self._hold("array", array, kind_of(array.dtype), kind_of(array.dtype))
 
 
-def _refuse_doubt(table: TextTable, matrix: list[TextRow]) -> None:
-    """Refuse spaces and commas that can be read in two ways."""
+def _refuse_split_numbers(table: TextTable, matrix: list[TextRow]) -> None:
+    """Refuse spaces that can be read in two ways."""
     if table.dialect.separator == " ":
         for row in matrix:
             for left, right in pairwise(row.cells):
@@ -47,12 +47,3 @@ def _refuse_doubt(table: TextTable, matrix: list[TextRow]) -> None:
                         f'"{left} {right}" may be one number or two. '
                         "Remove the space, or put commas between the columns.",
                     )
-    # Semicolons are what spreadsheets use where the comma marks decimals.
-    if table.dialect.decimal_mark == "," and table.dialect.separator != ";":
-        marked = [(row, cell) for row in matrix for cell in row.cells if "," in cell]
-        if marked and all(_THOUSANDS.fullmatch(cell) for _, cell in marked):
-            raise table.error(
-                marked[0][0],
-                f'the comma in "{marked[0][1]}" may mark decimals or thousands. '
-                "Save the file with decimal points, or with semicolons between the columns.",
-            )
