@@ -16,6 +16,7 @@ Smoothing = Annotated[float, Field(gt=0, le=1)]
 Factor = Annotated[float, Field(ge=0, le=1e6)]
 Length = Annotated[float, Field(ge=1e-6, le=1e6)]
 _PRICES = ("price_", "herding_", "longest_silence")
+_OF_TRAFFIC = ("backlog_", "guess_hearing_factor", "plan_felt_factor")
 #: The protocols that read the constants whose names begin so. All protocols may read the others.
 _READ_UNDER = {
     _PRICES: ("peer",),
@@ -47,6 +48,14 @@ class Tuning(Settings):
     retry_slots: Length = 100.0
     """Under `nr`, after this many slots without a block a user's margin falls, so that it is tried again."""
 
+    # Bursty traffic
+    backlog_margin: Length = 1.5
+    """A user gets streams until their expected rate carries this many times its backlog. With no margin, a
+    little more interference would leave the end of a file for the next slot."""
+    backlog_rate_smoothing: Smoothing = 0.03
+    """The smoothing of a waiting user's rate, which tells when its queue will be empty. Where users take
+    turns, one slot alone would promise far too much."""
+
     # The guessed price
     guess_scale: Factor = 0.9
     """The factor on the guessed price. A base station that pays too much loses more than one that pays too
@@ -59,6 +68,9 @@ class Tuning(Settings):
     guess_exposure_exponent: Share = 0.0
     """The guess scales a user's interference by its large-scale interference to this power. At 0 all users
     are alike. Set about 0.75 where some are indoors and others outdoors, as `urban-21` does."""
+    guess_hearing_factor: Factor = 1.0
+    """With bursty traffic, the factor on the interference that tells a base station how active another is.
+    From 0.7 to 2 it changes little."""
     guess_smoothing: Smoothing = 0.05
     """The smoothing of the number and the SINRs of its own streams, which a base station takes to be typical.
     It is slow, because the guess changes those streams in turn."""
@@ -106,6 +118,9 @@ class Tuning(Settings):
     plan_guess_exponent: Length = 3.0
     """Beside a plan the guess counts (1 - trust) to this power. It charges for users whom the plan leaves
     out, which spoils the plan's nulls, so it comes in late."""
+    plan_felt_factor: Factor = 2.0
+    """With bursty traffic, how far a plan's price is capped when its user may have finished. The cap is what
+    the user could lose in all. Without it, old plans silence base stations where the SNR is high."""
     most_drift: Share = 0.01
     """The largest share of a channel's power that precoders from a coordinator expect to change on the way.
     More would silence cells."""
@@ -145,7 +160,7 @@ class Tuning(Settings):
     """With budgets per antenna: the weight of an even split, beside 1 for those multipliers. Without it, an
     antenna that had power to spare would seem to cost nothing."""
 
-    def unread(self, protocol: str | None, within_site: bool = False) -> list[str]:
+    def unread(self, protocol: str | None, within_site: bool = False, is_bursty: bool = False) -> list[str]:
         """The names of those that differ from their defaults, and that a protocol has no use for.
 
         With links `within_site`, sectors exchange prices under `guided` too.
@@ -154,4 +169,5 @@ class Tuning(Settings):
         idle = tuple(
             name for names, readers in read_under.items() if protocol not in readers for name in names
         )
+        idle += () if is_bursty else _OF_TRAFFIC
         return [name for name in self.model_dump(exclude_defaults=True) if name.startswith(idle)]

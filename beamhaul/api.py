@@ -7,8 +7,6 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
-from backhaul.settings import BackhaulSettings
-from basestation.slots.settings import TimeSettings
 from beamhaul.algorithms.choice import find
 from beamhaul.config.choosing import check_keys, chosen, without_spelt_defaults
 from beamhaul.config.model import Scenario
@@ -164,8 +162,9 @@ def solve(problem: Problem | str | os.PathLike[str], algorithm: Choice = "spca",
         source = problem
     else:
         still = as_scenario(problem, settings | {"channel.speed_kmh": 0})
+        plain = Scenario()
         source = still.model_copy(
-            update={"backhaul": BackhaulSettings(), "faults": [], "time": TimeSettings()}
+            update={key: getattr(plain, key) for key in ("backhaul", "faults", "time", "traffic")}
         )
         if source.over_time:
             raise InputError("channel.axes: solve takes one slot. Call that axis _, or use run.")

@@ -95,7 +95,7 @@ def constraints() -> list[str]:
 
 def page() -> str:
     lines = keys("Top level", Scenario)
-    for name in ("network", "channel", "algorithm", "backhaul", "time"):
+    for name in ("network", "channel", "algorithm", "backhaul", "time", "traffic"):
         lines += keys(f"`[{name}]`", type(getattr(Scenario(), name)))
     lines += keys("`[algorithm.tuning]`", Tuning)
     lines += keys("`[[faults]]`", Fault) + algorithms() + constraints()

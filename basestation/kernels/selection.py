@@ -28,13 +28,19 @@ class Choice(NamedTuple):
     beams: Complex  #: (subcarrier, user, antenna) in √W; zero for a user who is not served
     price: Real  #: (subcarrier, user) the weighted rate, in nats, that a user loses per watt of interference
 
+    def without(self, streams: Mask) -> "Choice":
+        """With the `streams` (subcarrier, user) left out, and their power unspent."""
+        subcarrier = np.arange(len(streams))[:, None]
+        schedule = np.where(streams[subcarrier, self.schedule], -1, self.schedule)
+        return Choice(schedule, self.beams * ~streams[..., None], self.price * ~streams)
+
 
 class Selector:
     """Chooses for the base stations with budgets `power_w` (bs,), and for their users in `serving` (user,).
 
     One base station chooses its users afresh in each pass, which finds the most diversity. Several go on from
     their last prices, since agreeing on nulls afresh takes more than a slot should cost. A slot has `passes`
-    passes. One base station takes more while λ is far from its value, and several do in their first slot.
+    passes. One base station takes more while λ is far from its value, and several do where one starts.
     """
 
     def __init__(
@@ -63,13 +69,18 @@ class Selector:
         self._mixture = None if groups is None else BudgetMixture(groups, power_w, tuning)
         self._csi_error = _CsiError(serving, power_w, subcarriers, tuning)
         self._multiplier = np.zeros(len(power_w))  #: (bs,) λ of the next pass
-        self._is_first_slot = True
+        self._is_cold = np.ones(len(power_w), np.bool_)  #: (bs,) whose λ is yet to be found
+        self._is_idle = np.zeros(len(power_w), np.bool_)
         self._price = np.zeros((subcarriers, len(serving)))  #: (subcarrier, user) where a pass starts
 
     @property
     def antenna_price(self) -> Real:
         """(bs, antenna), or (bs, 1) where one budget is for all: the price of a watt."""
         return self._multiplier[:, None] if self._mixture is None else self._mixture.antenna_price
+
+    def rest(self, is_idle: Mask) -> None:
+        """Say which base stations (bs,) have nothing to send. When they have again, their λ is of no use."""
+        self._is_cold, self._is_idle = self._is_cold | is_idle, is_idle
 
     def fork(self) -> "Selector":
         """One that goes on from here, and leaves this one as it is. No state is changed in place."""
@@ -89,9 +100,9 @@ class Selector:
     ) -> Choice:
         """`SlotProblem` describes the arguments. `variance` (user, bs, subcarrier) is ε of (16)."""
         users, _, subcarriers, antennas = gain.shape
-        if users == 0:
+        if users == 0 or self._is_idle.all():
             nobody = np.full(self._schedule_shape, -1, np.int64)
-            return Choice(nobody, np.zeros((subcarriers, 0, antennas), np.complex128), self._price)
+            return Choice(nobody, np.zeros((subcarriers, users, antennas), np.complex128), 0 * self._price)
         problem = SlotProblem(
             # To numba a read-only array is another type.
             gain=gain if gain.flags.writeable else gain.copy(),
@@ -121,13 +132,14 @@ class Selector:
         """The solution of this slot's last pass."""
         from basestation.kernels.kernel import select
 
-        users, stations, subcarriers, antennas = problem.gain.shape
+        users, _, subcarriers, antennas = problem.gain.shape
         tuning, coordinated, least_passes = self._tuning, self._rules.coordinated, self._passes
-        if self._is_first_slot:
-            self._is_first_slot = False
+        if (starts := self._is_cold & ~self._is_idle).any():
+            self._is_cold = self._is_idle
             # The first guess is (7) for one user on each subcarrier, at a high SNR.
             largest_w = self._power_w.max() if self._power_w.any() else 1.0
-            self._multiplier = np.full(stations, problem.weight.mean() * subcarriers / largest_w)
+            guess = problem.weight.mean() * subcarriers / largest_w
+            self._multiplier = np.where(starts, guess, self._multiplier)
             if coordinated:
                 least_passes = tuning.kernel_most_passes
         for done in range(1, tuning.kernel_most_passes + 1):

@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 
 from backhaul.messages import Body
+from basestation.slots.backlog import Backlog
 from basestation.slots.csi import ChannelKnowledge, within_cell
 from basestation.slots.layout import Layout
 from basestation.slots.link_adaptation import OuterLoop, best_snr
@@ -19,9 +20,11 @@ class Cell:
         self.users = layout.users[index]
         count, subcarriers = len(self.users), layout.subcarriers
         self.csi = ChannelKnowledge(layout, index)
+        self.backlog = Backlog(layout, self.users)
         self.scheduler = SCHEDULERS[layout.time.scheduler](layout, self.users)
         #: (subcarrier, K) noise plus other cells' interference, as users have reported it
         self.interference_w = np.tile(layout.noise_w[self.users], (subcarriers, 1))
+        self.reported_w: Real | None = None  #: the same in the last slot alone
         self.sinr = np.zeros((subcarriers, count))  #: what it expects of the beams that it last chose
         self.delivered = np.zeros(count)  #: (K,) in the last slot, in bit/s/Hz
         self._layout = layout
@@ -39,26 +42,33 @@ class Cell:
     def weights(self) -> Real:
         """(K,) the scheduler's.
 
-        A user has 0 while not even the whole budget, with no interference, would get it a block.
+        A user has 0 while it is idle, or while not even the whole budget would get it a block without
+        interference.
         """
+        weights: Real = self.scheduler.weights * self.backlog.waiting
         if self._loop is None:
-            return self.scheduler.weights
+            return weights
         power_w, noise_w = self._layout.power_w[self._index], self._layout.noise_w[self.users]
         snr = best_snr(self.csi.own, power_w, noise_w, self.csi.own_variance)
-        return np.where(snr >= self.least_sinr, self.scheduler.weights, 0.0)
+        return np.where(snr >= self.least_sinr, weights, 0.0)
 
     def sense(self, sensed: Body) -> None:
-        """Take in the newest sounding, and what users report of the last slot."""
+        """Take in the newest sounding, what users report of the last slot, and the queues."""
         self.csi.start_slot(sensed["slot"], sensed["sounded_slot"], sensed["sounding"])
-        if "rate" not in sensed:
-            return
-        self.delivered = sensed["rate"]
+        if "rate" in sensed:
+            self._learn(sensed)
+        if "backlog_bits" in sensed:
+            self.backlog.observe(sensed["slot"], sensed["backlog_bits"], self.delivered)
+            self.scheduler.wait(self.backlog.waiting)
+
+    def _learn(self, sensed: Body) -> None:
+        self.delivered, self.reported_w = sensed["rate"], sensed["interference_w"]
         change_w = sensed["interference_w"] - self.interference_w
         self.interference_w = self.interference_w + self._layout.tuning.interference_smoothing * change_w
         if self._loop is None:
             self.scheduler.charge(self.delivered)
         else:
-            self._loop.learn(sensed["blocks"], sensed["failures"])
+            self._loop.learn(sensed["blocks"], sensed["failures"], self.backlog.waiting)
             # Users are chosen by Shannon's rate, so that is what counts against their share. Charged only for
             # what it decodes, a user whose blocks fail would keep the highest weight and take the cell.
             self.scheduler.charge(np.log2(1 + self.sinr).sum(axis=0))
@@ -66,9 +76,10 @@ class Cell:
     def transmission(self, beams: Complex, interference_w: Real, message_slot: int | None) -> dict[str, Any]:
         """The observer's note of beams (subcarrier, K, antenna), sent in expectation of `interference_w`.
 
-        `message_slot` is the round of the newest message that the beams rest on. A stream that gets no block
-        is not sent.
+        `message_slot` is the round of the newest message that the beams rest on. A stream that has no data or
+        gets no block is not sent.
         """
+        beams = beams * self.backlog.waiting[:, None]
         self.sinr, efficiency = self._expected_sinr(beams, interference_w), None
         if self._loop is not None:
             beams = beams * (self._loop.efficiency(self.sinr) > 0)[..., None]
@@ -79,6 +90,11 @@ class Cell:
             "efficiency": efficiency,
             "message_slot": message_slot,
         }
+
+    def expected_rates(self, beams: Complex, interference_w: Real) -> Real:
+        """(subcarrier, K) in bit/s/Hz. The arguments are those of `transmission`."""
+        sinr = self._expected_sinr(beams, interference_w)
+        return np.log2(1 + sinr) if self._loop is None else self._loop.efficiency(sinr)
 
     def _expected_sinr(self, beams: Complex, interference_w: Real) -> Real:
         """(subcarrier, K) with what passes through the error of the estimate, in the mean."""

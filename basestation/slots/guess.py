@@ -16,20 +16,35 @@ station takes other cells' users to be like its own, and so guesses
   so z may be scaled from user to user by what the large-scale gains say of it.
 - `felt` is what this base station adds to z/weight. A user whom it hits hard has more interference than the
   mean, unless there are antennas to spare for nulls.
+
+With bursty traffic, `served` has the chance that the user's cell transmits at all,
+
+    activity = heard / (heard + idle · (1 - heard))
+
+`heard`, from 0 to 1, is how much of that cell's interference its own users report, and `idle` is the share of
+the time for which they have had no data. So it spares nobody while it hears nothing. If its queues never
+empty, it takes weak interference for the others' nulls, as it does with full buffers. The price is also
+scaled by the scheduler's estimate of the user's weight, since its few users with data are no typical sample.
 """
 
 import numpy as np
 
+from basestation.slots.cell import Cell
 from basestation.slots.layout import Layout
 from scenarios.arrays import Complex, Index, Real, ratio
+
+#: A report within this share of the noise is the noise alone.
+_ROUNDING = 1e-9
 
 
 class PriceGuess:
     """That of one base station. It starts from half of the layers in use, at an SINR of 1."""
 
-    def __init__(self, layout: Layout, index: int) -> None:
+    def __init__(self, layout: Layout, index: int, cell: Cell) -> None:
         self._layout = layout
+        self._cell = cell
         self._index = index
+        self._hearing = _hearing(layout, index)
         self._streams = min(layout.layers, len(layout.users[index])) / 2  #: per subcarrier, lately
         self._signal_share = 0.5
         self.headroom = 1.0  #: from 0 to 1, lately
@@ -42,43 +57,73 @@ class PriceGuess:
         if len(served):
             share = float(served @ (1 / (1 + served))) / len(served)
             self._signal_share += newest * (share - self._signal_share)
-            spare = np.maximum(1 - ratio(least_sinr, sinr), 0)[sinr > 0].mean()
+            spare = (1 - ratio(least_sinr, np.maximum(sinr, least_sinr)))[sinr > 0].mean()
             self.headroom += newest * (float(spare) - self.headroom)
 
     def price(
-        self,
-        weights: Real,
-        channel: Complex,
-        error_variance: Real | None,
-        interference_w: Real,
-        imposed: Index | None,
+        self, weights: Real, channel: Complex, error_variance: Real | None, imposed: Index | None
     ) -> Real:
         """(subcarrier, user) in weighted nats per watt.
 
-        `weights` (own user,) and `interference_w` (subcarrier, own user) are its own users'. `channel` and
-        `error_variance` are as in `ChannelKnowledge`, and `imposed` as in `UserScheduler`.
+        `weights` (own user,) are its own users'. `channel` and `error_variance` are as in `ChannelKnowledge`,
+        and `imposed` as in `UserScheduler`.
         """
-        layout, tuning, power_w = self._layout, self._layout.tuning, self._layout.power_w[self._index]
+        layout, cell, tuning = self._layout, self._cell, self._layout.tuning
         if not (weighted := np.count_nonzero(weights)):
             return np.zeros((layout.subcarriers, len(channel)))
-        per_weight = ratio(1 / weighted, weights)  # a product with it is the mean of something / weight
-        own_exposure = self._exposure[layout.users[self._index]]
-        typical = self._exposure * (interference_w / own_exposure @ per_weight).sum() / layout.subcarriers
+        relative_w = cell.interference_w / self._exposure[cell.users]
+        typical = self._exposure * (relative_w @ _per_weight(weights)).sum() / layout.subcarriers
 
-        if imposed is None:
-            served = np.full((layout.subcarriers, 1), self._streams / weighted)
+        idle_users = np.count_nonzero(~cell.backlog.waiting)
+        # Whose turn it is depends on the queues, and it knows only its own.
+        if imposed is None or (idle_users and cell.scheduler.takes_turns):
+            served = np.full((layout.subcarriers, 1), self._streams / (weighted + idle_users))
         else:
             # Not every user whose turn it is gets power.
             eligible = layout.eligible(imposed)
-            own_eligible = eligible[:, layout.users[self._index]].sum()
-            served = eligible * self._streams * layout.subcarriers / max(own_eligible, 1)
+            served = eligible * self._streams * layout.subcarriers / max(eligible[:, cell.users].sum(), 1)
+        if layout.has_queues:
+            served = served * self._activity()[layout.serving] * cell.scheduler.relative_weights(weights > 0)
 
-        flat = channel.reshape(len(channel), -1)
+        felt = self.felt(weights, channel, error_variance)
+        result: Real = tuning.guess_scale * self.headroom * self._signal_share * served / (typical + felt)
+        return result
+
+    def felt(self, weights: Real, channel: Complex, error_variance: Real | None) -> Real:
+        """(user,) or (subcarrier, user) in watts per weight. The arguments are those of `price`."""
+        layout, tuning = self._layout, self._layout.tuning
+        flat, power_w = channel.reshape(len(channel), -1), layout.power_w[self._index]
         unsteered_w = np.vecdot(flat, flat).real * (power_w / layout.subcarriers**2 / layout.antennas)
         felt_w = tuning.guess_felt_share * (self._streams / layout.antennas) ** 2 * unsteered_w
         if error_variance is not None:
             # No beam can spare a user what passes through the error of the estimate.
             felt_w = felt_w + tuning.guess_error_factor * error_variance.T * power_w / layout.subcarriers
-        felt = per_weight.sum() * felt_w
-        result: Real = tuning.guess_scale * self.headroom * self._signal_share * served / (typical + felt)
+        result: Real = _per_weight(weights).sum() * felt_w
         return result
+
+    def _activity(self) -> Real:
+        """(bs,) the chance that each transmits, from what its own users heard in the last slot."""
+        layout, cell = self._layout, self._cell
+        if cell.reported_w is None:
+            return np.full(len(layout.power_w), 1 - cell.backlog.idle_share)
+        heard_w = np.maximum(cell.reported_w - (1 + _ROUNDING) * layout.noise_w[cell.users], 0).mean(axis=0)
+        heard = np.minimum(layout.tuning.guess_hearing_factor * heard_w @ self._hearing, 1)
+        return ratio(heard, heard + cell.backlog.idle_share * (1 - heard))
+
+
+def _per_weight(weights: Real) -> Real:
+    """A product with it is the mean of something / weight, over the users who have a weight."""
+    return ratio(1 / max(int(np.count_nonzero(weights)), 1), weights)
+
+
+def _hearing(layout: Layout, index: int) -> Real:
+    """(own user, bs) from the watts that users hear to the share of its power that each other cell sends.
+
+    That share is the mean over the users of what they hear, over what they would if all cells sent unsteered
+    beams. A user counts for a cell as much as that cell has of its interference.
+    """
+    unsteered_w = layout.mean_gain[layout.users[index]] * layout.power_w / layout.subcarriers
+    unsteered_w[:, index] = 0
+    total_w = unsteered_w.sum(axis=1, keepdims=True)
+    share = ratio(unsteered_w, total_w)
+    return ratio(ratio(share, share.sum(axis=0)), total_w)

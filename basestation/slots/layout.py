@@ -15,6 +15,8 @@ from scenarios.problem.schedule import by_user
 
 #: A time-out allows for this many lost updates, and this many slots of computing and of waiting for others.
 _MISSED_UPDATES, _SPARE_SLOTS = 3, 10
+#: A node that stays idle says so again after this many slots.
+IDLE_PERIOD_SLOTS = 64
 
 
 @dataclass(frozen=True, eq=False)
@@ -34,6 +36,8 @@ class Layout:
     large_scale_gain: Real  #: (user, bs, subcarrier)
     pilot_noise: Real | None  #: (user,) the noise power over the pilot power. None if soundings are exact.
     has_past: bool  #: whether soundings before slot 0 are real. A file only repeats its first slot there.
+    has_queues: bool  #: whether traffic is bursty, so that a user or a base station can be idle
+    width_hz: float  #: what a subcarrier has for data
     antenna_power_w: Real | None = None  #: (bs, antenna)
     #: How many neighbouring users here are the streams of one real user. See `channels.combining`.
     streams_per_user: int = 1
@@ -55,6 +59,19 @@ class Layout:
         is_other = self.serving[:, None] != np.arange(len(self.power_w))
         result: Real = self.noise_w + (self.mean_gain * is_other) @ self.power_w / self.subcarriers
         return result
+
+    @cached_property
+    def usual_rate(self) -> Real:
+        """(user,) in bit/s/Hz, with all subcarriers, a matched beam and that interference."""
+        signal_w = self.antennas * (self.mean_gain * self.power_w)[np.arange(len(self.serving)), self.serving]
+        sinr = signal_w / self.subcarriers / self.unsteered_interference_w
+        result: Real = self.subcarriers * np.log2(1 + sinr)
+        return result
+
+    @property
+    def slot_bits(self) -> float:
+        """What 1 bit/s/Hz on one subcarrier carries in a slot."""
+        return self.width_hz * self.time.slot_ms / 1e3
 
     @cached_property
     def error_variance(self) -> Real | None:
@@ -102,6 +119,11 @@ class Layout:
         return _MISSED_UPDATES * self.upload_slots + _SPARE_SLOTS + travel_slots
 
     @cached_property
+    def idle_time_out_slots(self) -> int:
+        """The same for a node that has said that it is idle."""
+        return self.time_out_slots + _MISSED_UPDATES * (IDLE_PERIOD_SLOTS + self.period_slots)
+
+    @cached_property
     def users(self) -> list[Index]:
         """Each base station's own users."""
         return [np.flatnonzero(self.serving == index) for index in range(len(self.power_w))]
@@ -119,6 +141,11 @@ class Layout:
         return Knowledge(
             channel, self.power_w, self.serving, schedule, weights, noise_w, self.antenna_power_w, first=first
         )
+
+    def by_real_user(self, rate: Real) -> Real:
+        """(K,) for each stream, the sum of `rate` (K,) over the streams of its user."""
+        each = self.streams_per_user
+        return rate if each == 1 else rate.reshape(-1, each).sum(axis=1).repeat(each)
 
     def eligible(self, schedule: Index) -> Mask:
         """(subcarrier, user) the users in a schedule (..., subcarrier, layer)."""

@@ -10,7 +10,7 @@ Source: 3GPP TS 38.214, "NR; Physical layer procedures for data".
 import numpy as np
 
 from basestation.tuning import Tuning
-from scenarios.arrays import Complex, Real, squared
+from scenarios.arrays import Complex, Mask, Real, squared
 
 _CODE_RATES_OF_1024 = {
     2: (30, 40, 50, 64, 78, 99, 120, 193, 308, 449, 602),
@@ -37,6 +37,12 @@ _THRESHOLDS = threshold(EFFICIENCIES)
 LEAST_SINR = float(_THRESHOLDS[0])
 
 
+def efficiency(sinr: Real) -> Real:
+    """That of the highest scheme that is decoded at each SINR, or 0."""
+    row = np.searchsorted(_THRESHOLDS, sinr, side="right") - 1
+    return np.where(row < 0, 0.0, EFFICIENCIES[row])
+
+
 def best_snr(channel: Complex, power_w: Real | float, noise_w: Real, variance: Real | None = None) -> Real:
     """(user,) with the whole budget on the best subcarrier of `channel` (user, subcarrier, antenna).
 
@@ -55,7 +61,7 @@ class OuterLoop:
     def __init__(self, users: int, subcarriers: int, tuning: Tuning) -> None:
         self._retry_slots = tuning.retry_slots
         self._offset_db = np.zeros(users)
-        self._idle_slots = np.zeros(users, np.int64)
+        self._unserved_slots = np.zeros(users, np.int64)
         # A user's blocks in one slot are all chosen before any has failed, so each moves the offset less.
         self._step_db = tuning.offset_step_db / np.sqrt(subcarriers)
 
@@ -67,13 +73,12 @@ class OuterLoop:
 
     def efficiency(self, expected_sinr: Real) -> Real:
         """(subcarrier, user) of each block. It is 0 where even the most robust scheme should fail."""
-        row = np.searchsorted(_THRESHOLDS, expected_sinr * 10 ** (-self._offset_db / 10), side="right") - 1
-        return np.where(row < 0, 0.0, EFFICIENCIES[row])
+        return efficiency(expected_sinr * 10 ** (-self._offset_db / 10))
 
-    def learn(self, blocks: Real, failures: Real) -> None:
-        """Take in each user's count of blocks in the last slot, and of those that failed."""
-        self._idle_slots = np.where(blocks > 0, 0, self._idle_slots + 1)
+    def learn(self, blocks: Real, failures: Real, waiting: Mask) -> None:
+        """Take in the last slot: each user's count of blocks and of failed ones, and who had data."""
+        self._unserved_slots = np.where(blocks > 0, 0, self._unserved_slots + waiting)
         # Only a success lowers the offset, so a user whom it keeps from every block is granted one.
-        blocks = blocks + ((self._idle_slots > self._retry_slots) & (self._offset_db > 0))
+        blocks = blocks + (waiting & (self._unserved_slots > self._retry_slots) & (self._offset_db > 0))
         self._offset_db += self._step_db * (failures - TARGET_ERROR_RATE * blocks) / (1 - TARGET_ERROR_RATE)
         self._offset_db = self._offset_db.clip(-_MOST_OFFSET_DB, _MOST_OFFSET_DB)

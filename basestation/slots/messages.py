@@ -2,6 +2,7 @@
 
 An update's `round` is the slot in which the channels behind it were sensed, so a receiver knows its age.
 A `served` field has one bit per subcarrier and user, and the arrays beside it cover the bits that are set.
+An idle node sends the same kinds with no fields. See `node`.
 """
 
 from dataclasses import dataclass
@@ -22,6 +23,7 @@ class CsiUpdate(Typed, kind="csi", bits="csi_bits"):
     weights: Numbers  #: (own user,)
     #: (user,) from a predictor: the variance of each entry's error, as a share of the large-scale gain
     error_share: Numbers | None = None
+    waiting: bytes | None = None  #: a bit for each own user who has data, unless all have
     turn: int | None = None  #: under `iterative`, that of the precoders which the next two report on
     signal: Numbers | None = None  #: (stream,)
     interference: Numbers | None = None  #: (stream,) in watts, without noise
@@ -60,6 +62,11 @@ def as_bits(served: Mask) -> bytes:
     return np.packbits(served).tobytes()
 
 
+def as_mask(bits: bytes, shape: tuple[int, ...]) -> Mask:
+    """The inverse of `as_bits`."""
+    return np.unpackbits(np.frombuffer(bits, np.uint8), count=prod(shape)).reshape(shape).view(np.bool_)
+
+
 def served_by(beams: Complex) -> Mask:
     """(subcarrier, user) the users whose beam in (subcarrier, user, antenna) has power."""
     return np.asarray(beams.any(axis=-1))
@@ -67,8 +74,7 @@ def served_by(beams: Complex) -> Mask:
 
 def spread(served: bytes, sent: Numbers, shape: tuple[int, int]) -> NDArray[Any]:
     """(*shape, ...) what a message has where `served` has a bit, and zeros elsewhere."""
-    mask = np.unpackbits(np.frombuffer(served, np.uint8), count=prod(shape)).reshape(shape).view(np.bool_)
     values = as_received(sent)
     full = np.zeros((*shape, *values.shape[1:]), values.dtype)
-    full[mask] = values
+    full[as_mask(served, shape)] = values
     return full

@@ -4,6 +4,9 @@ In each slot a base station takes its local step, and sends its neighbours the p
 served. A price ages: the user that it protects may no longer be served when it arrives. So the receiver
 blends three prices for each user: the newest, their average, and its own guess. If the prices swing with the
 latency, it leans further on the guess. See `herding`.
+
+With bursty traffic, a peer's users may have finished or started since its message. So the message counts only
+by the chance that they have not, and the guess makes up the rest.
 """
 
 import math
@@ -11,6 +14,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
+from basestation.agreement import station_name
 from basestation.slots.herding import Herding
 from basestation.slots.messages import PriceUpdate, as_bits, spread
 from basestation.slots.station import Received, StationNode, Step
@@ -45,11 +49,19 @@ class _Memory:
 
 def priced_slot(station: StationNode) -> Complex:
     """One slot. With no peer in reach every price is the guess, which is `wmmse:none`."""
+    if station.idle:
+        station.say_idle(price_kinds(station))
+        return station.silence
     if not station.peers:
         return station.local_step().precoders
     step = station.local_step(asked_price(station))
     announce(station, step)
     return step.precoders
+
+
+def price_kinds(station: StationNode) -> dict[str, str]:
+    """The kind of update that each peer expects, by its name."""
+    return {station_name(peer): PriceUpdate.kind for peer in station.peers}
 
 
 def asked_price(station: StationNode) -> Real:
@@ -72,14 +84,21 @@ def asked_price(station: StationNode) -> Real:
 
 
 def announce(station: StationNode, step: Step) -> None:
-    """Send the peers the prices of the users that this step serves."""
+    """Send the peers the prices of the users that this step serves, unless those will have finished."""
     if not station.peers:
         return
     served = step.price > 0
+    if station.layout.has_queues:
+        served &= station.cell.backlog.lasting(_oldest_slots(station))
     sent = station.layout.agreement.terms(step.price[served])
     station.send(station.peers, PriceUpdate(station.slot, as_bits(served), sent))
     if step.precoders.any():
         station.memory.transmitted_slot = station.slot
+
+
+def _oldest_slots(station: StationNode) -> int:
+    """The age of the oldest message in use. Its own should take as long."""
+    return max((it.age_slots for it in station.received.values()), default=0)
 
 
 def _insists(station: StationNode, memory: _Memory) -> bool:
@@ -89,9 +108,9 @@ def _insists(station: StationNode, memory: _Memory) -> bool:
     in all, which would keep a base station out for good. It insists until new prices can have come back.
     """
     longest_slots = station.layout.tuning.longest_silence * station.layout.time.fairness_window_slots
-    if station.cell.scheduler.evens_out and station.slot - memory.transmitted_slot > longest_slots:
-        ages_slots = (it.age_slots for it in station.received.values())
-        memory.insists_until_slot = station.slot + 1 + max(ages_slots, default=0)
+    silent_slots = station.slot - max(memory.transmitted_slot, station.cell.backlog.empty_slot)
+    if station.cell.scheduler.evens_out and silent_slots > longest_slots:
+        memory.insists_until_slot = station.slot + 1 + _oldest_slots(station)
     return station.slot <= memory.insists_until_slot
 
 
@@ -108,7 +127,12 @@ def _blended(
     lifetime_slots = station.lifetime_slots(tuning.price_lifetime, mean_age_slots)
     maturity, price = scheduler.maturity(station.slot), guess.copy()
     for peer, (age_slots, body) in received.items():
-        users, update = layout.users[peer], PriceUpdate(station.slot - age_slots, **body)
+        users, staying = layout.users[peer], station.cell.backlog.staying(age_slots)
+        if not body:
+            # An idle peer asks for nothing.
+            price[:, users] *= 1 - staying
+            continue
+        update = PriceUpdate(station.slot - age_slots, **body)
         known = prices.setdefault(peer, _PeerPrices(update.round - 1))
         if update.round > known.sent_slot:
             newest = spread(update.served, update.price, (layout.subcarriers, len(users)))
@@ -117,7 +141,8 @@ def _blended(
         average_share = (1 - trust) * tuning.price_average_share
         guess_share = (1 - trust) * (1 - tuning.price_displaced_guess * known.filled)
         told = trust / maturity * known.newest + average_share / maturity * known.average
-        price[:, users] = station.headroom * told + guess_share * guess[:, users]
+        blended = station.headroom * told + guess_share * guess[:, users]
+        price[:, users] = staying * blended + (1 - staying) * guess[:, users]
     leaked = np.where(station.serving == station.index, 0.0, layout.mean_gain[:, station.index])
     herding.observe(ratio(price @ leaked, guess @ leaked), round(mean_age_slots))
     # Without headroom, even prices that do not swing together switch streams off and on.

@@ -10,7 +10,7 @@ antennas", IEEE Transactions on Information Theory 48(6), 1277-1294, 2002.
 import numpy as np
 
 from basestation.slots.layout import Layout
-from scenarios.arrays import Index, Real, ratio
+from scenarios.arrays import Index, Mask, Real, ratio
 
 #: In bit/s/Hz. A user's average rate starts here, and never falls below.
 RATE_FLOOR = 1e-3
@@ -28,7 +28,10 @@ class UserScheduler:
 
     def __init__(self, layout: Layout, users: Index) -> None:
         self._layout = layout
+        self._users = users
         self._priority = layout.weights[users]
+        #: (user,) who has data. Users who are not among its K count as having some.
+        self._waiting = np.ones(len(layout.serving), np.bool_)
 
     @property
     def weights(self) -> Real:
@@ -38,12 +41,20 @@ class UserScheduler:
     def charge(self, rate: Real) -> None:
         """Take in the rates (K,) of one slot, in bit/s/Hz."""
 
+    def wait(self, waiting: Mask) -> None:
+        """Take in who (K,) has data from now on."""
+        self._waiting[self._users] = waiting
+
     def imposed(self, turn: int) -> Index | None:
         """(bs, subcarrier, layer) whom base stations must serve in their `turn`-th choice, if anyone."""
         return None
 
     def maturity(self, slot: int) -> float:
         """From 0 to 1: how far the weights have settled. They and the prices fall as it grows."""
+        return 1.0
+
+    def relative_weights(self, own: Mask) -> Real | float:
+        """(user,) what it takes each user's weight to be, over that of its `own` (K,) users."""
         return 1.0
 
     def foreseen(self, weights: Real, rate: Real, lead_slots: int) -> Real:
@@ -56,6 +67,9 @@ class ProportionalFair(UserScheduler):
 
     That maximises Σ priority · log(throughput). With a window of 100 slots, a user who has had 2 bit/s/Hz and
     then gets 4 has the average 2.02, and its weight falls by 1 %.
+
+    An average stands still while its user is idle. If some are idle in the first slot, averages start from
+    the rates that large-scale gains promise. From the floor, a user's first file would outweigh all others.
     """
 
     evens_out = True
@@ -64,6 +78,8 @@ class ProportionalFair(UserScheduler):
         super().__init__(layout, users)
         self._window_slots = layout.time.fairness_window_slots
         self._average = np.full(len(users), RATE_FLOOR)
+        self._usual_rate = np.maximum(layout.by_real_user(layout.usual_rate), RATE_FLOOR)
+        self._is_first_slot = self._starts_from_floor = True
 
     @property
     def weights(self) -> Real:
@@ -73,17 +89,28 @@ class ProportionalFair(UserScheduler):
 
     def charge(self, rate: Real) -> None:
         """Fairness is between users, so each stream is charged the rate of all its user's streams."""
-        each = self._layout.streams_per_user
-        user_rate = rate if each == 1 else rate.reshape(-1, each).sum(axis=1).repeat(each)
-        moved = self._average + (user_rate - self._average) / self._window_slots
-        self._average = np.maximum(moved, RATE_FLOOR)
+        moved = self._average + (self._layout.by_real_user(rate) - self._average) / self._window_slots
+        self._average = np.where(self._waiting[self._users], np.maximum(moved, RATE_FLOOR), self._average)
+
+    def wait(self, waiting: Mask) -> None:
+        """See the class."""
+        super().wait(waiting)
+        if self._is_first_slot and not waiting.all():
+            self._average = self._usual_rate[self._users]
+            self._starts_from_floor = False
+        self._is_first_slot = False
 
     def maturity(self, slot: int) -> float:
         """The share of the average that rates have filled."""
-        return 1 - self._kept(slot + 1)
+        return 1 - self._kept(slot + 1) if self._starts_from_floor else 1.0
+
+    def relative_weights(self, own: Mask) -> Real | float:
+        """With idle users, averages stay near the rates that they started from, which everyone knows."""
+        usual_rate = self._usual_rate
+        return 1.0 if self._starts_from_floor else usual_rate[self._users[own]].mean() / usual_rate
 
     def foreseen(self, weights: Real, rate: Real, lead_slots: int) -> Real:
-        """A weight of 0 says that a user is out of reach, and nothing of its average rate."""
+        """A weight of 0 says that a user is idle or out of reach, and nothing of its average rate."""
         kept = self._kept(lead_slots)
         average = kept * ratio(self._priority, weights) + (1 - kept) * rate
         return np.where(weights > 0, self._priority / np.maximum(average, RATE_FLOOR), 0.0)
@@ -93,7 +120,7 @@ class ProportionalFair(UserScheduler):
 
 
 class RoundRobin(UserScheduler):
-    """Each base station goes through its users in order, across the subcarriers and then the slots."""
+    """A base station goes through its users with data in order, across subcarriers and then slots."""
 
     takes_turns = True
 
@@ -101,7 +128,8 @@ class RoundRobin(UserScheduler):
         """See the class."""
         layout = self._layout
         schedule = np.full(layout.schedule.shape, -1)
-        for station, users in enumerate(layout.users):
+        for station, own in enumerate(layout.users):
+            users = own[self._waiting[own]]
             if filled := min(layout.layers, len(users)):
                 places = (turn + np.arange(layout.subcarriers))[:, None] * filled + np.arange(filled)
                 schedule[station, :, :filled] = users[places % len(users)]
@@ -109,13 +137,14 @@ class RoundRobin(UserScheduler):
 
 
 class Fixed(UserScheduler):
-    """The schedule and the weights of a snapshot."""
+    """The schedule and the weights of a snapshot. The place of an idle user stays empty."""
 
     keeps_schedule = True
 
     def imposed(self, turn: int) -> Index:
         """See the class."""
-        return self._layout.schedule
+        schedule = self._layout.schedule
+        return np.where(self._waiting[schedule], schedule, -1)
 
 
 #: By their names in `time.scheduler`.

@@ -1,13 +1,15 @@
 """What a built-in scheme may ask of its base station, and the program that calls it."""
 
 from collections.abc import Callable, Iterable
+from functools import partial
 from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 
 from backhaul.messages import Body, Message, Typed
 from basestation.agreement import station_name
-from basestation.kernels.selection import Selector
+from basestation.kernels.selection import Choice, Selector
+from basestation.slots.backlog import within_backlog
 from basestation.slots.cell import Cell
 from basestation.slots.guess import PriceGuess
 from basestation.slots.layout import Layout
@@ -53,7 +55,7 @@ class StationNode(SlotNode):
         self.turn = 0  #: how often it has chosen users
         self.cell = Cell(layout, index)
         self._scheme = scheme
-        self._guess = PriceGuess(layout, index)
+        self._guess = PriceGuess(layout, index, self.cell)
         own = np.zeros(len(self.users), np.int64)
         alone = slice(index, index + 1)
         groups = None if layout.groups is None else layout.groups[alone]
@@ -88,19 +90,24 @@ class StationNode(SlotNode):
     def received(self) -> dict[int, Received]:
         """Each peer's newest message. One that is stale, or whose sender has fallen silent, is left out."""
         updates = ((peer, self.updates.get(station_name(peer))) for peer in self.peers)
-        aged = {peer: Received(self.slot - it.round, it.body) for peer, it in updates if it is not None}
+        aged = {peer: Received(it.age_slots(self.slot), it.body) for peer, it in updates if it is not None}
         return {peer: it for peer, it in aged.items() if it.age_slots <= self.layout.stale_slots}
 
     @property
-    def update_due(self) -> bool:
-        """Whether `time.period_slots` lets it send in this slot."""
-        return self.slot % self.layout.period_slots == 0
+    def idle(self) -> bool:
+        """Whether all its queues are empty."""
+        return self.cell.backlog.is_empty
+
+    @property
+    def silence(self) -> Complex:
+        """(subcarrier, own user, antenna) precoders that send nothing."""
+        return np.zeros((self.layout.subcarriers, len(self.users), self.layout.antennas), np.complex128)
 
     @property
     def guessed_price(self) -> Real:
         """(subcarrier, user) a price for users of whom it knows little. See `guess`."""
         csi, imposed = self.cell.csi, self.cell.scheduler.imposed(self.turn)
-        return self._guess.price(self.weights, csi.channel, csi.error_variance, self.interference_w, imposed)
+        return self._guess.price(self.weights, csi.channel, csi.error_variance, imposed)
 
     @property
     def headroom(self) -> float:
@@ -138,17 +145,17 @@ class StationNode(SlotNode):
         """
         from basestation.kernels.leakage_cost import leakage
 
-        layout, users, csi = self.layout, self.users, self.cell.csi
+        layout, users, cell, csi = self.layout, self.users, self.cell, self.cell.csi
         selector = selector or self.selector
         imposed = self.cell.scheduler.imposed(self.turn)
         weight = np.empty(self.interference_w.shape)
-        weight[:] = self.weights if weights is None else weights
+        weight[:] = self.weights if weights is None else weights * cell.backlog.waiting
         channel, own = (csi.channel, csi.own) if channel is None else (channel, channel[users])
         if error_variance is None:
             error_variance = csi.error_variance
         if price is None:
             by_user = weight[0] if weights is None else weight.max(axis=0)
-            price = self._guess.price(by_user, channel, error_variance, self.interference_w, imposed)
+            price = self._guess.price(by_user, channel, error_variance, imposed)
         if imposed is not None:
             weight *= layout.eligible(imposed)[:, users]
         paid = np.array(price, order="C")
@@ -161,14 +168,22 @@ class StationNode(SlotNode):
         noise_w = np.array(
             self.interference_w if interference_w is None else interference_w, float, order="C"
         )
-        choice = selector.choose(
-            own[:, None], self._hears, weight, noise_w, cost[None], variance, self.cell.least_sinr
-        )
+
+        def choose(weight: Real) -> Choice:
+            return selector.choose(
+                own[:, None], self._hears, weight, noise_w, cost[None], variance, cell.least_sinr
+            )
+
+        rates_of = partial(cell.expected_rates, interference_w=noise_w)
+        choice = within_backlog(choose, weight, rates_of, cell.backlog.bits, layout)
         return Step(choice.beams, choice.price, choice.schedule[0], cost + selector.antenna_price * identity)
 
     def on_slot(self, sensed: Body) -> None:
         """Take in the slot, and choose for it."""
         self.cell.sense(sensed)
+        self.selector.rest(np.array([self.idle]))
+        if not self.idle:
+            self.lull = None
         if not self.busy:
             self.choose()
 
@@ -190,4 +205,5 @@ class StationNode(SlotNode):
         message_slot = None if age_slots is None else self.slot - age_slots
         beams = np.ascontiguousarray(self.layout.into_budget(self.index, beams))
         self.node.observe("transmit", **self.cell.transmission(beams, expected_w, message_slot))
-        self._guess.learn(self.cell.sinr, self.cell.least_sinr)
+        if not self.idle:
+            self._guess.learn(self.cell.sinr, self.cell.least_sinr)

@@ -14,7 +14,7 @@ from basestation.slots.settings import TimeSettings
 from beamhaul.algorithms.choice import with_defaults
 from beamhaul.algorithms.own.names import anchored
 from beamhaul.config import text
-from beamhaul.config.overrides import flattened, key_path, overridden
+from beamhaul.config.overrides import FILE_KEYS, flattened, key_path, overridden
 from beamhaul.config.presets import presets
 from beamhaul.config.schema import explain, tidy
 from beamhaul.errors import KeyInputError
@@ -22,14 +22,15 @@ from scenarios import drop as drops
 from scenarios.errors import InputError
 from scenarios.files import SUFFIXES
 from scenarios.settings import ChannelSettings, NetworkSettings, Settings
+from scenarios.traffic.settings import TrafficSettings
 
 
 class Scenario(Settings):
     """All the settings of a run, with the same tables and keys as a scenario file. It cannot be changed.
 
     Args:
-        **values: `seed`, `drop`, a dict for each of the tables `network`, `channel`, `algorithm`, `backhaul`
-            and `time`, and a list of dicts for `faults`. A key that is left out has its default.
+        **values: `seed`, `drop`, a dict for each of the tables `network`, `channel`, `algorithm`, `backhaul`,
+            `time` and `traffic`, and a list of dicts for `faults`. A key that is left out has its default.
 
     Raises:
         InputError: if a key or a value is not valid.
@@ -53,6 +54,7 @@ class Scenario(Settings):
     algorithm: AlgorithmSettings = AlgorithmSettings()
     backhaul: BackhaulSettings = BackhaulSettings()
     time: TimeSettings = TimeSettings()
+    traffic: TrafficSettings = TrafficSettings()
     faults: list[Fault] = Field(default_factory=list)
 
     def __init__(self, /, **values: Any) -> None:
@@ -90,11 +92,11 @@ class Scenario(Settings):
     def _from_text(cls, toml: str, origin: str, folder: Path, settings: Mapping[str, Any]) -> "Scenario":
         try:
             values = tidy(cls, text.parse(toml, origin))
-            channel = values.get("channel")
-            if isinstance(channel, dict) and isinstance(file := channel.get("file"), str):
-                channel["file"] = folder / Path(file).expanduser()
-                if "\\" in file and not os.path.exists(channel["file"]):
-                    raise KeyInputError(("channel", "file"), "has backslashes. Write forward slashes.")
+            for first, key in FILE_KEYS:
+                if isinstance(table := values.get(first), dict) and isinstance(file := table.get(key), str):
+                    table[key] = folder / Path(file).expanduser()
+                    if "\\" in file and not os.path.exists(table[key]):
+                        raise KeyInputError((first, key), "has backslashes. Write forward slashes.")
             algorithm = values.get("algorithm")
             if isinstance(algorithm, dict) and isinstance(name := algorithm.get("name"), str):
                 algorithm["name"] = anchored(name, folder)
@@ -128,15 +130,27 @@ class Scenario(Settings):
         if channel.file is not None:
             channel = channel.model_copy(update={"file": os.path.abspath(channel.file)})
         algorithm = with_defaults(self.algorithm, over_time=self.over_time)
-        tables = {"algorithm": algorithm, "backhaul": self.backhaul.resolved()}
+        tables = {
+            "algorithm": algorithm,
+            "backhaul": self.backhaul.resolved(),
+            "traffic": self.traffic.resolved(),
+        }
         return self.model_copy(update={"network": network, "channel": channel, **tables})
 
     def to_toml(self) -> str:
         """The scenario as TOML text. `load` reads a file with this text back."""
         return tomli_w.dumps({key: value for key, value in self._values().items() if value != []})
 
+    @property
+    def _files(self) -> dict[str, str]:
+        """The paths of the files that a run reads, by their keys."""
+        paths = {f"{name}.{key}": getattr(getattr(self, name), key) for name, key in FILE_KEYS}
+        return {key: path for key, path in paths.items() if path is not None}
+
     def _values(self) -> dict[str, Any]:
         unset: dict[str, Any] = {} if self.algorithm.options else {"algorithm": {"options"}}
         if self.time == TimeSettings():
             unset["time"] = True
+        if self.traffic == TrafficSettings():
+            unset["traffic"] = True
         return self.model_dump(mode="json", exclude_none=True, exclude=unset)

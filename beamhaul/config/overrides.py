@@ -14,6 +14,8 @@ from scenarios.defaults import MODELS_OF_KEY, POWER_DBW
 from scenarios.errors import InputError
 from scenarios.settings import ALTERNATIVES
 
+#: The keys that name a file of data.
+FILE_KEYS = (("channel", "file"), ("traffic", "trace"))
 #: Two ways to give a subcarrier's width, in different tables.
 _WIDTH_KEYS = {("network", "bandwidth_mhz"), ("channel", "subcarrier_spacing_khz")}
 
@@ -58,7 +60,7 @@ def overridden(values: Mapping[str, Any], settings: Mapping[str, Any]) -> dict[s
             if isinstance(table := changed.get(name), dict):
                 table.pop(key, None)
     for path, value in paths.items():
-        if path == ("channel", "file") and isinstance(value, str | Path):
+        if path in FILE_KEYS and isinstance(value, str | Path):
             value = Path(value).expanduser().absolute()
         if path == ("algorithm", "name") and isinstance(value := name_of(value), str):
             value = anchored(value)

@@ -15,6 +15,7 @@ from beamhaul.config.model import Scenario
 from beamhaul.engine.setup import Backhaul, Setup, drawn
 from beamhaul.engine.slots.plan import SlotPlan, prepare_slots
 from beamhaul.engine.targets import targets
+from beamhaul.errors import InputError
 from coordinator import programs as coordinator_programs
 from scenarios.channels.process import as_estimated
 from scenarios.normalised.neighbourhood import Neighbourhoods
@@ -59,6 +60,11 @@ def prepare_snapshot(
 ) -> SnapshotPlan:
     """`prepare`, for a scenario that is known to have no slots."""
     from_file = problem is None and scenario.channel.file is not None
+    if scenario.traffic.is_bursty:
+        raise InputError(
+            f"traffic.{'trace' if scenario.traffic.trace else 'model'}: files arrive over time, and this is "
+            'one snapshot. Set time.slots, or traffic.model = "full-buffer".'
+        )
     start = drawn(scenario, problem, algorithm)
     scenario, algorithm, protocol, problem = start.scenario, start.algorithm, start.protocol, start.problem
     settings, backhaul, seed, warnings = scenario.algorithm, scenario.backhaul, start.seed, start.warnings

@@ -142,7 +142,8 @@ def _unused_keys(scenario: Scenario, algorithm: Contract, protocol: Protocol, pr
     if settings.neighbours is not None and not messages:
         unused.append(Feature.NEIGHBOURS)
     if settings.tuning is not None and scenario.over_time:
-        unread = settings.tuning.unread(settings.protocol, scenario.backhaul.within_site is not None)
+        within_site = scenario.backhaul.within_site is not None
+        unread = settings.tuning.unread(settings.protocol, within_site, scenario.traffic.is_bursty)
         unused += [f"algorithm.tuning.{name}" for name in unread]
     widths = {key: getattr(scenario.backhaul, key) for key in ("csi_bits", "precoder_bits", "term_bits")}
     # One width for all three keys means "quantise every message so", which holds under any protocol.
@@ -156,6 +157,7 @@ def _unused_keys(scenario: Scenario, algorithm: Contract, protocol: Protocol, pr
     return [
         *(f"{key} has no effect on {name} under the protocol {settings.protocol}." for key in unused),
         *(f"{key} has no effect without time.slots." for key in timed_keys if not scenario.over_time),
+        *(f'traffic.{key} has no effect without traffic.model = "ftp3".' for key in scenario.traffic.unused),
     ]
 
 

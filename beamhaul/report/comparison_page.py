@@ -27,6 +27,7 @@ from beamhaul.report.run_page import setting
 from beamhaul.report.words import RATE_NOTE, setup
 from beamhaul.results.comparison import Comparison
 from beamhaul.results.metrics import GAINS, KNOWN, METRICS
+from beamhaul.results.result import user_mbps_of
 from beamhaul.units import show_mean, show_number
 from scenarios.errors import counted
 
@@ -51,7 +52,7 @@ def build(comparison: Comparison, folder: Path | None) -> Page:
     headline, *lead = verdict.findings(summary)
     if drops == 1:
         lead.append("This is one drop, so there are no confidence intervals; --drops averages over several.")
-    if any(group.goal != "throughput" for group in groups):
+    if any(not group.yardstick for group in groups):
         lead.append(RATE_NOTE)
     results = results_table(summary, link)
     leads = f" Each name links to the report of {'its first drop' if drops > 1 else 'that run'}."
@@ -66,7 +67,7 @@ def build(comparison: Comparison, folder: Path | None) -> Page:
             Section("Results", tables=[results._replace(caption=results.caption + leads)]),
             *(
                 Section(
-                    f"{group.goal.capitalize()} against cost",
+                    f"{group.title} against cost",
                     [*_against_cost(group), *_by_algorithm(group), *_of_runs(group, comparison)],
                 )
                 for group in groups
@@ -87,7 +88,7 @@ def _cards(group: RowGroup, baseline: str | None) -> Iterator[Card]:
         value, _, unit = best.shown(name).rpartition(" ")
         return Card(title, value, unit, detail)
 
-    if group.goal == "throughput":
+    if group.yardstick:
         if (gain := GAINS[group.measure]) in best.means and best.choice != baseline:
             yield Card(KNOWN[gain].title, best.shown(gain, "+"), "", f"against {baseline}")
         for name in (*reversed(group.benefits), *group.costs):
@@ -122,7 +123,7 @@ def _against_cost(group: RowGroup) -> Iterator[Chart]:
         points = [curve_of(_key(each), [each.means[name]], [each.means[measure]]) for each in group.entries]
         yield curves(
             f"{goal}-by-{SHORT[name]}",
-            f"{goal.capitalize()} against {SHORT[name]}",
+            f"{group.title} against {SHORT[name]}",
             f"{'Down' if goal == 'power' else 'Up'} and to the left is better.",
             x=QUANTITIES[name],
             y=QUANTITIES[measure],
@@ -136,7 +137,7 @@ def _by_algorithm(group: RowGroup) -> Iterator[Chart]:
     caption = f"In order of {in_sentence(METRICS[measure].title)}."
     if goal == "power":
         caption = "The algorithms that met the targets, within 1%."
-    for name in reversed(group.benefits) if goal == "throughput" else [measure]:
+    for name in reversed(group.benefits) if group.yardstick else [measure]:
         unit = METRICS[name].unit
         yield bars(
             f"{SHORT.get(name, goal)}-by-algorithm",
@@ -157,19 +158,20 @@ def _of_runs(group: RowGroup, comparison: Comparison) -> Iterator[Chart]:
     # A PDF has no caption, so its axis must say that it shows less than the table beside it.
     which = "" if one_drop else ", first drop"
     runs = {each: comparison.results[each.choice] for each in group.entries if each.stored["folder"]}
-    if group.goal == "throughput":
-        if user_mbps := comparison._user_mbps:
+    if group.yardstick:
+        column = group.yardstick.column
+        if user_mbps := comparison._users.get(column):
             users = [distribution(_key(each), user_mbps[each.choice].ravel()) for each in group.entries]
             caption, y = "All users of all drops. Further right is better.", CDF
         else:
             users = [
-                distribution(_key(each), run.summary["user_throughput_mbps"])
+                distribution(_key(each), user_mbps_of(run.summary)[column])
                 for each, run in runs.items()
                 if "kind" in run.summary
             ]
             caption, y = "Further right is better.", CDF._replace(name=CDF.name + which)
-        title = "Distribution of user throughput"
-        yield curves("user-throughput", title, caption, USER_AXES["throughput_mbps"], y, users)
+        title = f"Distribution of {in_sentence(USER_AXES[column].name)}"
+        yield curves(f"user-{group.goal}", title, caption, USER_AXES[column], y, users)
         return
     if len(group.entries) < 2:
         return

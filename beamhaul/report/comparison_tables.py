@@ -7,7 +7,7 @@ from beamhaul.report.names import in_sentence
 from beamhaul.report.page import Table, TableCell
 from beamhaul.report.verdict import entries_of
 from beamhaul.report.words import edge_note, listed
-from beamhaul.results.metrics import GAINS, METRICS
+from beamhaul.results.metrics import GAIN_NAMES, METRICS
 from beamhaul.results.summaries import ComparisonSummary
 from beamhaul.units import show_mean
 
@@ -18,7 +18,7 @@ def results_table(summary: ComparisonSummary, link: Callable[[RowEntry], str] = 
     """A row per choice. `link` gives the address of a choice's own report, if it has one."""
     entries = entries_of(summary)
     has = {name for each in entries for name in each.means}
-    extras = [*GAINS.values(), "share_of_ideal_gain", "share_of_bound"]
+    extras = [*GAIN_NAMES, "share_of_ideal_gain", "share_of_bound"]
     if "mean_mbps" in has:
         caption = edge_note(summary)
         if "mean_gain" in has:

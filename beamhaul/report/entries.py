@@ -12,22 +12,26 @@ from beamhaul.results.metrics import (
     GAINS,
     KNOWN,
     REFERENCE,
-    THROUGHPUTS,
+    THROUGHPUT,
+    UPT,
+    YARDSTICKS,
+    Yardstick,
     choice_name,
     sends_messages,
+    yardstick_of,
 )
 from beamhaul.results.ranking import DEFAULT_RANK_BY, Scheme, deciding_measure
 from beamhaul.results.summaries import Averaged, ChoiceRow, GridPoint, StudySummary
 from beamhaul.units import MULTIPLES, show_interval
 
 #: A table has these columns only if they are not 0 throughout.
-_UNSERVED = ("starved_users", "unreachable_users")
+_UNSERVED = ("starved_users", "unreachable_users", "users_without_files")
 Stored = TypeVar("Stored", bound=Averaged, covariant=True)
 
 
 def _digits(name: str) -> int:
     """Algorithms may differ in a rate's fifth digit, but a throughput is itself a mean over random slots."""
-    return 3 if name.endswith(("_mbps", "_users")) else 5
+    return 3 if name.endswith(("_mbps", "_users", "_files")) else 5
 
 
 @dataclass(frozen=True, eq=False)
@@ -47,9 +51,14 @@ class Entry(Generic[Stored]):
         return choice_name(self.stored)
 
     @property
+    def yardstick(self) -> Yardstick | None:
+        """What it is judged by, if it ran over time."""
+        return yardstick_of(self.means)
+
+    @property
     def goal(self) -> str:
-        """For a run over time "throughput", else "rate" or "power"."""
-        return "throughput" if THROUGHPUTS[0] in self.means else self.stored["goal"]
+        """That of its yardstick, or for a snapshot "rate" or "power"."""
+        return self.yardstick.goal if self.yardstick else self.stored["goal"]
 
     @property
     def is_real(self) -> bool:
@@ -60,12 +69,12 @@ class Entry(Generic[Stored]):
     def named_protocol(self) -> str | None:
         """Its protocol, unless that goes without saying: in a snapshot, for an algorithm without messages."""
         protocol = self.stored["protocol"]
-        return protocol if sends_messages(protocol) or self.goal == "throughput" else None
+        return protocol if sends_messages(protocol) or self.yardstick else None
 
     @property
     def paid(self) -> str:
         """Its cost on the backhaul, as the end of a sentence."""
-        if self.goal == "throughput":
+        if self.yardstick:
             return f"with a backhaul load of {self.shown('station_load_mbps')} per base station"
         return cost(self["wire_bytes"], self["latency_s"])
 
@@ -82,6 +91,12 @@ class Group(Generic[Stored]):
     entries: Sequence[Entry[Stored]]
     benefits: Sequence[str]  #: the metrics that say how well the goal is met
     costs: Sequence[str]  #: and what the backhaul paid
+    yardstick: Yardstick | None = None  #: over time
+
+    @property
+    def title(self) -> str:
+        """The goal, as it begins a heading."""
+        return self.yardstick.title if self.yardstick else self.goal.capitalize()
 
     @property
     def measure(self) -> str:
@@ -105,11 +120,12 @@ def groups(entries: Sequence[Entry[Stored]], summary: StudySummary) -> list[Grou
         return [each for each in entries if metric in each.means and each.goal == goal]
 
     found, snapshot_costs = [], ["wire_bytes", "latency_s"]
-    if members := having("throughput", "mean_mbps"):
-        schemes = [Scheme(each.stored["protocol"], each.means) for each in members]
-        measure = deciding_measure(summary.get("rank_by", DEFAULT_RANK_BY), schemes)
-        benefits = [*(name for name in THROUGHPUTS if name != measure), measure]
-        found.append(Group("throughput", members, benefits, ["station_load_mbps"]))
+    for yardstick in YARDSTICKS:
+        if members := having(yardstick.goal, yardstick.mean):
+            schemes = [Scheme(each.stored["protocol"], each.means) for each in members]
+            measure = deciding_measure(summary.get("rank_by", DEFAULT_RANK_BY), yardstick, schemes)
+            benefits = [*(name for name in yardstick.metrics if name != measure), measure]
+            found.append(Group(yardstick.goal, members, benefits, ["station_load_mbps"], yardstick))
     if members := having("rate", "weighted_sum_rate"):
         benefits = ["weighted_sum_rate"]
         if any(each["delivered_rate"] != each["weighted_sum_rate"] for each in members):
@@ -130,16 +146,17 @@ def table(
 ) -> Table:
     """A row per entry: its `texts`, then the metrics that its goal needs, and any `extras`."""
     wanted = {*extras, *(name for name in _UNSERVED for each in entries if name in each.means and each[name])}
+    wanted |= {"resource_utilisation", "served_share"}
     order = []
     for group in groups(entries, summary):
         wanted |= {*group.benefits, *group.costs}
-        if group.goal == "throughput":
+        if group.yardstick:
             # The measure that ranks comes first, with its gain.
             order += [group.measure, GAINS[group.measure]]
             wanted.add(GAINS[group.measure])
         else:
             wanted |= {"weighted_sum_rate", "iterations"}
-    order += [*THROUGHPUTS, "weighted_sum_rate", "delivered_rate", "total_power_w"]
+    order += [*THROUGHPUT.metrics, *UPT.metrics, "weighted_sum_rate", "delivered_rate", "total_power_w"]
     order += [name for name in COMPARED if KNOWN[name].unit == "%"]
     names = [
         name
@@ -148,7 +165,7 @@ def table(
     ]
 
     def heading(name: str) -> str:
-        title, unit, _ = KNOWN[name]
+        title, unit, *_ = KNOWN[name]
         return title if not unit or unit in MULTIPLES else f"{title} ({unit})"
 
     def number(entry: Entry[Stored], name: str) -> str:

@@ -9,6 +9,7 @@ _UNITS = {
     **{unit.lower(): unit for unit in ("dBW", "dBm", "dB", "W", "ms", "s", "m", "GHz", "MHz", "kHz", "Hz")},
     "kmh": "km/h",
     "mbps": "Mb/s",
+    "mb": "MB",
     "deg": "degrees",
     "slots": "slots",
 }
@@ -41,6 +42,8 @@ _KEYS = {
     "time.csi_delay": ("CSI delay", "CSI delay {}"),
     "time.sounding_period": ("Sounding period", "sounding period {}"),
     "time.period": ("Update period", "update period {}"),
+    "traffic.offered": ("Offered traffic per user", "{} offered"),
+    "traffic.size": ("File size", "files of {}"),
 }
 #: Values that would be misread if they were spelt as the others are.
 _VALUES: dict[tuple[str, Any], str] = {
@@ -67,6 +70,9 @@ SHORT = {
     "geometric_mean_mbps": "geometric-mean",
     "mean_mbps": "mean",
     "edge_mbps": "edge",
+    "upt_geometric_mean_mbps": "geometric-mean-upt",
+    "upt_mean_mbps": "mean-upt",
+    "upt_edge_mbps": "edge-upt",
     "wire_bytes": "traffic",
     "latency_s": "time",
     "station_load_mbps": "load",
@@ -76,6 +82,9 @@ WHERE = {
     "geometric_mean_mbps": "in the geometric mean",
     "mean_mbps": "in the mean",
     "edge_mbps": "at the cell edge",
+    "upt_geometric_mean_mbps": "in the geometric mean of UPT",
+    "upt_mean_mbps": "in the mean UPT",
+    "upt_edge_mbps": "in the UPT at the cell edge",
 }
 
 

@@ -50,13 +50,14 @@ class Quantity(NamedTuple):
 
 QUANTITIES = {
     name: Quantity(title, unit, "auto" if unit in MULTIPLES or name == "station_load_mbps" else "linear")
-    for name, (title, unit, _) in METRICS.items()
+    for name, (title, unit, *_) in METRICS.items()
 }
 RATE, POWER, BYTES = (QUANTITIES[name] for name in ("weighted_sum_rate", "total_power_w", "wire_bytes"))
 #: By the column of users.csv.
 USER_AXES = {
     "rate": Quantity("User rate", "bit/s/Hz", "from zero"),
     "throughput_mbps": Quantity("User throughput", "Mb/s", "from zero"),
+    "upt_mbps": Quantity("User-perceived throughput", "Mb/s", "from zero"),
 }
 CDF = Quantity("Cumulative distribution")
 TIME = Quantity("Simulated time", "s")

@@ -23,7 +23,7 @@ def build(result: Result) -> Page:
         cards = slots_words.cards(summary)
         slot_s = scenario["time"]["slot_ms"] / 1e3
         sections = [
-            Section("The users", [slots_charts.users(summary), *maps]),
+            Section("The users", [*slots_charts.users(summary), *maps]),
             Section("Over time", list(slots_charts.in_time(summary, result.slots, slot_s))),
         ]
     else:

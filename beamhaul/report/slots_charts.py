@@ -6,8 +6,11 @@ from collections.abc import Iterator, Mapping
 import numpy as np
 
 from beamhaul.report.chart import COLOURS, Chart, Key
+from beamhaul.report.names import in_sentence
 from beamhaul.report.plots import CDF, QUANTITIES, TIME, USER_AXES, Curve, Quantity, curves, distribution
 from beamhaul.report.slots_words import mbps
+from beamhaul.results.metrics import THROUGHPUT, UPT
+from beamhaul.results.result import user_mbps_of
 from beamhaul.results.summaries import SlotSummary
 from scenarios.arrays import Real
 from scenarios.errors import counted
@@ -16,17 +19,19 @@ _MOST_STEPS = 500
 _AGE = Quantity("Age of the newest message in use", "s", "from zero")
 
 
-def users(summary: SlotSummary) -> Chart:
-    """The distribution of their throughputs."""
-    user_mbps = summary["user_throughput_mbps"]
-    edge, median = np.percentile(user_mbps, [5, 50])
-    caption = (
-        f"{counted(len(user_mbps), 'user')}. The median is {mbps(median)} Mb/s, "
-        f"and the 5th percentile {mbps(edge)} Mb/s."
-    )
-    series = [distribution(Key("", COLOURS[0]), user_mbps)]
-    title = "Distribution of user throughput"
-    return curves("user-throughput", title, caption, USER_AXES["throughput_mbps"], CDF, series)
+def users(summary: SlotSummary) -> Iterator[Chart]:
+    """The distributions of their UPT, if they have files, and of their throughputs."""
+    by_column = user_mbps_of(summary)
+    for yardstick in (UPT, THROUGHPUT):
+        user_mbps = by_column.get(yardstick.column, np.zeros(0))
+        if (known_mbps := user_mbps[np.isfinite(user_mbps)]).size:
+            edge, median = np.percentile(known_mbps, [5, 50])
+            who = counted(len(known_mbps), "user") + (" with a file" if yardstick is UPT else "")
+            caption = f"{who}. The median is {mbps(median)} Mb/s, and the 5th percentile {mbps(edge)} Mb/s."
+            x, series = USER_AXES[yardstick.column], [distribution(Key("", COLOURS[0]), known_mbps)]
+            yield curves(
+                f"user-{yardstick.goal}", f"Distribution of {in_sentence(x.name)}", caption, x, CDF, series
+            )
 
 
 def in_time(summary: SlotSummary, slots: Mapping[str, Real], slot_s: float) -> Iterator[Chart]:

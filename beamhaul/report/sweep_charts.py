@@ -1,6 +1,7 @@
 """A sweep's charts: against the varied key, and against cost."""
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Sequence
+from functools import partial
 from itertools import islice
 
 from beamhaul.report.chart import LINES, Chart, Key
@@ -9,42 +10,75 @@ from beamhaul.report.names import SHORT, in_sentence, key_words
 from beamhaul.report.plots import QUANTITIES, Curve, Quantity, bars, curve_of, curves
 from beamhaul.report.sweep_distributions import Lines, distributions
 from beamhaul.report.sweep_gains import baseline_words, gains, is_baseline
-from beamhaul.report.sweep_series import Family, label, means_caption
+from beamhaul.report.sweep_series import Family, conditions, label, means_caption
 from beamhaul.results.intervals import Estimate
-from beamhaul.results.metrics import COMPARED, GAINS
+from beamhaul.results.metrics import COMPARED, GAIN_NAMES, GAINS, UPT
 from beamhaul.units import MULTIPLES, show_mean
 
 _MOST_SERIES = 21
 _MOST_POINTS = 2000
 #: A chart is left out if no curve in it moves by more than this share of its largest value.
 _FLAT = 0.01
+_LOAD_KEY = "traffic.offered_mbps"
+
+#: Draws one metric of some lines, from its name, its axis, the lines and a caption.
+_Draw = Callable[[str, Quantity, Lines, str], Chart]
 
 
 def charts(family: Family) -> Iterator[Chart]:
     """For the grid points of one goal."""
     group, goal = family.group, family.group.goal
-    shown = max(1, min(_MOST_SERIES, _MOST_POINTS // max(map(len, family.series.values()))))
-    lines = {key: line[:_MOST_POINTS] for key, line in islice(_keyed(family), shown)}
-    caption = means_caption(family.summary)
-    if (drawn := sum(map(len, lines.values()))) < len(group.entries):
-        caption += f" Only {drawn:,} of the {len(group.entries):,} grid points are drawn."
-
+    if group.yardstick is UPT and (by_load := family.turned(_LOAD_KEY)):
+        yield from _by_utilisation(by_load)
+    lines, caption = _drawn(family)
     compared = list(lines.values()) if family.along else [group.entries]
     moving = [name for name in (*group.benefits, *group.costs) if _moves(compared, name)]
     for name in dict.fromkeys([group.measure, *moving]):
         yield _against_settings(family, name, _quantity(family, name), lines, caption)
-    if family.along and (gained := gains(family)):
-        yield from _of_gains(family, lines, gained)
+    if family.along:
+        yield from _of_gains(family, lines, partial(_against_settings, family))
     for name in (name for name in group.costs if name in moving):
         series = [
             curve_of(key, _estimates(line, name), _estimates(line, group.measure))
             for key, line in lines.items()
         ]
         joined = f" A line joins the values of {family.along} in order." if family.along else ""
-        title = f"{goal.capitalize()} against {SHORT[name]}"
+        title = f"{group.title} against {SHORT[name]}"
         y = _quantity(family, group.measure)
         yield curves(f"{goal}-by-{SHORT[name]}", title, caption + joined, QUANTITIES[name], y, series)
     yield from distributions(family, lines)
+
+
+def _drawn(family: Family) -> tuple[Lines, str]:
+    """As many of its lines as can be read, and their caption."""
+    shown = max(1, min(_MOST_SERIES, _MOST_POINTS // max(map(len, family.series.values()))))
+    lines = {key: line[:_MOST_POINTS] for key, line in islice(_keyed(family), shown)}
+    caption, points = means_caption(family.summary), len(family.group.entries)
+    if (drawn := sum(map(len, lines.values()))) < points:
+        caption += f" Only {drawn:,} of the {points:,} grid points are drawn."
+    return lines, caption
+
+
+def _by_utilisation(family: Family) -> Iterator[Chart]:
+    """As in 3GPP's reports, the load is the baseline's. A better scheme needs fewer resources for it."""
+    entries = family.group.entries
+    baselines = {conditions(each): each for each in entries if is_baseline(each)}
+    has_baselines = all(conditions(each) in baselines for each in entries)
+    x = Quantity(f"Resource utilisation{' of the baseline' if has_baselines else ''}", "%")
+
+    def utilisation(entry: PointEntry) -> float:
+        return (baselines[conditions(entry)] if has_baselines else entry)["resource_utilisation"]
+
+    def draw(name: str, y: Quantity, lines: Lines, caption: str) -> Chart:
+        series = [_curve(key, line, name, utilisation) for key, line in lines.items()]
+        caption += f" A line joins the values of {_LOAD_KEY} in order."
+        title = f"{y.name} against resource utilisation"
+        return curves(f"{_stem(family, name)}-by-utilisation", title, caption, x, y, series)
+
+    lines, caption = _drawn(family)
+    for name in reversed(family.group.benefits):
+        yield draw(name, _quantity(family, name), lines, caption)
+    yield from _of_gains(family, lines, draw)
 
 
 def _keyed(family: Family) -> Iterator[tuple[Key, Sequence[PointEntry]]]:
@@ -80,20 +114,35 @@ def _quantity(family: Family, name: str) -> Quantity:
     return QUANTITIES[name]._replace(name=family.title(name))
 
 
-def _of_gains(family: Family, lines: Lines, gained: Mapping[PointEntry, PointEntry]) -> Iterator[Chart]:
+def _curve(key: Key, line: Sequence[PointEntry], name: str, x: Callable[[PointEntry], float]) -> Curve:
+    return Curve(key, [*map(x, line)], _each(line, name), _estimates(line, name))
+
+
+def _stem(family: Family, name: str) -> str:
+    """The name of a metric's chart."""
+    goal = family.group.goal
+    return f"{goal}-{name.removeprefix(f'{UPT.goal}_').replace('_', '-')}"
+
+
+def _of_gains(family: Family, lines: Lines, draw: _Draw) -> Iterator[Chart]:
+    if not (gained := gains(family)):
+        return
     intervals = ", with paired 95% confidence intervals" if family.summary["drops"] > 1 else ""
     caption = f"Against {baseline_words(gained.values())} on the same drops{intervals}."
-    for name in dict.fromkeys([GAINS[family.group.measure], *GAINS.values()]):
+    for name in dict.fromkeys([GAINS[family.group.measure], *GAIN_NAMES]):
         known = {
             key: [gained[each] for each in line if each in gained and name in gained[each].means]
             for key, line in lines.items()
         }
         if known := {key: line for key, line in known.items() if not all(map(is_baseline, line))}:
-            yield _against_settings(family, name, Quantity(COMPARED[name].title, "%"), known, caption)
+            title = COMPARED[name].title
+            if family.group.yardstick is UPT:
+                title = f"{UPT.title} {in_sentence(title)}"
+            yield draw(name, Quantity(title, "%"), known, caption)
 
 
 def _against_settings(family: Family, name: str, y: Quantity, lines: Lines, caption: str) -> Chart:
-    stem = f"{family.group.goal}-{name.replace('_', '-')}"
+    stem = _stem(family, name)
     if family.along is None:
         entries = [line[0] for line in lines.values()]
         unit = y.unit if y.unit in MULTIPLES else ""
@@ -108,10 +157,7 @@ def _against_settings(family: Family, name: str, y: Quantity, lines: Lines, capt
             colours=[key.colour for key in lines],
             errors=_estimates(entries, name),
         )
-    series = [
-        Curve(key, [*map(family.x, line)], _each(line, name), _estimates(line, name))
-        for key, line in lines.items()
-    ]
+    series = [_curve(key, line, name, family.x) for key, line in lines.items()]
     words, places = key_words(family.along), [family.x(entry) for line in lines.values() for entry in line]
     decades = not words.unit.startswith("dB") and min(places) > 0 and max(places) >= 30 * min(places)
     x = Quantity(words.axis, words.unit, "log" if decades else "linear", as_given=True)

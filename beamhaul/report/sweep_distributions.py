@@ -36,7 +36,7 @@ def _over_drops(family: Family) -> Chart:
     caption = f"The distribution over the drops of each grid point{among}."
     return curves(
         f"{goal}-spread",
-        f"Spread of {goal} over drops",
+        f"Spread of {in_sentence(family.group.title)} over drops",
         caption,
         x=QUANTITIES[measure]._replace(name=family.title(measure)),
         y=CDF,
@@ -46,7 +46,7 @@ def _over_drops(family: Family) -> Chart:
 
 def _over_users(family: Family, lines: Lines) -> Iterator[Chart]:
     """One chart, or if that would be crowded, one for each of a few places along the axis."""
-    column = "throughput_mbps" if family.group.goal == "throughput" else "rate"
+    column = family.group.yardstick.column if family.group.yardstick else "rate"
     values, drops = user_samples(family.sweep, column)
     caption = (
         "All users of all drops"

@@ -44,7 +44,7 @@ def findings(sweep: Sweep) -> list[str]:
         if len(entries) == 1:
             (entry,) = entries
             where = f" with {label(entry)}" if entry.stored["settings"] else ""
-            noun = _noun(family) if family.group.goal == "throughput" else f"mean {_noun(family)}"
+            noun = _noun(family) if family.group.yardstick else f"mean {_noun(family)}"
             found.append(
                 f"Over {counted(entry.stored['drops'], 'drop')}{where}, the {noun} is "
                 f"{entry.shown(measure)}, {entry.paid}."
@@ -229,7 +229,7 @@ def points_table(summary: SweepSummary) -> Table:
         return [*values, TableCell("\n".join(statuses), tone="bad" if doubtful else "")]
 
     caption = means_caption(summary)
-    if any(each.goal == "throughput" for each in entries if each.means):
+    if any(each.yardstick for each in entries):
         caption += f" {edge_note(summary)}"
     if gained:
         caption += f" Gains are against {baseline_words(gained)}."

@@ -5,7 +5,7 @@ from collections.abc import Iterable
 from beamhaul.report.entries import PointEntry
 from beamhaul.report.sweep_series import Family
 from beamhaul.report.words import listed
-from beamhaul.results.metrics import THROUGHPUTS
+from beamhaul.results.metrics import THROUGHPUT
 from beamhaul.results.ranking import FIRST_BASELINE, gains_over
 from beamhaul.results.samples import samples
 from scenarios.arrays import Real
@@ -13,7 +13,7 @@ from scenarios.arrays import Real
 
 def gains(family: Family) -> dict[PointEntry, PointEntry]:
     """For each point that has a baseline, an entry that names it and has the gains among its means."""
-    if family.group.goal != "throughput":
+    if not family.group.yardstick:
         return {}
     if "rank_by" in family.summary:
         return {each: each for each in family.group.entries if each.stored["baseline"]}
@@ -36,16 +36,16 @@ def baseline_words(entries: Iterable[PointEntry]) -> str:
 def _of_earlier_release(family: Family) -> dict[PointEntry, PointEntry]:
     """Such a sweep did not store its gains. They were against one algorithm, from the rows of results.csv."""
 
-    def conditions(entry: PointEntry) -> str:
+    def other_settings(entry: PointEntry) -> str:
         settings = entry.stored["settings"]
         return repr([value for key, value in settings.items() if key.partition(".")[0] != "algorithm"])
 
     # The worst first, so that where several share their conditions, the strongest stays.
     ranked = family.group.ranked(family.group.entries)[::-1]
-    alone = {conditions(each): each for each in ranked if each.choice == FIRST_BASELINE}
+    alone = {other_settings(each): each for each in ranked if each.choice == FIRST_BASELINE}
     if not alone:
         return {}
-    tables = {name: samples(family.sweep, name) for name in THROUGHPUTS}
+    tables = {name: samples(family.sweep, name) for name in THROUGHPUT.metrics}
 
     def of(entry: PointEntry) -> dict[str, Real]:
         return {name: table[entry.index] for name, table in tables.items()}
@@ -54,8 +54,8 @@ def _of_earlier_release(family: Family) -> dict[PointEntry, PointEntry]:
         each: PointEntry(
             each.index,
             {**each.stored, "baseline": FIRST_BASELINE},
-            gains_over(of(each), of(alone[conditions(each)])),
+            gains_over(of(each), of(alone[other_settings(each)])),
         )
         for each in family.group.entries
-        if conditions(each) in alone
+        if other_settings(each) in alone
     }

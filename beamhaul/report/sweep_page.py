@@ -10,8 +10,8 @@ from beamhaul.report import sweep_charts
 from beamhaul.report.page import Page, Section
 from beamhaul.report.sweep_findings import findings, points_table
 from beamhaul.report.sweep_series import families
-from beamhaul.report.words import RATE_NOTE, listed, setup, versions
-from beamhaul.results.metrics import choice_name
+from beamhaul.report.words import RATE_NOTE, UPT_NOTE, listed, setup, versions
+from beamhaul.results.metrics import UPT, choice_name
 from beamhaul.results.statistics import COUNTED
 from beamhaul.results.stored import Sweep
 from beamhaul.results.summaries import GridPoint
@@ -28,7 +28,9 @@ def build(sweep: Sweep) -> Page:
         lead.append("A ±, a range in brackets or an error bar is a 95% confidence interval over drops.")
     else:
         lead.append("One drop gives no confidence intervals.")
-    if any(family.group.goal != "throughput" for family in by_goal):
+    if any(family.group.yardstick is UPT for family in by_goal):
+        lead.append(UPT_NOTE)
+    if any(not family.group.yardstick for family in by_goal):
         lead.append(RATE_NOTE)
     grid = f"{counted(len(points), 'grid point')}, {counted(summary['drops'], 'drop')} each"
     table = points_table(summary)
@@ -41,7 +43,7 @@ def build(sweep: Sweep) -> Page:
         warnings=[*_doubts(points), *summary["warnings"]],
         sections=[
             *(
-                Section(f"{each.group.goal.capitalize()} and its cost", list(sweep_charts.charts(each)))
+                Section(f"{each.group.title} and its cost", list(sweep_charts.charts(each)))
                 for each in by_goal
             ),
             Section("Every grid point", tables=[table._replace(caption=caption)]),

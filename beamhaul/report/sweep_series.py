@@ -36,6 +36,11 @@ class Family:
         """A point's place on the axis."""
         return _place(entry, self.along)
 
+    def turned(self, key: str) -> "Family | None":
+        """The same points with `key` along the axis, if that is varied over numbers."""
+        along = _axis_key([key] if key in self.summary["varied"] else [], self.group.entries)
+        return _family(self.sweep, self.group, along, self.unweighted) if along else None
+
     def title(self, name: str) -> str:
         """A metric in words."""
         return "Sum rate" if name == "weighted_sum_rate" and self.unweighted else METRICS[name].title
@@ -65,6 +70,13 @@ def label(entry: PointEntry, keys: Sequence[str] | None = None) -> str:
     return ", ".join(setting_words(key, settings[key]) for key in _telling(keys))
 
 
+def conditions(entry: PointEntry) -> str:
+    """What the points that share a baseline have in common."""
+    return repr(
+        [value for key, value in entry.stored["settings"].items() if key not in ("choice", *_IN_CHOICE)]
+    )
+
+
 def _telling(keys: Sequence[str]) -> list[str]:
     return [key for key in keys if "choice" not in keys or key not in _IN_CHOICE]
 
@@ -84,20 +96,23 @@ def families(sweep: Sweep) -> list[Family]:
         and {"network", "network.weights", "channel", "channel.file"}.isdisjoint(varied)
         and not any(key.startswith("network.weights") for key in varied)
     )
-    found = []
-    for group in groups(entries_of(summary), summary):
-        along = _axis_key(varied, group.entries)
-        others = _telling([key for key in varied if key != along])
-        by_values: dict[str, list[PointEntry]] = {}
-        for entry in sorted(group.entries, key=lambda each: _place(each, along)):
-            by_values.setdefault(repr([entry.stored["settings"][key] for key in others]), []).append(entry)
-        lines = sorted(by_values.items(), key=lambda line: min(each.index for each in line[1]))
-        series = {label(line[0], others): line for _, line in lines}
-        if len(series) < len(lines):
-            # Two files can define functions of one name.
-            series = {values[1:-1]: line for values, line in lines}
-        found.append(Family(sweep, group, along, others, series, unweighted))
-    return found
+    return [
+        _family(sweep, group, _axis_key(varied, group.entries), unweighted)
+        for group in groups(entries_of(summary), summary)
+    ]
+
+
+def _family(sweep: Sweep, group: Group[GridPoint], along: str | None, unweighted: bool) -> Family:
+    others = _telling([key for key in sweep._summary["varied"] if key != along])
+    by_values: dict[str, list[PointEntry]] = {}
+    for entry in sorted(group.entries, key=lambda each: _place(each, along)):
+        by_values.setdefault(repr([entry.stored["settings"][key] for key in others]), []).append(entry)
+    lines = sorted(by_values.items(), key=lambda line: min(each.index for each in line[1]))
+    series = {label(line[0], others): line for _, line in lines}
+    if len(series) < len(lines):
+        # Two files can define functions of one name.
+        series = {values[1:-1]: line for values, line in lines}
+    return Family(sweep, group, along, others, series, unweighted)
 
 
 def _axis_key(varied: Sequence[str], entries: Sequence[PointEntry]) -> str | None:

@@ -6,10 +6,10 @@ from typing import Any
 from basestation.slots.scheduling import RATE_FLOOR
 from beamhaul.report.entries import RowEntry, RowGroup, groups
 from beamhaul.report.names import WHERE, in_sentence
-from beamhaul.report.words import listed, percent
+from beamhaul.report.words import NO_FILES, UPT_NOTE, listed, percent
 from beamhaul.results.intervals import INTERVAL, Estimate
-from beamhaul.results.metrics import GAINS, KNOWN, METRICS, sends_messages
-from beamhaul.results.ranking import DEFAULT_RANK_BY, MEASURES, Scheme, best_without_backhaul
+from beamhaul.results.metrics import GAINS, KNOWN, METRICS, UPT, Yardstick, sends_messages
+from beamhaul.results.ranking import DEFAULT_RANK_BY, Scheme, best_without_backhaul, measure_of
 from beamhaul.results.statistics import SAME
 from beamhaul.results.summaries import ComparisonSummary
 from scenarios.errors import counted
@@ -58,8 +58,8 @@ def findings(summary: ComparisonSummary) -> list[str]:
         if not (best := best_of(group)):
             found.append("Only the ideal reference ran. Add a real scheme, such as wmmse:guided.")
             continue
-        if group.goal == "throughput":
-            first, *rest = _over_time(summary, group, best)
+        if group.yardstick:
+            first, *rest = _over_time(summary, group, group.yardstick, best)
         elif group.goal == "rate":
             first, *rest = _rate(group, best)
         else:
@@ -69,6 +69,8 @@ def findings(summary: ComparisonSummary) -> list[str]:
             doubt += f" Only {counted_drops:,} of its {summary['drops']:,} drops have a result."
         found += [first + doubt, *rest, *others]
     if not found:
+        if any(each.yardstick is UPT for each in entries):
+            return [NO_FILES]
         any_ran = any(each.stored["folder"] for each in entries)
         return ["No algorithm met the targets." if any_ran else "No algorithm gave a result."]
     # Whoever reads the verdict alone would take these to have lost.
@@ -78,7 +80,9 @@ def findings(summary: ComparisonSummary) -> list[str]:
     return found
 
 
-def _over_time(summary: ComparisonSummary, group: RowGroup, tied: Sequence[RowEntry]) -> Iterator[str]:
+def _over_time(
+    summary: ComparisonSummary, group: RowGroup, yardstick: Yardstick, tied: Sequence[RowEntry]
+) -> Iterator[str]:
     best, measure = tied[0], group.measure
     baseline = next((each for each in group.entries if each.choice == summary["baseline"]), None)
     opening = f"{best.choice} delivers most {WHERE[measure]}"
@@ -92,16 +96,19 @@ def _over_time(summary: ComparisonSummary, group: RowGroup, tied: Sequence[RowEn
         yield f"{opening}, {best.shown(measure)}{pays}. It is the baseline."
     else:
         others = [f"{_change(best, baseline, name)} {WHERE[name]}" for name in group.benefits[:-1]]
-        has_share = "share_of_ideal_gain" in best.means and measure == "geometric_mean_mbps"
+        has_share = "share_of_ideal_gain" in best.means and measure == yardstick.geometric_mean
         of_ideal = f" It has {best.shown('share_of_ideal_gain')} of the ideal gain." if has_share else ""
         yield (
             f"{opening}: {_change(best, baseline, measure)} against the baseline {baseline.choice}, {paid}. "
             f"It has {listed(others)}.{of_ideal}"
         )
-    if measure != (asked := MEASURES[summary.get("rank_by", DEFAULT_RANK_BY)]):
+    if measure != (asked := measure_of(summary.get("rank_by", DEFAULT_RANK_BY), yardstick)):
         yield f"The {in_sentence(METRICS[asked].title)} is 0 under every scheme, so the mean decides."
     if baseline is not None:
-        yield from _beside_the_baseline(group, baseline)
+        yield from _beside_the_baseline(group, yardstick, baseline)
+    if yardstick is UPT:
+        loaded = baseline or best
+        yield f"{UPT_NOTE} {loaded.choice} uses {loaded.shown('resource_utilisation')} of its resources."
     named = dict.fromkeys(filter(None, (best, baseline)))
     if starving := [each.choice for each in named if "starved_users" in each.means and each["starved_users"]]:
         yield (
@@ -127,11 +134,11 @@ def _why_no_gain(summary: ComparisonSummary) -> str:
     )
 
 
-def _beside_the_baseline(group: RowGroup, baseline: RowEntry) -> Iterator[str]:
+def _beside_the_baseline(group: RowGroup, yardstick: Yardstick, baseline: RowEntry) -> Iterator[str]:
     """A choice that would be a stronger baseline, and what the best reference gains."""
     measure = group.measure
     schemes = [Scheme(each.stored["protocol"], each.means) for each in group.entries]
-    if (index := best_without_backhaul(schemes, measure)) is not None:
+    if (index := best_without_backhaul(schemes, yardstick, measure)) is not None:
         alone = group.entries[index]
         if alone[measure] > (1 + SAME) * baseline[measure]:
             yield (

@@ -9,6 +9,10 @@ from beamhaul.units import multiple, show_bytes, show_mean, show_number, show_ti
 from scenarios.errors import counted
 
 RATE_NOTE = "Rates are in bit/s/Hz, summed over subcarriers."
+UPT_NOTE = (
+    "The user-perceived throughput (UPT) is a file's size over its delay, in the mean over a user's files."
+)
+NO_FILES = "No file arrived after the warm-up, so there is no user-perceived throughput."
 
 
 def percent(share: float) -> str:
@@ -46,12 +50,12 @@ def cost(wire_bytes: float, latency_s: float) -> str:
 def edge_note(summary: StudySummary) -> str:
     """What the cell edge of a comparison or a sweep is."""
     if pools_users(summary):
-        return "The cell-edge throughput is the 5th percentile of the users of all drops together."
+        return "The cell edge is the 5th percentile of the users of all drops together."
     if summary["drops"] > 1:
         return (
             "This result is of an earlier release: its cell edge is the mean of each drop's 5th percentile."
         )
-    return "The cell-edge throughput is the 5th percentile of the users."
+    return "The cell edge is the 5th percentile of the users."
 
 
 def versions(by_package: Versions) -> str:
@@ -77,7 +81,7 @@ def setup(scenario: dict[str, Any]) -> str:
         parts.append(f"users at {channel['speed_kmh']:g} km/h")
     if "slots" in (time := scenario.get("time", {})):
         parts.append(f"{counted(time['slots'], 'slot')} of {time.get('slot_ms', 1):g} ms")
-        parts += _radio(time)
+        parts += [*_radio(time), *_traffic(scenario.get("traffic", {}))]
     if isinstance(backhaul.get("topology"), list):
         parts.append(f"backhaul of {counted(len(backhaul['topology']), 'listed link')}")
     elif {"topology", "latency_ms", "rate_mbps"} <= backhaul.keys():
@@ -104,3 +108,13 @@ def _radio(time: dict[str, Any]) -> Iterator[str]:
         yield "NR link adaptation"
     if time.get("overhead"):
         yield f"an overhead of {percent(time['overhead'])}"
+
+
+def _traffic(traffic: dict[str, Any]) -> Iterator[str]:
+    if "trace" in traffic:
+        yield f"files from {traffic['trace']}"
+    elif traffic.get("model") == "ftp3":
+        size = f" with files of {traffic['size_mb']:g} MB" if "size_mb" in traffic else ""
+        offered_mbps = traffic.get("offered_mbps")
+        offered = f", {offered_mbps:g} Mb/s offered per user" if isinstance(offered_mbps, int | float) else ""
+        yield f"FTP model 3{size}{offered}"

@@ -34,8 +34,8 @@ class Comparison(View):
     scenario: Scenario
     results: dict[str, Result]
     drop_rows: list[dict[str, Any]]
-    #: Over several drops in time, by choice: the (drop, user) of users.csv.
-    _user_mbps: dict[str, Real] = field(default_factory=dict)
+    #: Over several drops in time, by column and by choice: the (drop, user) of users.csv.
+    _users: dict[str, dict[str, Real]] = field(default_factory=dict)
 
     @property
     def verdict(self) -> str:
@@ -70,8 +70,8 @@ class Comparison(View):
         for name, table in (("results.csv", self.summary["results"]), ("drops.csv", self.drop_rows)):
             if table:
                 write_csv(folder / name, list(table[0]), (row.values() for row in table))
-        if self._user_mbps:
-            write_throughputs(folder, self._user_mbps, self.scenario.drop)
+        if self._users:
+            write_throughputs(folder, self._users, self.scenario.drop)
         (folder / "scenario.toml").write_text(self._scenario_text, "utf-8")
         (folder / "summary.json").write_text(to_json(self.summary), "utf-8")
 

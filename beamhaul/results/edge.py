@@ -1,8 +1,8 @@
 """The cell edge of several drops: a percentile of all their users together.
 
-Every `user_mbps` here is (drop, user). The users of one drop are not independent, so the intervals resample
-whole drops. They are Student's intervals with the bootstrap's standard error: the percentiles of the
-resamples themselves are far too narrow for a few drops.
+Every `user_mbps` of several drops is (drop, user), with NaN for a user who has no file. The users of one
+drop are not independent, so the intervals resample whole drops. They are Student's intervals with the
+bootstrap's standard error: the percentiles of the resamples themselves are far too narrow for a few drops.
 """
 
 import math
@@ -18,6 +18,12 @@ _RESAMPLES = 1000
 _BATCH = 10**6
 #: An edge below this share of the mean throughput counts as nothing, and is no base for a gain.
 _NOTHING = 1e-3
+
+
+def user_figures(user_mbps: Real, floor_mbps: float) -> tuple[float, float, float]:
+    """The mean, the edge and the geometric mean of one drop (user,). The last has a floor per user."""
+    geometric_mean = np.exp(np.log(np.maximum(user_mbps, floor_mbps)).mean())
+    return float(user_mbps.mean()), _edge(user_mbps), float(geometric_mean)
 
 
 def pooled_edge(user_mbps: Real) -> Estimate:
@@ -37,7 +43,7 @@ def edge_gain(user_mbps: Real, reference_mbps: Real) -> Estimate | None:
     The interval is that of the ratio's logarithm, and so never reaches below -1.
     """
     edge, reference = _edge(user_mbps), _edge(reference_mbps)
-    floor = _NOTHING * float(reference_mbps.mean())
+    floor = _NOTHING * float(np.nanmean(reference_mbps))
     if reference <= floor:
         return None
     value = edge / reference - 1
@@ -51,7 +57,7 @@ def edge_gain(user_mbps: Real, reference_mbps: Real) -> Estimate | None:
 
 
 def _edge(user_mbps: Real) -> float:
-    return float(np.percentile(user_mbps, EDGE_PERCENTILE))
+    return float(np.nanpercentile(user_mbps, EDGE_PERCENTILE))
 
 
 def _resampled(user_mbps: Real) -> Real:
@@ -61,10 +67,11 @@ def _resampled(user_mbps: Real) -> Real:
         return np.array([_edge(user_mbps)])
     # A generator gives the same numbers however they are split into batches.
     batch = max(1, _BATCH // user_mbps.size)
-    edges = []
+    # The one that allows for NaN is many times slower.
+    edges, percentile = [], np.nanpercentile if np.isnan(user_mbps).any() else np.percentile
     for start in range(0, _RESAMPLES, batch):
         picks = (drops * rng.random((min(batch, _RESAMPLES - start), drops))).astype(int)
-        edges.append(np.percentile(user_mbps[picks].reshape(len(picks), -1), EDGE_PERCENTILE, axis=1))
+        edges.append(percentile(user_mbps[picks].reshape(len(picks), -1), EDGE_PERCENTILE, axis=1))
     return np.concatenate(edges)
 
 

@@ -13,11 +13,13 @@ class Estimate(NamedTuple):
     high: float | None = None
 
     @classmethod
-    def around(cls, value: float, ci95: float | None, least: float = -math.inf) -> Self:
-        """From a half-width. The interval is cut off at the least value that the quantity can have."""
+    def around(
+        cls, value: float, ci95: float | None, least: float = -math.inf, most: float = math.inf
+    ) -> Self:
+        """From a half-width. The interval is cut off at the values that the quantity can have."""
         if ci95 is None:
             return cls(value)
-        return cls(value, max(value - ci95, min(least, value)), value + ci95)
+        return cls(value, max(value - ci95, min(least, value)), min(value + ci95, max(most, value)))
 
     @classmethod
     def from_stored(cls, value: float, interval: Mapping[str, Any], least: float) -> Self:

@@ -1,7 +1,8 @@
 """The numbers that comparisons and sweeps keep of a run, whether it is a snapshot or a run over time."""
 
 import math
-from typing import NamedTuple
+from collections.abc import Container
+from typing import NamedTuple, cast
 
 from beamhaul.algorithms.protocols import PROTOCOLS
 from beamhaul.results.summaries import Averaged, RunSummary, SnapshotSummary
@@ -13,6 +14,7 @@ class Metric(NamedTuple):
     title: str
     unit: str = ""  #: "%" is stored as a share of 1
     least: float = 0.0  #: no value, and so no interval, is below it
+    most: float = math.inf  #: or above it
 
 
 METRICS = {
@@ -28,14 +30,46 @@ METRICS = {
     "station_load_mbps": Metric("Backhaul load per base station", "Mb/s"),
     "starved_users": Metric("Starved users"),
     "unreachable_users": Metric("Users out of reach"),
+    "upt_mean_mbps": Metric("Mean UPT", "Mb/s"),
+    "upt_edge_mbps": Metric("Cell-edge UPT", "Mb/s"),
+    "upt_geometric_mean_mbps": Metric("Geometric-mean UPT", "Mb/s"),
+    "delay_mean_ms": Metric("Mean file delay", "ms"),
+    "delay_p95_ms": Metric("95th percentile of the file delay", "ms"),
+    "served_share": Metric("Share served", "%", most=1.0),
+    "resource_utilisation": Metric("Resource utilisation", "%", most=1.0),
+    "users_without_files": Metric("Users with no file"),
 }
 #: The columns of a sweep. Journals store them by position, so a new one goes at the end of METRICS.
 SWEPT = tuple(METRICS)
 #: Every table has these columns. It has the others if some run has them.
 ALWAYS = SWEPT[:6]
-#: Over time: each figure of the users' throughputs, and its gain over the baseline.
-GAINS = {"mean_mbps": "mean_gain", "edge_mbps": "edge_gain", "geometric_mean_mbps": "geometric_mean_gain"}
-THROUGHPUTS = tuple(GAINS)
+
+
+class Yardstick(NamedTuple):
+    """What runs over time are judged by: one figure for each user, and the metrics that sum it up."""
+
+    goal: str  #: in the names of charts
+    title: str
+    column: str  #: of users.csv
+    mean: str
+    edge: str
+    geometric_mean: str
+
+    @property
+    def metrics(self) -> tuple[str, str, str]:
+        """In the order of `GAIN_NAMES`."""
+        return self.mean, self.edge, self.geometric_mean
+
+
+THROUGHPUT = Yardstick(
+    "throughput", "Throughput", "throughput_mbps", "mean_mbps", "edge_mbps", "geometric_mean_mbps"
+)
+#: The user-perceived throughput, which judges runs with bursty traffic.
+UPT = Yardstick("upt", "UPT", "upt_mbps", "upt_mean_mbps", "upt_edge_mbps", "upt_geometric_mean_mbps")
+YARDSTICKS = (THROUGHPUT, UPT)
+GAIN_NAMES = ("mean_gain", "edge_gain", "geometric_mean_gain")
+#: Each metric of a yardstick, and its gain over the baseline. A run has the gains of the one that judges it.
+GAINS = {name: gain for each in YARDSTICKS for name, gain in zip(each.metrics, GAIN_NAMES, strict=True)}
 #: What comparisons have as well: from each run, and then worked out from several.
 COMPARED = {
     "start_rate": Metric("Rate of the start", "bit/s/Hz"),
@@ -83,6 +117,7 @@ def metrics_of(summary: RunSummary) -> dict[str, float]:
             "starved_users": summary["starved_users"],
             "unreachable_users": summary.get("unreachable_users"),
         }
+        found |= cast(dict[str, float | None], summary.get("traffic", {}))
     else:
         found |= {"start_rate": summary["start_rate"], "gain_over_baseline": summary["gain_over_baseline"]}
         if baseline := summary["baseline"]:
@@ -92,6 +127,13 @@ def metrics_of(summary: RunSummary) -> dict[str, float]:
     if summary["status"] == "infeasible":
         found |= dict.fromkeys(_UNANSWERED)
     return {name: value for name in KNOWN if (value := found.get(name)) is not None}
+
+
+def yardstick_of(metrics: Container[str]) -> Yardstick | None:
+    """That of a run with these metrics, or None for a snapshot."""
+    if "resource_utilisation" in metrics:
+        return UPT
+    return THROUGHPUT if THROUGHPUT.mean in metrics else None
 
 
 def sends_messages(protocol: str | None) -> bool:

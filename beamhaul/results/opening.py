@@ -19,7 +19,7 @@ from beamhaul.results.folders import DAMAGE, read_scenario_text, read_summary, w
 from beamhaul.results.messages import read_messages
 from beamhaul.results.metrics import choice_name
 from beamhaul.results.result import Iteration, Result
-from beamhaul.results.slots import read_slots
+from beamhaul.results.slots import FILE_ROW, SLOT_ROW, read_columns
 from beamhaul.results.stored import Reproduction, Sweep
 from beamhaul.results.study_summaries import upgraded
 from beamhaul.results.summaries import ComparisonSummary, RunSummary
@@ -89,7 +89,7 @@ def load_run(folder: Path) -> Result:
     try:
         problem, outcome = run.problem, _read_arrays(folder / "arrays.npz", ("precoders", "sinr"))
         precoders, sinr = outcome["precoders"], outcome["sinr"]
-        history, slots = run.history, run.slots
+        history, slots, files = run.history, run.slots, run.files
         slot_arrays = _read_arrays(folder / "slots.npz") if run.summary.get("keep_slots") else {}
         messages = run._ledger
     except DAMAGE as error:
@@ -97,7 +97,9 @@ def load_run(folder: Path) -> Result:
             f"{folder}: is damaged ({error}). Restore it, or run its scenario.toml again."
         ) from None
     scenario = Scenario.load(folder / "scenario.toml")
-    return Result(run.summary, scenario, problem, precoders, sinr, history, messages, slots, slot_arrays)
+    return Result(
+        run.summary, scenario, problem, precoders, sinr, history, messages, slots, slot_arrays, files
+    )
 
 
 class _OpenRun(Result):
@@ -125,7 +127,16 @@ class _OpenRun(Result):
 
     @cached_property
     def slots(self) -> dict[str, NDArray[Any]]:
-        return read_slots(self._folder, self.summary["slots"]) if "kind" in self.summary else {}
+        summary = self.summary
+        return (
+            read_columns(self._folder / "slots.csv", SLOT_ROW, summary["slots"]) if "kind" in summary else {}
+        )
+
+    @cached_property
+    def files(self) -> dict[str, NDArray[Any]]:
+        if "kind" not in self.summary or "traffic" not in self.summary:
+            return {}
+        return read_columns(self._folder / "files.csv", FILE_ROW, self.summary["file_rows"])
 
     @cached_property
     def _ledger(self) -> Ledger:
@@ -152,7 +163,7 @@ class _OpenComparison(Comparison):
         return {choice: _OpenRun(folder) for choice, folder in self._run_folders()}
 
     @cached_property
-    def _user_mbps(self) -> dict[str, Real]:
+    def _users(self) -> dict[str, dict[str, Real]]:
         first_drop = tomllib.loads(self._scenario_text).get("drop", 0)
         return read_throughputs(self._folder, self.summary, first_drop)
 
@@ -165,7 +176,7 @@ class _OpenComparison(Comparison):
         results = {choice: load_run(folder) for choice, folder in self._run_folders()}
         drop_rows = self._drop_rows() if self.summary["drops"] > 1 else []
         scenario = Scenario.load(self._folder / "scenario.toml")
-        return Comparison(self.summary, scenario, results, drop_rows, self._user_mbps)
+        return Comparison(self.summary, scenario, results, drop_rows, self._users)
 
     def _run_folders(self) -> Iterator[tuple[str, Path]]:
         for row in self.summary["results"]:

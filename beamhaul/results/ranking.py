@@ -5,12 +5,12 @@ from typing import NamedTuple
 
 from beamhaul.errors import InputError
 from beamhaul.results.intervals import Estimate
-from beamhaul.results.metrics import GAINS, REFERENCE, sends_messages
+from beamhaul.results.metrics import GAINS, REFERENCE, Yardstick, sends_messages
 from beamhaul.results.statistics import gain
 from scenarios.arrays import Real
 
-#: The values of --rank-by, and their metrics.
-MEASURES = {"geometric-mean": "geometric_mean_mbps", "mean": "mean_mbps", "edge": "edge_mbps"}
+#: The values of --rank-by.
+MEASURES = ("geometric-mean", "mean", "edge")
 DEFAULT_RANK_BY = "geometric-mean"
 #: Results that name no baseline stated their gains against this.
 FIRST_BASELINE = "wmmse:none"
@@ -31,14 +31,19 @@ def checked_rank_by(rank_by: object) -> str:
     return word
 
 
-def deciding_measure(rank_by: str, schemes: Sequence[Scheme]) -> str:
+def measure_of(rank_by: str, yardstick: Yardstick) -> str:
+    """The metric that one of `MEASURES` stands for."""
+    return str(getattr(yardstick, rank_by.replace("-", "_")))
+
+
+def deciding_measure(rank_by: str, yardstick: Yardstick, schemes: Sequence[Scheme]) -> str:
     """The metric that was asked for, or the mean if that metric is 0 under every real scheme."""
-    measure = MEASURES[rank_by]
+    measure = measure_of(rank_by, yardstick)
     real = [each for each in schemes if each.protocol != REFERENCE]
-    return measure if not real or any(each.means[measure].value for each in real) else "mean_mbps"
+    return measure if not real or any(each.means[measure].value for each in real) else yardstick.mean
 
 
-def best_without_backhaul(schemes: Sequence[Scheme], measure: str) -> int | None:
+def best_without_backhaul(schemes: Sequence[Scheme], yardstick: Yardstick, measure: str) -> int | None:
     """The index of the default baseline, if there is one.
 
     Several may have nothing at the cell edge, so the other throughputs break a tie. Of equals, one that
@@ -47,7 +52,8 @@ def best_without_backhaul(schemes: Sequence[Scheme], measure: str) -> int | None
 
     def merit(index: int) -> list[float]:
         protocol, means = schemes[index]
-        return [*(means[name].value for name in (measure, *MEASURES.values())), not sends_messages(protocol)]
+        names = measure, yardstick.geometric_mean, yardstick.mean, yardstick.edge
+        return [*(means[name].value for name in names), not sends_messages(protocol)]
 
     unloaded = [
         index
@@ -58,5 +64,5 @@ def best_without_backhaul(schemes: Sequence[Scheme], measure: str) -> int | None
 
 
 def gains_over(samples: Mapping[str, Real], baseline: Mapping[str, Real]) -> dict[str, Estimate]:
-    """The paired gains that can be stated, from two schemes' samples of each of `THROUGHPUTS`."""
-    return {name: found for of, name in GAINS.items() if (found := gain(samples[of], baseline[of]))}
+    """The paired gains that can be stated, from two schemes' samples of each metric of a yardstick."""
+    return {GAINS[name]: found for name in samples if (found := gain(samples[name], baseline[name]))}

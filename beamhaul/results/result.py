@@ -13,7 +13,7 @@ from beamhaul.config.model import Scenario
 from beamhaul.results.folders import to_json
 from beamhaul.results.messages import write_messages
 from beamhaul.results.slots import write_columns
-from beamhaul.results.summaries import RunSummary, Throughput
+from beamhaul.results.summaries import RunSummary, SlotSummary, Throughput, UserTraffic
 from beamhaul.results.tables import write_csv
 from beamhaul.results.view import View
 from scenarios.arrays import Complex, Real
@@ -72,6 +72,7 @@ class Result(View):
             list. Over time it is a sequence that is read from disk.
         slots: over time, the columns of slots.csv by name.
         slot_arrays: with `time.keep_slots`, the arrays of slots.npz by name.
+        files: with bursty traffic, the columns of files.csv by name.
 
     Examples:
         >>> import beamhaul
@@ -89,11 +90,17 @@ class Result(View):
     messages: _MessageLog = _MessageLog()
     slots: dict[str, NDArray[Any]] = field(default_factory=dict)
     slot_arrays: dict[str, NDArray[Any]] = field(default_factory=dict)
+    files: dict[str, NDArray[Any]] = field(default_factory=dict)
 
     @property
     def throughput(self) -> Throughput | None:
         """Over time: `mean_mbps`, `edge_mbps`, `geometric_mean_mbps` and more. None for a snapshot."""
         return self.summary["throughput"] if "kind" in self.summary else None
+
+    @property
+    def traffic(self) -> UserTraffic | None:
+        """With bursty traffic: `upt_mean_mbps`, `resource_utilisation` and more. Otherwise None."""
+        return self.summary.get("traffic") if "kind" in self.summary else None
 
     @property
     def status(self) -> str:
@@ -158,7 +165,10 @@ class Result(View):
         return float(self.summary["backhaul"]["latency_s"] or 0)
 
     def to_dataframe(self) -> "DataFrame":
-        """One row per user: `user`, `cell`, and `rate` in bit/s/Hz or, over time, `throughput_mbps`."""
+        """One row per user: `user`, `cell`, and `rate` in bit/s/Hz or, over time, `throughput_mbps`.
+
+        With bursty traffic it also has `upt_mbps`, which is NaN for a user with no file.
+        """
         from pandas import DataFrame
 
         return DataFrame(user_columns(self))
@@ -166,7 +176,7 @@ class Result(View):
     def __repr__(self) -> str:
         shown = ["iterations", "weighted_sum_rate", "wire_bytes", "latency_s"]
         if self.slots:
-            shown = ["throughput"]
+            shown = ["traffic" if self.files else "throughput"]
         figures = ", ".join(f"{key}={getattr(self, key)!r}" for key in ("status", *shown))
         return f"Result({self.summary['algorithm']}, {figures})"
 
@@ -186,6 +196,8 @@ class Result(View):
             write_columns(folder / "slots.csv", self.slots)
         else:
             write_csv(folder / "iterations.csv", Iteration._fields, self.history)
+        if self.files:
+            write_columns(folder / "files.csv", self.files)
         if self.slot_arrays:
             np.savez(folder / "slots.npz", **self.slot_arrays)  # type: ignore[arg-type]
         write_messages(folder, self._ledger)
@@ -194,12 +206,18 @@ class Result(View):
 
 
 def user_columns(result: Result) -> dict[str, NDArray[Any]]:
-    """Each user's number, serving cell and rate in bit/s/Hz or, over time, throughput in Mb/s."""
+    """Each user's number, serving cell and rate in bit/s/Hz or, over time, throughput and any UPT in Mb/s."""
     serving, summary = result.problem.serving, result.summary
     columns = {"user": np.arange(len(serving)), "cell": serving}
-    if "kind" in summary:
-        return columns | {"throughput_mbps": np.array(summary["user_throughput_mbps"])}
-    return columns | {"rate": result.user_rates}
+    return columns | (user_mbps_of(summary) if "kind" in summary else {"rate": result.user_rates})
+
+
+def user_mbps_of(summary: SlotSummary) -> dict[str, Real]:
+    """(user,) by the column of users.csv. The UPT is NaN for a user with no file."""
+    columns = {"throughput_mbps": np.array(summary["user_throughput_mbps"])}
+    if "user_upt_mbps" in summary:
+        columns["upt_mbps"] = np.array(summary["user_upt_mbps"], np.float64)
+    return columns
 
 
 def result_arrays(result: Result) -> dict[str, Any]:

@@ -5,6 +5,7 @@ from itertools import islice
 
 import numpy as np
 
+from beamhaul.results.metrics import YARDSTICKS
 from beamhaul.results.statistics import COUNTED
 from beamhaul.results.stored import Sweep
 from beamhaul.results.study_summaries import pools_users
@@ -43,6 +44,7 @@ def user_samples(sweep: Sweep, column: str) -> tuple[list[Real], int]:
 
 def paired_samples(sweep: Sweep, name: str) -> list[Real]:
     """For each point, what a paired test of one metric needs."""
-    if name == "edge_mbps" and pools_users(sweep._summary):
-        return user_samples(sweep, "throughput_mbps")[0]
+    for yardstick in YARDSTICKS:
+        if name == yardstick.edge and pools_users(sweep._summary):
+            return user_samples(sweep, yardstick.column)[0]
     return list(samples(sweep, name))

@@ -1,7 +1,7 @@
 """Which runs are averaged, and the paired differences and gains of two schemes.
 
 A sample is (drop,) and stands for its mean, or it is (drop, user) and stands for its pooled cell edge.
-A drop that is left out is NaN.
+A drop that is left out is NaN throughout. So is, by itself, a user who has no file.
 """
 
 import math
@@ -11,7 +11,7 @@ import numpy as np
 
 from beamhaul.results.edge import edge_difference, edge_gain, pooled_edge
 from beamhaul.results.intervals import Estimate, student
-from scenarios.arrays import Real
+from scenarios.arrays import Mask, Real
 
 #: A deadline, a limit or a lost node is what the modelled system does, and leaving such drops out would
 #: flatter it. The other statuses have no answer, or one that says more about a solver than about the system.
@@ -45,9 +45,14 @@ class Mean:
         return student(self.count) * math.sqrt(self._squares / (self.count - 1) / self.count)
 
 
+def present(sample: Real) -> Mask:
+    """(drop,) those that a sample does not leave out."""
+    return np.isfinite(sample) if sample.ndim == 1 else np.asarray(np.isfinite(sample).any(axis=1))
+
+
 def shared(*samples: Real) -> list[Real]:
     """The samples with only the drops that none of them leaves out."""
-    kept = np.all([np.isfinite(each if each.ndim == 1 else each.sum(axis=1)) for each in samples], axis=0)
+    kept = np.all([present(each) for each in samples], axis=0)
     return [each[kept] for each in samples]
 
 

@@ -85,7 +85,7 @@ class _Run(Observed, Computing):
     delivered_rate: float  #: the same on the channel as it has aged
     sum_rate: float
     user_rates: list[float]  #: (user,)
-    starved_users: NotRequired[int]  #: with no rate, or under 1 % of the mean
+    starved_users: NotRequired[int]  #: with no rate, or under 1 % of the mean; with traffic, by UPT
     power_w: list[float]  #: (bs,)
     antenna_power_w: NotRequired[list[list[float]]]  #: (bs, antenna)
     total_power_w: float
@@ -144,8 +144,34 @@ class Throughput(TypedDict):
     block_error_rate: float
 
 
+class UserTraffic(TypedDict):
+    """Of the files that arrive after the warm-up. A figure is None if there is no file for it."""
+
+    # Over the users who have a file.
+    upt_mean_mbps: float | None
+    upt_edge_mbps: float | None  #: the 5th percentile
+    upt_geometric_mean_mbps: float | None
+    # Over the files that finished.
+    delay_mean_ms: float | None
+    delay_p95_ms: float | None
+    served_share: float | None  #: of the offered bits
+    resource_utilisation: float  #: the share of (slot, bs, subcarrier) after the warm-up that had power
+    offered_mbps: float  #: what arrived, in the mean over all users
+    files: int
+    finished_files: int
+    users_without_files: int
+
+
+class Bursty(TypedDict, total=False):
+    """What only a run with bursty traffic has."""
+
+    traffic: UserTraffic
+    user_upt_mbps: list[float | None]  #: (user,) None for a user with no file
+    file_rows: int  #: of files.csv, which has the warm-up too
+
+
 @final
-class SlotSummary(_Run):
+class SlotSummary(_Run, Bursty):
     """Of a run over time."""
 
     kind: Literal["slots"]

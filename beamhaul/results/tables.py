@@ -3,6 +3,7 @@
 import csv
 import io
 import json
+import math
 from collections.abc import Iterable, Iterator, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -123,6 +124,11 @@ def cell(value: Any) -> str | int | float:
     if isinstance(value, str | int | float) and not isinstance(value, bool):
         return value
     return _inline(value)
+
+
+def number_cell(value: Any) -> Any:
+    """A NumPy number as a cell, which is empty for NaN."""
+    return None if math.isnan(value) else value.item()
 
 
 def _inline(value: Any) -> str:

@@ -7,8 +7,9 @@ import numpy as np
 from backhaul.node import Node
 from basestation.forms import Brief, Central
 from basestation.kernels.selection import Choice, Selector
+from basestation.slots.backlog import within_backlog
 from basestation.slots.layout import Layout
-from basestation.slots.link_adaptation import LEAST_SINR
+from basestation.slots.link_adaptation import LEAST_SINR, efficiency
 from basestation.slots.scheduling import SCHEDULERS
 from scenarios.arrays import Complex, Index, Mask, Real, squared
 from scenarios.problem.schedule import by_user
@@ -28,6 +29,7 @@ class Planner:
         #: (user, bs, subcarrier) of the error in each entry. None if there is none.
         self.error_variance = deepcopy(layout.error_variance)
         self.weights = np.zeros(users)
+        self.backlog_bits = np.full(users, np.inf)  #: only `ideal` knows them: a message would be outdated
         #: (user,) the SINR that a block needs. Only base stations know their users' offsets.
         self.least_sinr = np.full(users, LEAST_SINR if layout.time.link_adaptation == "nr" else 0.0)
         self.scheduler = SCHEDULERS[layout.time.scheduler](layout, np.arange(users))
@@ -44,7 +46,7 @@ class Planner:
             layout.groups,
             tuning=layout.tuning,
         )
-        self.plan_for(np.ones(cells, np.bool_))
+        self.plan_for(np.ones(cells, np.bool_), np.zeros(cells, np.bool_))
 
     def learn(self, station: int, users: Mask | slice, channel: Complex, error_variance: Real | None) -> None:
         """Take in one base station's channels towards some users. With None, their error stays as it was."""
@@ -54,30 +56,36 @@ class Planner:
                 self.error_variance = np.zeros(self.channel.shape[:3])
             self.error_variance[users, station] = error_variance
 
-    def plan_for(self, known: Mask) -> None:
-        """From now on, only the base stations in `known` (bs,) take part."""
+    def plan_for(self, known: Mask, idle: Mask) -> None:
+        """From now on, only the base stations in `known` (bs,) take part. The `idle` ones are silent."""
         layout = self._layout
-        self.known = known
-        unknown = layout.mean_gain * ~(self._hears & known)
+        self.known, self.idle = known, idle
+        unknown = layout.mean_gain * ~(self._hears & known) * ~idle
         #: (user,) with the long-term mean of the interference whose channels it does not know
         self.noise_w: Real = layout.noise_w + unknown @ layout.power_w / layout.subcarriers
         self._listeners = Listeners.everyone(layout.serving, self.noise_w, layout.subcarriers)
 
     def select(self, node: Node, drift: Real | None = None) -> Choice:
         """The kernel's choice. `drift` (user, bs, subcarrier) is the variance of changes to come."""
-        layout, hears = self._layout, self._hears & self.known
+        layout, hears = self._layout, self._hears & self.known & ~self.idle
         cells, antennas = len(self.known), layout.antennas
         weight = np.tile(self.weights * self.known[layout.serving], (layout.subcarriers, 1))
+        if layout.has_queues:
+            self._selector.rest(np.bincount(layout.serving, self.weights, cells) == 0)
         imposed = self.scheduler.imposed(self.turn)
         if imposed is not None:
             weight *= layout.eligible(imposed)
         errors = [it * hears[..., None] for it in (self.error_variance, drift) if it is not None]
         leakage = np.zeros((cells, layout.subcarriers, antennas, antennas), np.complex128)
-        with node.computing():
-            variance = np.sum(errors, axis=0) if errors else None
-            choice = self._selector.choose(
-                self.channel, hears, weight, self._listeners.noise_w, leakage, variance, self.least_sinr
+        variance, noise_w = np.sum(errors, axis=0) if errors else None, self._listeners.noise_w
+
+        def choose(weight: Real) -> Choice:
+            return self._selector.choose(
+                self.channel, hears, weight, noise_w, leakage, variance, self.least_sinr
             )
+
+        with node.computing():
+            choice = within_backlog(choose, weight, self._rates, self.backlog_bits, layout)
         self.turn += 1
         if imposed is None:
             return choice
@@ -86,7 +94,7 @@ class Planner:
     def plan(self, node: Node, drift: Real | None = None) -> Complex:
         """(subcarrier, user, antenna) beams in √W."""
         choice = self.select(node, drift)
-        if self._form is None:
+        if self._form is None or (self._layout.has_queues and not self.weights.any()):
             return choice.beams
         proposals, status = self._form(self.brief(node, choice.schedule)), None
         while status is None:
@@ -118,6 +126,12 @@ class Planner:
     def receive(self, sent: Transmission) -> Reception:
         """What users would get if the channels were as it knows them."""
         return Scorer(self.channel, self._listeners).receive(sent)
+
+    def _rates(self, beams: Complex) -> Real:
+        """(subcarrier, user) in bit/s/Hz."""
+        signal_w, own_cell_w, other_cells_w = self.outcome(beams)
+        sinr = signal_w / (own_cell_w + other_cells_w)
+        return np.log2(1 + sinr) if self._layout.time.link_adaptation == "ideal" else efficiency(sinr)
 
     def outcome(self, beams: Complex) -> tuple[Real, Real, Real]:
         """What it expects of beams (subcarrier, user, antenna), as `Reception.powers_w`."""

@@ -12,7 +12,7 @@ from basestation.forms import Brief, Central, Stepping
 from basestation.slots.cell import Cell
 from basestation.slots.csi import Coherence
 from basestation.slots.layout import Layout
-from basestation.slots.messages import CsiUpdate, PlanUpdate, PrecoderUpdate, as_bits, served_by
+from basestation.slots.messages import CsiUpdate, PlanUpdate, PrecoderUpdate, as_bits, as_mask, served_by
 from basestation.slots.node import SlotNode
 from coordinator.slots.planner import Planner
 from scenarios.arrays import Complex, Real
@@ -36,6 +36,9 @@ class Ideal(SlotNode):
             cell.sense(its)
             planner.learn(index, slice(None), cell.csi.channel, cell.csi.error_variance)
             planner.weights[cell.users], planner.least_sinr[cell.users] = cell.weights, cell.least_sinr
+            planner.backlog_bits[cell.users] = cell.backlog.bits
+        planner.scheduler.wait(planner.backlog_bits > 0)
+        planner.plan_for(planner.known, np.array([cell.backlog.is_empty for cell in self._cells]))
         beams = planner.plan(self.node)
         outside_w = planner.outcome(beams)[2]
         for cell in self._cells:
@@ -44,7 +47,12 @@ class Ideal(SlotNode):
 
 
 class _SlotCoordinator(SlotNode):
-    """Plans once every base station has sent something new. It waits only briefly for one that is late."""
+    """Plans once every base station has sent something new. It waits only briefly for one that is late.
+
+    It does not wait for one that is idle. While all are, it makes no plan and says so.
+    """
+
+    kind = PrecoderUpdate.kind  #: of its answers
 
     def __init__(self, layout: Layout, form: Central | None) -> None:
         super().__init__(layout)
@@ -53,22 +61,34 @@ class _SlotCoordinator(SlotNode):
         self._stations = {station_name(index): index for index in range(len(layout.power_w))}
         self._planned = -1  #: the newest round in the last plan
         self._waiting_since: int | None = None
+        self._has_data = np.ones(len(layout.serving), np.bool_)  #: (user,) as base stations have said
         self._coherence = Coherence(layout.tuning.correlation_smoothing)
 
     def on_update(self, sender: str) -> None:
         """Take in CSI."""
         update, index = self.updates[sender], self._stations[sender]
-        csi, users, variance = CsiUpdate(update.round, **update.body), self.layout.shared[:, index], None
+        own = self.layout.users[index]
+        if update.is_idle:
+            self.planner.weights[own], self._has_data[own] = 0.0, False
+        else:
+            is_new = update.round > self._planned or not self._has_data[own].any()
+            if self._waiting_since is None and is_new:
+                self._waiting_since = self.slot
+            self._learn(index, CsiUpdate(update.round, **update.body))
+        self._plan_if_ready()
+
+    def _learn(self, index: int, csi: CsiUpdate) -> None:
+        own, users, variance = self.layout.users[index], self.layout.shared[:, index], None
         if csi.error_share is not None:
             variance = as_received(csi.error_share)[:, None] * self.layout.large_scale_gain[users, index]
         self.planner.learn(index, users, as_received(csi.channel), variance)
-        self.planner.weights[self.layout.users[index]] = as_received(csi.weights)
-        if self._waiting_since is None and update.round > self._planned:
-            self._waiting_since = self.slot
-        self._plan_if_ready()
+        self.planner.weights[own] = as_received(csi.weights)
+        self._has_data[own] = True if csi.waiting is None else as_mask(csi.waiting, own.shape)
 
     def on_slot(self, sensed: Body) -> None:
         """Time may have run out for a base station, or the last computation may have ended."""
+        if self.updates and all(it.is_idle for it in self.updates.values()):
+            self.say_idle(dict.fromkeys(self.updates, self.kind))
         self._plan_if_ready()
 
     def answer(self, rounds: dict[int, int]) -> None:
@@ -108,22 +128,19 @@ class _SlotCoordinator(SlotNode):
         return held
 
     def _plan_if_ready(self) -> None:
-        if self._waiting_since is None or self.busy or not self.updates:
+        uploads = {self._stations[name]: it.round for name, it in self.updates.items() if not it.is_idle}
+        if self._waiting_since is None or self.busy or not uploads:
             return
         # Before the first plan it cannot know who will never be heard.
         everyone = self._planned >= 0 or len(self.updates) == len(self._stations)
-        complete = everyone and all(it.round > self._planned for it in self.updates.values())
+        complete = everyone and min(uploads.values()) > self._planned
         if complete or self.slot - self._waiting_since > self.grace_slots:
-            rounds = {
-                index: self.updates[name].round
-                for name, index in self._stations.items()
-                if name in self.updates
-            }
-            known = np.array([index in rounds for index in self._stations.values()])
-            if (known != self.planner.known).any():
-                self.planner.plan_for(known)
-            self.answer(rounds)
-            self._planned, self._waiting_since = max(rounds.values()), None
+            newest, known = max(uploads.values()), np.array([name in self.updates for name in self._stations])
+            self.planner.plan_for(known, known & ~np.isin(np.arange(len(known)), list(uploads)))
+            self.planner.scheduler.wait(self._has_data)
+            # An idle base station is answered too, since it may have a file by then.
+            self.answer({index: uploads.get(index, newest) for index in np.flatnonzero(known).tolist()})
+            self._planned, self._waiting_since, self.lull = newest, None, None
 
 
 class OneShotCoordinator(_SlotCoordinator):
@@ -136,6 +153,8 @@ class OneShotCoordinator(_SlotCoordinator):
 
 class GuidedCoordinator(_SlotCoordinator):
     """Sends the schedule, the prices and the interference that follow from its own beams."""
+
+    kind = PlanUpdate.kind
 
     def __init__(self, layout: Layout, form: Central | None) -> None:
         super().__init__(layout, form)
@@ -186,7 +205,8 @@ class IterativeCoordinator(_SlotCoordinator):
         schedule, beams, _ = planner.select(self.node, self.drift(rounds))
         start = by_layer(schedule, np.where(served_by(self._held)[..., None], self._held, beams))
         start = planner.into_budgets(start)
-        reported = self._reported(Transmission(schedule, start), rounds, last_turn)
+        reporting = [index for index in rounds if not planner.idle[index]]
+        reported = self._reported(Transmission(schedule, start), reporting, last_turn)
         brief = planner.brief(self.node, schedule)
         with self.node.computing():
             following = self._form(brief).step(start, *reported, ~planner.known)

@@ -4,6 +4,7 @@ import pytest
 import beamhaul
 from basestation.tuning import Tuning
 from tests.support.slots import on_model
+from tests.support.traffic import FTP
 
 NR = {"time.link_adaptation": "nr", "network.snr_db": -14, "time.slots": 300, "channel.speed_kmh": 60}
 CROWDED = {"network.cells": 8, "network.subcarriers": 1, "channel.cross_gain_db": 0, "network.snr_db": 30}
@@ -17,6 +18,8 @@ CASES = [
     ("wmmse:peer", CROWDED, "longest_silence herding_belief"),
     ("wmmse:peer", {"backhaul.latency_ms": 25}, "stale_windows"),
     ("wmmse:guided", {}, "plan_lifetime plan_share plan_guess_exponent"),
+    ("wmmse:guided", FTP, "backlog_margin guess_hearing_factor plan_felt_factor"),
+    ("wmmse:guided", FTP | {"traffic.offered_mbps": 0.1}, "backlog_rate_smoothing"),
     ("wmmse:one-shot", {}, "most_drift"),
     ("wmmse:ideal", {}, "ideal_passes"),
 ]

@@ -13,6 +13,7 @@ from beamhaul.engine.plan import prepare
 from beamhaul.engine.simulation import simulate
 from tests.support.mixes import mix, mix_over_time
 from tests.support.runs import assert_same_run
+from tests.support.traffic import assert_bits_conserved
 
 
 class WorkingAhead(LocalEngine):
@@ -83,7 +84,7 @@ def test_every_mix_ends_keeps_its_budgets_and_repeats(first):
     assert statuses >= {"converged", "max_iterations", "deadline", "degraded"}
 
 
-@pytest.mark.parametrize("seed", range(80))
+@pytest.mark.parametrize("seed", range(120))
 def test_random_mixes_over_time(seed):
     keys = mix_over_time(seed)
     result = beamhaul.run(keys, engine="local")
@@ -100,3 +101,5 @@ def test_random_mixes_over_time(seed):
         == sum(row.wire_bytes for row in result.messages)
     )
     assert (result.slot_arrays["rate"] <= np.log2(1 + result.slot_arrays["sinr"]) + 1e-12).all()
+    if "traffic" in keys:
+        assert_bits_conserved(result)

@@ -75,7 +75,7 @@ def mix(seed):
 
 
 def mix_over_time(seed):
-    """The same backhaul and faults under a run of 40 slots."""
+    """The same backhaul and faults under a run of 40 slots, with full buffers or with traffic."""
     rng, keys = random.Random(-seed), mix(seed)
     central = keys["algorithm"]["protocol"] in ("iterative", "one-shot")
     with_coordinator = ["wmmse:one-shot", "wmmse:guided", "wmmse:guided", "spca-fast:iterative", "am:guided"]
@@ -100,4 +100,8 @@ def mix_over_time(seed):
     if rng.random() < 0.5:
         keys["network"]["sites"] = [index // 2 for index in range(keys["network"]["cells"])]
         keys["backhaul"]["within_site"] = "ideal"
+    if rng.random() < 0.5:
+        # A slot carries about a hundred bits: from many files in one, to a file in many.
+        size_mb, offered_mbps = rng.choice([2e-6, 2e-5, 1e-4]), rng.choice([0.003, 0.02, 0.3])
+        keys["traffic"] = {"model": "ftp3", "size_mb": size_mb, "offered_mbps": offered_mbps}
     return keys

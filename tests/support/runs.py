@@ -35,7 +35,8 @@ def assert_same_run(one, other):
     np.testing.assert_array_equal(one.precoders, other.precoders)
     assert one.messages == other.messages
     assert one.history == other.history
-    np.testing.assert_equal((one.slots, one.slot_arrays), (other.slots, other.slot_arrays))
+    for name in ("slots", "slot_arrays", "files"):
+        np.testing.assert_equal(getattr(one, name), getattr(other, name))
 
 
 def command(capsys, *arguments):

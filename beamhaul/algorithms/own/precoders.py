@@ -39,8 +39,9 @@ def checked(
     by_layer = precoders.shape == shape
     if not by_layer:
         precoders = _from_users(precoders, schedule, verb)
-    # A base station without a known channel or without a budget sends nothing, so 0/0 does no harm there.
+    # A base station without a known channel, a user or a budget sends nothing, so 0/0 does no harm there.
     silent = np.array([not links.any() for links in known.channel.swapaxes(0, 1)])
+    silent |= (schedule < 0).all(axis=(1, 2))
     if budgeted:
         silent |= budget_w == 0
     precoders[~np.isfinite(precoders) & silent[:, None, None, None]] = 0

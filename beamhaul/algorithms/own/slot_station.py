@@ -38,6 +38,8 @@ class SlotStation:
         interference_w: (subcarrier, own user) noise plus other cells' interference, as users have reported.
         delivered: (own user,) the rates of the last slot in bit/s/Hz, summed over subcarriers. In slot 0
             they are 0.
+        backlog_bits: (own user,) what is waiting to be sent. It is infinite with full buffers. A user with 0
+            is not served, whatever its precoders are. The streams of one user share its bits.
         power_w: its power budget, summed over subcarriers.
         antenna_power_w: (antenna,) its power budget per antenna, or None.
         layers: the most users that it may serve on one subcarrier.
@@ -74,7 +76,7 @@ class SlotStation:
         self.users, self.serving = station.users.copy(), station.serving.copy()
         self.antenna_power_w = deepcopy(station.antenna_power_w)
         self.channel, self.interference_w = station.channel.copy(), station.interference_w.copy()
-        self.delivered = station.cell.delivered.copy()
+        self.delivered, self.backlog_bits = station.cell.delivered.copy(), station.cell.backlog.bits.copy()
         vars(self).pop("received", None)
 
     @cached_property

@@ -34,7 +34,9 @@ def transmittable(station: StationNode, given: Any, verb: str, warn: Warn) -> Co
             f"served {most} users on one subcarrier, and station.layers is {station.layers}. "
             "Give the others zeros, or raise network.users_per_subcarrier."
         )
-    if imposed is not None and (served & ~layout.eligible(imposed)[:, station.users]).any():
+    # The beam of an idle user is never sent, so it takes nobody's turn.
+    sent = served & station.cell.backlog.waiting
+    if imposed is not None and (sent & ~layout.eligible(imposed)[:, station.users]).any():
         raise Misuse(
             f"served a user whom the scheduler {layout.time.scheduler} has not chosen. "
             "Serve those in station.imposed."

@@ -21,9 +21,9 @@ def uncoordinated_slot(station: StationNode, form: Alone) -> Complex:
 
     Under `fixed` and `round-robin` the base station knows the whole schedule, as it does in a snapshot.
     """
+    if station.idle or not len(station.users):
+        return station.silence
     layout, index, own = station.layout, station.index, _schedule(station, None)
-    if not len(station.users):
-        return np.zeros((layout.subcarriers, 0, layout.antennas), np.complex128)
     schedule, weights, noise_w = station.cell.scheduler.imposed(station.turn), layout.weights, layout.noise_w
     if schedule is None:
         schedule, strength = np.full(layout.schedule.shape, -1), squared(station.channel).sum(-1).T

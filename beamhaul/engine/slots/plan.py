@@ -33,6 +33,8 @@ from scenarios.channels.scattering import mean_gain
 from scenarios.problem import Problem
 from scenarios.problem.neighbours import neighbour_mask
 from scenarios.problem.schedule import deal
+from scenarios.settings import subcarrier_width_hz
+from scenarios.traffic.arrivals import Arrivals, arrivals
 
 
 @dataclass(frozen=True)
@@ -43,6 +45,7 @@ class SlotPlan(Setup):
     process: ChannelProcess
     slots: int  #: those that end before the deadline
     warm_up_slots: int
+    files: Arrivals | None  #: None with full buffers
 
     @property
     def slot_ns(self) -> int:
@@ -72,6 +75,10 @@ def prepare_slots(scenario: Scenario, problem: Problem | None, algorithm: Contra
     warnings += [*start.warnings, *without_effect(start, links)]
     warnings += [*too_short(start, slots - time.warm_up_slots), *of_width(start)]
     warnings += of_soundings(start)
+    files = None
+    if scenario.traffic.is_bursty:
+        end_ns = slots * nanoseconds(time.slot_ms)
+        files = arrivals(scenario.traffic, len(problem.serving), end_ns, start.seed, warnings.append)
 
     gain, pilot_w = mean_gain(seen), scenario.channel.pilot_w()
     neighbours = neighbour_mask(
@@ -98,6 +105,8 @@ def prepare_slots(scenario: Scenario, problem: Problem | None, algorithm: Contra
         large_scale_gain=gain,
         pilot_noise=None if pilot_w is None else seen.noise_w / pilot_w,
         has_past=not scenario.channel.has_slots,
+        has_queues=files is not None,
+        width_hz=(1 - time.overhead) * subcarrier_width_hz(scenario.network, scenario.channel, gain.shape[2]),
         antenna_power_w=problem.antenna_power_w,
         streams_per_user=len(seen.serving) // len(problem.serving),
     )
@@ -118,6 +127,7 @@ def prepare_slots(scenario: Scenario, problem: Problem | None, algorithm: Contra
         process=process,
         slots=slots,
         warm_up_slots=time.warm_up_slots,
+        files=files,
     )
 
 

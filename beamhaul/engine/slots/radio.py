@@ -21,7 +21,7 @@ from scenarios.channels.process import Soundings
 from scenarios.problem.schedule import by_layer, by_user, schedule_of
 from scenarios.problem.scorer import Listeners, Scorer, rates
 from scenarios.problem.transmission import Transmission
-from scenarios.settings import subcarrier_width_hz
+from scenarios.traffic.queues import Queues, filled
 
 
 class Radio(Notes):
@@ -35,8 +35,8 @@ class Radio(Notes):
         super().__init__(plan)
         layout, scenario = plan.layout, plan.scenario
         users = len(layout.serving)
-        width_hz = subcarrier_width_hz(scenario.network, scenario.channel, layout.subcarriers)
-        self.width_mhz = (1 - scenario.time.overhead) * width_hz / 1e6  #: what a subcarrier has for data
+        self.width_mhz = layout.width_hz / 1e6
+        self.queues = None if plan.files is None else Queues(plan.files, len(plan.problem.serving))
         self.beams = np.zeros((layout.subcarriers, users, layout.antennas), np.complex128)  #: on the air
         self.sinr = np.zeros((layout.subcarriers, users))  #: in the last slot
         self.failed_solves = 0
@@ -44,6 +44,7 @@ class Radio(Notes):
         self.rates = np.zeros(users)
         self.spent_w = np.zeros((users, layout.antennas))
         self.blocks = self.failures = 0
+        self.used_resources = 0  #: with queues: how many (slot, bs, subcarrier) had power
         self.slots_in_reach = np.zeros(users, np.int64)  #: those in which a user could have got a block
         self.table = np.zeros(plan.slots, SLOT_ROW)
         shape = (plan.slots, *layout.schedule.shape)
@@ -59,6 +60,7 @@ class Radio(Notes):
         self._listeners = Listeners.everyone(plan.problem.serving, plan.problem.noise_w, layout.subcarriers)
         self._ledger = ledger
         self._progress = progress
+        self._held = self.beams  #: what base stations would send if every user had data
         self._efficiency = np.zeros(self.sinr.shape) if scenario.time.link_adaptation == "nr" else None
         self._message_slots: dict[int, int] = {}  #: by base station, the slot of the message that it uses
         time = scenario.time
@@ -76,7 +78,7 @@ class Radio(Notes):
         if note.event == "transmit":
             station = fields["station"]
             users = self._plan.layout.users[station]
-            self.beams[:, users] = fields["beams"]
+            self._held[:, users] = fields["beams"]
             if self._efficiency is not None:
                 self._efficiency[:, users] = fields["efficiency"]
             self._message_slots.pop(station, None)
@@ -88,18 +90,23 @@ class Radio(Notes):
             super().__call__(time_ns, node, note)
 
     def sensed(self, slot: int) -> Mapping[str, Body]:
-        """What each node senses as a slot starts: the newest sounding, and its users' reports."""
+        """What each node senses as a slot starts: the newest sounding, and its users' reports and queues."""
         plan = self._plan
         sounded_slot, estimate = self._soundings.newest(slot)
         if sounded_slot != self._sounded_slot:
             self._sounded_slot = sounded_slot
             self._by_station = [estimate[:, index].copy() for index in range(estimate.shape[1])]
+        of_users = self._reports
+        if self.queues is not None:
+            self.queues.admit(slot * plan.slot_ns)
+            backlog_bits = self.queues.backlog_bits.repeat(plan.layout.streams_per_user)
+            of_users = of_users | {"backlog_bits": backlog_bits}
         stations = [
             {
                 "slot": slot,
                 "sounded_slot": sounded_slot,
                 "sounding": self._by_station[index],
-                **{name: values.take(users, axis=-1) for name, values in self._reports.items()},
+                **{name: values.take(users, axis=-1) for name, values in of_users.items()},
             }
             for index, users in enumerate(plan.layout.users)
         ]
@@ -110,13 +117,19 @@ class Radio(Notes):
     def score(self, slot: int) -> Real:
         """Score a slot that ends now. Returns (user,) what it delivered, in bit/s/Hz."""
         plan, layout = self._plan, self._plan.layout
-        self.sinr, interference_w = self._received(slot)
+        efficiency = self._efficiency
+        if self.queues is not None:
+            # Precoders stay while a base station computes or is down, but its queues can run empty.
+            waiting = (self.queues.backlog_bits > 0).repeat(layout.streams_per_user)
+            self.beams = self._held * waiting[:, None]
+            efficiency = None if efficiency is None else efficiency * waiting
+        self.sinr, interference_w = self._received(slot, efficiency)
         reports = {"interference_w": interference_w}
-        if self._efficiency is None:
-            rate = rates(self.sinr)
+        if efficiency is None:
+            rate = self._filled(rates(self.sinr))
         else:
-            sent, failed = self._efficiency > 0, self.sinr < threshold(self._efficiency)
-            rate = self._efficiency * ~failed
+            sent, failed = efficiency > 0, self.sinr < threshold(efficiency)
+            rate = self._filled(efficiency) * ~failed
             reports |= {"blocks": sent.sum(axis=0), "failures": failed.sum(axis=0)}
             if slot >= plan.warm_up_slots:
                 self.blocks += int(sent.sum())
@@ -129,6 +142,11 @@ class Radio(Notes):
         if slot >= plan.warm_up_slots:
             self.rates += reports["rate"]
             self.spent_w += squared(self.beams).sum(axis=0)
+        delivered: Real = reports["rate"].reshape(-1, layout.streams_per_user).sum(axis=1)
+        if self.queues is not None:
+            self.queues.serve(delivered * layout.slot_bits, (slot + 1) * plan.slot_ns)
+            if slot >= plan.warm_up_slots:
+                self.used_resources += int((self._with_power() >= 0).any(axis=2).sum())
 
         throughput_mbps, used = reports["rate"].sum() * self.width_mhz, self._message_slots.values()
         age_ms = (slot - sum(used) / len(used)) * layout.time.slot_ms if used else np.nan
@@ -141,10 +159,15 @@ class Radio(Notes):
                 self.kept[name][slot] = by_layer(schedule, values)
         self._progress(f"slot {slot + 1} of {plan.slots}: {throughput_mbps:.4g} Mb/s in total")
         self._reports = reports
-        delivered: Real = reports["rate"].reshape(-1, layout.streams_per_user).sum(axis=1)
         return delivered
 
-    def _received(self, slot: int) -> tuple[Real, Real]:
+    def _filled(self, rate: Real) -> Real:
+        """Of the `rate` (subcarrier, user) that streams have room for, what the queues fill."""
+        if self.queues is None:
+            return rate
+        return filled(rate, self.queues.backlog_bits / self._plan.layout.slot_bits)
+
+    def _received(self, slot: int, efficiency: Real | None) -> tuple[Real, Real]:
         """The SINR, and the noise plus other cells' interference, each (subcarrier, user)."""
         process, layout = self._plan.process, self._plan.layout
         sent = Transmission.of_users(self.beams, layout.serving, len(layout.power_w))
@@ -156,15 +179,17 @@ class Radio(Notes):
         # Nodes take each stream for a user, whose interference is that behind the receiver of its pilots.
         streams, scorer = sent.schedule, Scorer(process.matrices.true(slot), self._listeners)
         heard = scorer.receive(sent._replace(schedule=streams // layout.streams_per_user))
-        needed = None if self._efficiency is None else threshold(by_layer(streams, self._efficiency))
+        needed = None if efficiency is None else threshold(by_layer(streams, efficiency))
         sinr = by_user(streams, heard.sinr(needed), len(layout.serving))
         return sinr, heard.other_cells_w(process.receivers(slot).swapaxes(0, 1)).reshape(sinr.shape)
 
     def schedule(self) -> Index:
         """(bs, subcarrier, layer) the users on the air, or -1. A `fixed` schedule keeps its silent users."""
         layout = self._plan.layout
-        if SCHEDULERS[layout.time.scheduler].keeps_schedule:
-            return layout.schedule
+        return layout.schedule if SCHEDULERS[layout.time.scheduler].keeps_schedule else self._with_power()
+
+    def _with_power(self) -> Index:
+        layout = self._plan.layout
         return schedule_of(
             squared(self.beams).sum(-1) > 0, layout.serving, len(layout.power_w), layout.layers
         )

@@ -8,6 +8,7 @@ from beamhaul.engine.progress import Progress
 from beamhaul.engine.slots.plan import SlotPlan
 from beamhaul.engine.slots.radio import Radio
 from beamhaul.engine.slots.summary import summarise_slots
+from beamhaul.engine.slots.traffic import Perceived
 from beamhaul.results.result import Result
 from beamhaul.results.slots import SLOT_COLUMNS
 from scenarios.arrays import Real
@@ -47,8 +48,9 @@ class SlotRun:
     def result(self) -> Result:
         """Once it is `done`. The summary lacks what depends on the engine."""
         plan, radio, schedule = self._plan, self.radio, self.radio.schedule()
+        perceived = None if radio.queues is None else Perceived(plan, radio.queues)
         return Result(
-            summary=summarise_slots(plan, radio, self._network),
+            summary=summarise_slots(plan, radio, self._network, perceived),
             scenario=plan.scenario,
             problem=plan.problem.replace(schedule=schedule // plan.layout.streams_per_user, sinr_target=None),
             precoders=by_layer(schedule, radio.beams),
@@ -57,6 +59,7 @@ class SlotRun:
             messages=self._network.ledger,
             slots={name: radio.table[name] for name in SLOT_COLUMNS},
             slot_arrays=radio.kept,
+            files={} if perceived is None else perceived.table,
         )
 
 

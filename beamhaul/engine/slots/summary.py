@@ -11,32 +11,36 @@ from basestation.slots.scheduling import RATE_FLOOR
 from beamhaul.engine.constraints import SCALED
 from beamhaul.engine.slots.plan import SlotPlan
 from beamhaul.engine.slots.radio import Radio
-from beamhaul.results.edge import EDGE_PERCENTILE
+from beamhaul.engine.slots.traffic import Perceived
+from beamhaul.results.edge import user_figures
 from beamhaul.results.folders import FORMAT
 from beamhaul.results.gains import starved_users
 from beamhaul.results.messages import traffic
-from beamhaul.results.summaries import SlotSummary, Throughput
+from beamhaul.results.summaries import Bursty, SlotSummary, Throughput
 from scenarios.arrays import Real
 
 
 def _throughput(radio: Radio, user_mbps: Real, cells: int) -> Throughput:
     """The figures of users' throughputs (user,). In the geometric mean each has at least RATE_FLOOR."""
-    floor_mbps = RATE_FLOOR * radio.width_mhz
+    mean, edge, geometric_mean = user_figures(user_mbps, RATE_FLOOR * radio.width_mhz)
     return {
-        "mean_mbps": float(user_mbps.mean()),
-        "edge_mbps": float(np.percentile(user_mbps, EDGE_PERCENTILE)),
-        "geometric_mean_mbps": float(np.exp(np.log(np.maximum(user_mbps, floor_mbps)).mean())),
+        "mean_mbps": mean,
+        "edge_mbps": edge,
+        "geometric_mean_mbps": geometric_mean,
         "cell_mbps": float(user_mbps.sum() / cells),
         "jain_index": float(user_mbps.mean() ** 2 / ((user_mbps**2).mean() or 1.0)),
         "block_error_rate": radio.failures / max(radio.blocks, 1),
     }
 
 
-def summarise_slots(plan: SlotPlan, radio: Radio, network: Network) -> SlotSummary:
+def summarise_slots(
+    plan: SlotPlan, radio: Radio, network: Network, perceived: Perceived | None
+) -> SlotSummary:
     """All of the summary that does not depend on the engine."""
     problem, cells = plan.problem, len(plan.problem.power_w)
     counted_slots, duration_ns = plan.slots - plan.warm_up_slots, plan.slots * plan.slot_ns
     rates = radio.rates.reshape(-1, plan.layout.streams_per_user).sum(axis=1) / counted_slots
+    user_mbps = rates * radio.width_mhz
     antenna_power_w = (
         np.array([radio.spent_w[users].sum(axis=0) for users in plan.layout.users]) / counted_slots
     )
@@ -53,6 +57,7 @@ def summarise_slots(plan: SlotPlan, radio: Radio, network: Network) -> SlotSumma
         status = "deadline"
     else:
         status = "degraded" if common["incidents"] or radio.failed_solves else "completed"
+    bursty: Bursty = {} if perceived is None else perceived.summary(radio.used_resources)
     summary: SlotSummary = {
         "format": FORMAT,
         "kind": "slots",
@@ -61,8 +66,9 @@ def summarise_slots(plan: SlotPlan, radio: Radio, network: Network) -> SlotSumma
         "slots": plan.slots,
         "warm_up_slots": plan.warm_up_slots,
         "keep_slots": bool(radio.kept),
-        "throughput": _throughput(radio, rates * radio.width_mhz, cells),
-        "user_throughput_mbps": (rates * radio.width_mhz).tolist(),
+        "throughput": _throughput(radio, user_mbps, cells),
+        "user_throughput_mbps": user_mbps.tolist(),
+        **bursty,
         "starved_users": starved_users(rates),
         "unreachable_users": _unreachable(plan, radio),
         "iterations": None,
@@ -90,7 +96,12 @@ def summarise_slots(plan: SlotPlan, radio: Radio, network: Network) -> SlotSumma
     if plan.layout.time.link_adaptation != "nr":
         # Shannon's rate reaches every user.
         del summary["unreachable_users"]
-    summary["warnings"] += _warnings(plan, radio, summary)
+    if perceived is not None:
+        # A user who asks for little is not starved.
+        user_mbps = perceived.known_upt_mbps
+        summary["starved_users"] = starved_users(user_mbps) if user_mbps.size else 0
+        summary["warnings"] += perceived.warnings()
+    summary["warnings"] += _warnings(plan, radio, summary, user_mbps)
     return summary
 
 
@@ -112,7 +123,8 @@ def _faults(plan: SlotPlan) -> Iterator[tuple[int, str]]:
                 yield at_ns, f"{fault.node} was cut off"
 
 
-def _warnings(plan: SlotPlan, radio: Radio, summary: SlotSummary) -> Iterator[str]:
+def _warnings(plan: SlotPlan, radio: Radio, summary: SlotSummary, user_mbps: Real) -> Iterator[str]:
+    """`user_mbps` has the throughputs of all users or, with traffic, the UPT of those with a file."""
     backhaul, period_slots = summary["backhaul"], plan.scenario.time.period_slots
     if backhaul["skipped_updates"] and period_slots is not None:
         yield (
@@ -120,7 +132,7 @@ def _warnings(plan: SlotPlan, radio: Radio, summary: SlotSummary) -> Iterator[st
             f"{backhaul['skipped_updates']:,} were skipped. Raise time.period_slots or backhaul.rate_mbps, "
             "or send fewer bits."
         )
-    if backhaul["messages"] and backhaul["message_age_ms"] is None:
+    if backhaul["messages"] and backhaul["message_age_ms"] is None and user_mbps.size:
         across, who = (
             (" between sites", "site") if plan.layout.site_neighbours.any() else ("", "base station")
         )
@@ -136,10 +148,13 @@ def _warnings(plan: SlotPlan, radio: Radio, summary: SlotSummary) -> Iterator[st
             f"Out of reach: {unreachable} of {users} users. In most slots, even the whole budget with no "
             f"interference leaves them below the lowest MCS, which needs {10 * np.log10(LEAST_SINR):.1f} dB."
         )
-    if idle := sum(rate < RATE_FLOOR for rate in summary["user_rates"]):
+    if unserved := int((user_mbps < RATE_FLOOR * radio.width_mhz).sum()):
+        late = (
+            " A user's only file may have come too near the end of the run." if "traffic" in summary else ""
+        )
         yield (
-            f"{idle} of {users} users received nothing, or almost nothing. The geometric mean counts each of "
-            f"them with {RATE_FLOOR:g} bit/s/Hz."
+            f"{unserved} of {users} users received nothing, or almost nothing. The geometric mean counts "
+            f"each of them with {RATE_FLOOR:g} bit/s/Hz.{late}"
         )
     if radio.failed_solves:
         yield f"A solver failed in {radio.failed_solves:,} plans, which kept the last good precoders."

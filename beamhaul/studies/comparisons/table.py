@@ -13,14 +13,14 @@ from beamhaul.engine.progress import silent
 from beamhaul.report.verdict import entries_of, findings, ranked_groups
 from beamhaul.results.folders import FORMAT
 from beamhaul.results.intervals import INTERVAL, Estimate
-from beamhaul.results.metrics import KNOWN, REFERENCE, THROUGHPUTS
+from beamhaul.results.metrics import KNOWN, REFERENCE, THROUGHPUT, UPT, YARDSTICKS
 from beamhaul.results.statistics import COUNTED, Mean, difference, distinct, gain, ratio
 from beamhaul.results.study_summaries import merged_notes
 from beamhaul.results.summaries import ChoiceRow, ComparisonSummary, Pair, Ranking
 from beamhaul.studies.sweeps.grid import Grid
 from beamhaul.studies.sweeps.points import Point
 from beamhaul.studies.sweeps.rows import Row
-from beamhaul.studies.sweeps.standings import standings, throughput_samples
+from beamhaul.studies.sweeps.standings import samples_of, standings
 from beamhaul.studies.sweeps.tally import Warnings, needless
 from scenarios.arrays import Real
 
@@ -64,8 +64,9 @@ class Runs:
 
     def values(self, name: str, drops: range) -> Real:
         """One metric's sample, as `statistics` takes it: (drop,), or for the cell edge (drop, user)."""
-        if name in THROUGHPUTS:
-            return throughput_samples(self.rows, drops)[name]
+        for yardstick in YARDSTICKS:
+            if name in yardstick.metrics:
+                return samples_of(self.rows, drops, yardstick)[name]
         by_drop = {row.drop: row.metrics.get(name) for row in self.counted(drops)}
         return np.array([by_drop.get(drop) for drop in drops], dtype=np.float64)
 
@@ -128,11 +129,14 @@ def drop_rows(choices: Sequence[Runs]) -> list[dict[str, Any]]:
     return [line(row, choices[row.point].point) for row in rows]
 
 
-def user_throughputs(choices: Sequence[Runs], grid: Grid) -> dict[str, Real]:
-    """Over time, by choice: (drop, user) in Mb/s, with NaN where a drop is left out."""
+def user_throughputs(choices: Sequence[Runs], grid: Grid) -> dict[str, dict[str, Real]]:
+    """Over time, by column and by choice: (drop, user) in Mb/s, with NaN where a drop is left out."""
     if not grid.over_time:
         return {}
-    return {each.point.choice: each.values("edge_mbps", grid.drop_numbers) for each in choices}
+    return {
+        it.column: {each.point.choice: each.values(it.edge, grid.drop_numbers) for each in choices}
+        for it in (YARDSTICKS if grid.base.traffic.is_bursty else [THROUGHPUT])
+    }
 
 
 def _notes(runs: Runs, muted: set[str]) -> list[str]:
@@ -174,7 +178,7 @@ def _means(runs: Runs, drops: range) -> dict[str, Estimate]:
             mean = Mean(row.metrics[name] for row in rows)
             # One drop's counts stay whole numbers.
             value = mean.value if len(drops) > 1 else rows[0].metrics[name]
-            means[name] = Estimate.around(value, mean.ci95, KNOWN[name].least)
+            means[name] = Estimate.around(value, mean.ci95, KNOWN[name].least, KNOWN[name].most)
     return means
 
 
@@ -187,7 +191,7 @@ def _shares(
         return runs.values(name, drops)
 
     if baseline is not None:
-        measure = "geometric_mean_mbps"
+        measure = (UPT if runs.point.scenario.traffic.is_bursty else THROUGHPUT).geometric_mean
         floor = baseline.values(measure, drops)
         ideals = [each.values(measure, drops) for each in choices if each.point.protocol == REFERENCE]
         # The largest gain that a reference shows, and only if it is more than chance.

@@ -4,14 +4,14 @@ import math
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 
 from beamhaul.errors import InputError
-from beamhaul.results.metrics import THROUGHPUTS
+from beamhaul.results.metrics import GAINS
 from beamhaul.results.statistics import COUNTED
 from beamhaul.studies.sweeps.grid import Grid
 from beamhaul.studies.sweeps.points import Point
 from beamhaul.studies.sweeps.rows import Row
 
 TOLERANCE = 1e-4
-_RATES = ("weighted_sum_rate", "delivered_rate", *THROUGHPUTS)
+_RATES = ("weighted_sum_rate", "delivered_rate", *GAINS)
 _COSTS = ("wire_bytes", "latency_s", "station_load_mbps")
 
 #: Computes the row of each point and drop, in any order.
@@ -110,7 +110,7 @@ def _first_difference(old: Row, new: Row, names: Iterable[str]) -> str | None:
         if name in old.metrics and name in new.metrics:
             before, now = old.metrics[name], new.metrics[name]
             # A user with next to nothing has only rounding errors.
-            noise = 1e-9 * old.metrics["mean_mbps"] if name in THROUGHPUTS else 0.0
+            noise = 1e-9 * old.metrics["mean_mbps"] if name in GAINS else 0.0
             if not math.isclose(before, now, rel_tol=TOLERANCE, abs_tol=noise):
                 return f"had {name} = {before:.6g}, and now has {now:.6g}"
     return None

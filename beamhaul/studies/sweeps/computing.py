@@ -6,6 +6,7 @@ from collections.abc import Generator, Iterator, Mapping
 from contextlib import closing
 from dataclasses import dataclass, field
 from datetime import timedelta
+from pathlib import Path
 
 from backhaul.transport import whereabouts
 from beamhaul.engine.cluster.session import ray_session
@@ -15,6 +16,7 @@ from beamhaul.studies.sweeps.dispatch import Dispatcher, examine_hosts
 from beamhaul.studies.sweeps.grid import Grid, positive_count
 from beamhaul.studies.sweeps.rows import Row, check_files, compute_row, file_digest
 from beamhaul.studies.sweeps.tally import Warnings
+from scenarios.files.contents import reading
 
 
 @dataclass
@@ -70,11 +72,12 @@ class Workers:
 
 
 def file_digests(grid: Grid, progress: Progress) -> dict[str, str]:
-    """The SHA-256 of each channel file that the grid reads."""
+    """The SHA-256 of each file of channels or traffic that the grid reads."""
     digests = {}
-    for file in sorted({point.scenario.channel.file or "" for point in grid.points} - {""}):
+    for file in sorted({path for point in grid.points for path in point.scenario._files.values()}):
         progress(f"reading {file}")
-        digests[file] = file_digest(file)
+        with reading(Path(file)):
+            digests[file] = file_digest(file)
     return digests
 
 

@@ -43,7 +43,7 @@ def examine_hosts(digests: Mapping[str, str], session: Session) -> Iterator[str]
                 continue
             raise RunError(f"{host} cannot run beamhaul. Install its dependencies there.\n{error}") from error
         if faults:
-            raise InputError(f"channel.file: on {host}, {faults[0]}. Copy it to that path on every host.")
+            raise InputError(f"On {host}, {faults[0]}. Copy it to that path on every host.")
         # beamhaul itself is shipped, so whether it is installed there does not matter.
         if others := version_differences(theirs | {"beamhaul": versions()["beamhaul"]}):
             yield f"Last digits can depend on which host computes a row: {host} has {others}."
@@ -117,7 +117,7 @@ class Dispatcher:
     def _launch(self, workers: int) -> None:
         while len(self._flying) < workers and (places := self._next_places()):
             scenarios = {point: self._grid.points[point].scenario for point, _ in places}
-            files = {each.channel.file for each in scenarios.values()}
+            files = {path for each in scenarios.values() for path in each._files.values()}
             digests = {path: each for path, each in self._digests.items() if path in files}
             own = {point: it for point in scenarios if (it := self._grid.points[point].algorithm).is_own}
             batch = Batch(places, scenarios, digests, source_digest(), self._grid.keep, own)

@@ -180,17 +180,18 @@ def _difference(stored: dict[str, Any], grid: Grid, digests: Mapping[str, str]) 
         return f"with other --algorithms, among {', '.join(names)}"
     for values, point in zip(stored["points"], asked, strict=True):
         before = _by_key(Scenario(**values).resolved(), stored["channel_files"])
-        now = _by_key(point.scenario, digests)
+        now, files = _by_key(point.scenario, digests), point.scenario._files
         for key, value in before.items():
-            if value != now[key] and key != "channel.file":
+            if value != now[key] and key not in files:
                 return f"with {key} = {cell(value)}, not {cell(now[key])}"
-        if before["channel.file"] != now["channel.file"]:
-            return f"of a channel file with other contents than {point.scenario.channel.file} has now"
+        for key, path in files.items():
+            if before[key] != now[key]:
+                return f"of a {key.replace('.', ' ')} with other contents than {path} has now"
     return None
 
 
 def _by_key(scenario: Scenario, digests: Mapping[str, str]) -> dict[str, Any]:
-    """A channel file is known by its contents, and a user's algorithm by its rows, so both may move."""
+    """A file of data is known by its contents, and a user's algorithm by its rows, so both may move."""
     found: dict[str, Any] = {}
     for name, value in scenario.model_dump(mode="json").items():
         found |= (
@@ -200,7 +201,5 @@ def _by_key(scenario: Scenario, digests: Mapping[str, str]) -> dict[str, Any]:
         )
     del found["algorithm.tuning"]
     found |= {f"algorithm.tuning.{name}": value for name, value in scenario.algorithm.tuning or Tuning()}
-    return found | {
-        "channel.file": digests.get(found["channel.file"]),
-        "algorithm.name": label_of(found["algorithm.name"]),
-    }
+    found |= {key: digests.get(path) for key, path in scenario._files.items()}
+    return found | {"algorithm.name": label_of(found["algorithm.name"])}

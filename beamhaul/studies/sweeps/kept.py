@@ -18,7 +18,7 @@ from numpy.typing import NDArray
 
 from beamhaul.errors import InputError
 from beamhaul.results.result import Result, user_columns
-from beamhaul.results.tables import cell
+from beamhaul.results.tables import cell, number_cell
 
 #: The arrays of one row, by name, under each kind that is kept.
 Kept = dict[str, dict[str, NDArray[Any]]]
@@ -101,9 +101,8 @@ def user_lines(
     cells = [[cell(value) for value in each.values()] for each in settings]
     for point, drop, arrays in rows:
         empty = [None] * len(arrays["user"])
-        for values in zip(
-            *(arrays[name].tolist() if name in arrays else empty for name in columns), strict=True
-        ):
+        numbers = (map(number_cell, arrays[name]) if name in arrays else empty for name in columns)
+        for values in zip(*numbers, strict=True):
             yield drop, *cells[point], *values
 
 

@@ -5,7 +5,7 @@ from pathlib import Path
 from typing import Any
 
 from beamhaul.results.drafts import clear_away, whole_file
-from beamhaul.results.metrics import ALWAYS, GAINS, SWEPT
+from beamhaul.results.metrics import ALWAYS, GAIN_NAMES, SWEPT
 from beamhaul.results.statistics import COUNTED
 from beamhaul.results.summaries import GridPoint
 from beamhaul.results.tables import cell, write_csv
@@ -53,7 +53,7 @@ def _summaries(grid: Grid, journal: Journal, tallies: list[Tally], names: list[s
     summaries = []
     for point, tally, (means, baseline) in zip(grid.points, tallies, found, strict=True):
         if point.scenario.over_time:
-            summary = tally.summary([*names, *GAINS.values()], means)
+            summary = tally.summary([*names, *GAIN_NAMES], means)
             summary["baseline"] = None if baseline is None else grid.points[baseline].choice
         else:
             summary = tally.summary(names, means)

@@ -54,7 +54,7 @@ class Batch(NamedTuple):
 
     places: list[tuple[int, int]]  #: point and drop
     scenarios: dict[int, Scenario]  #: by point
-    digests: Mapping[str, str]  #: of the channel files, by path
+    digests: Mapping[str, str]  #: of the files of channels and traffic, by path
     source: str  #: the digest of the driver's code
     keep: Sequence[str] = ()
     own: Mapping[int, Contract] = {}  #: by point, a user's algorithm with its code
@@ -123,7 +123,7 @@ def check_files(digests: Mapping[str, str], host: str) -> None:
 
 
 def examine_host(digests: Mapping[str, str]) -> tuple[dict[str, str | None], list[str]]:
-    """This host's versions, and what is wrong with its channel files."""
+    """This host's versions, and what is wrong with its files."""
     return versions(), file_faults(digests)
 
 

@@ -14,8 +14,8 @@ from beamhaul.studies.sweeps.points import Point, label
 from beamhaul.studies.sweeps.rows import Row
 
 _MAX_WARNINGS = 30
-#: A warning that judges the rate of one run, up to where its details begin.
-_APPRAISAL = re.compile(r"(against the baseline|near these precoders).*")
+#: A warning that judges the outcome of one run, up to where its details begin.
+_APPRAISAL = re.compile(r"(against the baseline|near these precoders|Queues grow|Too few files).*")
 
 
 class Tally:
@@ -45,7 +45,7 @@ class Tally:
     def means(self) -> dict[str, Estimate]:
         """By metric. One that some averaged row lacks has no mean."""
         return {
-            name: Estimate.around(mean.value, mean.ci95, KNOWN[name].least)
+            name: Estimate.around(mean.value, mean.ci95, KNOWN[name].least, KNOWN[name].most)
             for name, mean in self._means.items()
             if mean.count == self.drops
         }
@@ -113,7 +113,7 @@ class Warnings:
             self.tell([text], scheme=text)
 
     def tell_of(self, row: Row, point: Point) -> None:
-        """A row's warnings, and why it failed if it did. One that judges the rate says which run it means."""
+        """A row's warnings, and why it failed if it did. One that judges the run says which run it means."""
         of_choice = f" of {point.choice}" if "choice" in point.settings else ""
         for text in [f"Drop {row.drop}{of_choice} failed: {row.cause}"] if row.cause else row.warnings:
             if _APPRAISAL.search(text):
