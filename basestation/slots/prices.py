@@ -10,6 +10,7 @@ by the chance that they have not, and the guess makes up the rest.
 """
 
 import math
+from collections.abc import Iterator
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -19,7 +20,7 @@ from basestation.slots.herding import Herding
 from basestation.slots.messages import PriceUpdate, as_bits, spread
 from basestation.slots.station import Received, StationNode, Step
 from basestation.tuning import Tuning
-from scenarios.arrays import Complex, Real, ratio
+from scenarios.arrays import Complex, Mask, Real, ratio
 
 
 @dataclass
@@ -87,18 +88,28 @@ def announce(station: StationNode, step: Step) -> None:
     """Send the peers the prices of the users that this step serves, unless those will have finished."""
     if not station.peers:
         return
-    served = step.price > 0
-    if station.layout.has_queues:
-        served &= station.cell.backlog.lasting(_oldest_slots(station))
-    sent = station.layout.agreement.terms(step.price[served])
-    station.send(station.peers, PriceUpdate(station.slot, as_bits(served), sent))
+    for peers, lasting in _audiences(station):
+        served = (step.price > 0) & lasting
+        sent = station.layout.agreement.terms(step.price[served])
+        station.send(peers, PriceUpdate(station.slot, as_bits(served), sent))
     if step.precoders.any():
         station.memory.transmitted_slot = station.slot
 
 
-def _oldest_slots(station: StationNode) -> int:
-    """The age of the oldest message in use. Its own should take as long."""
-    return max((it.age_slots for it in station.received.values()), default=0)
+def _audiences(station: StationNode) -> Iterator[tuple[list[int], Mask]]:
+    """Groups of peers, each with the own users (K,) who will still have data when a message reaches it."""
+    backlog, is_near = station.cell.backlog, station.layout.site_neighbours[station.index]
+    if not station.layout.has_queues:
+        yield station.peers, backlog.waiting
+        return
+    for near in (True, False):
+        if peers := [peer for peer in station.peers if is_near[peer] == near]:
+            yield peers, backlog.lasting(_oldest_slots(station, peers))
+
+
+def _oldest_slots(station: StationNode, peers: list[int]) -> int:
+    """The age of the oldest message in use from some peers. Its own should take as long to reach them."""
+    return max((it.age_slots for peer, it in station.received.items() if peer in peers), default=0)
 
 
 def _insists(station: StationNode, memory: _Memory) -> bool:
@@ -110,7 +121,7 @@ def _insists(station: StationNode, memory: _Memory) -> bool:
     longest_slots = station.layout.tuning.longest_silence * station.layout.time.fairness_window_slots
     silent_slots = station.slot - max(memory.transmitted_slot, station.cell.backlog.empty_slot)
     if station.cell.scheduler.evens_out and silent_slots > longest_slots:
-        memory.insists_until_slot = station.slot + 1 + _oldest_slots(station)
+        memory.insists_until_slot = station.slot + 1 + _oldest_slots(station, station.peers)
     return station.slot <= memory.insists_until_slot
 
 

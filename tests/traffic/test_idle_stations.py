@@ -97,6 +97,19 @@ def test_no_price_protects_a_user_who_will_have_finished_when_it_arrives(tmp_pat
     assert long.user_rates[0] < 0.99 * without.user_rates[0]
 
 
+def test_a_slow_backhaul_does_not_keep_a_short_files_price_from_the_other_sectors(tmp_path):
+    channel = fading(60)
+    channel[:, SERVING == 0, 1:] = 0
+    site = {"network.sites": [0, 0, 1], "backhaul.within_site": "ideal"}
+    without, with_file = (
+        on_file(tmp_path, channel, "wmmse:peer", 20, site | trace(tmp_path, [(0, 0, ENDLESS), *more]))
+        for more in ([], [(30, 3, 100)])
+    )
+    assert with_file.files["finished_s"][1] < 0.045
+    assert first_difference(without, with_file, station=0) == 31
+    assert with_file.slot_arrays["rate"][31, 0].sum() < 0.99 * without.slot_arrays["rate"][31, 0].sum()
+
+
 @pytest.mark.parametrize("choice", CHOICES)
 def test_others_learn_of_a_queue_only_from_messages(tmp_path, choice):
     # Cell 0 hears nothing of the others, whose users hear it.
