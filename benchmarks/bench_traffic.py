@@ -12,7 +12,7 @@ from benchmarks.harness import Figure
 
 DROPS = range(3)
 #: By network: the traffic offered per user.
-LOADS_MBPS = {"small": (4.5, 8.5, 11), "urban-21-ftp": (0.75, 2, 3)}
+LOADS_MBPS = {"small": (4.5, 8.5, 11), "urban-21-ftp": (0.9, 2.4, 3.4)}
 NONE, SITE, IDEAL = ("wmmse:none", 5), ("wmmse:peer:neighbours=site", 5), ("wmmse:ideal", 5)
 RIVALS = [("slnr:none", 5), ("rzf:none", 5)]
 COORDINATED = [(f"wmmse:{protocol}", delay_ms) for protocol in ("peer", "guided") for delay_ms in (5, 50)]
