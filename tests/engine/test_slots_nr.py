@@ -38,13 +38,14 @@ def test_it_settles_at_one_failed_block_in_ten(choice):
     assert np.isin(rate, [0, *EFFICIENCIES]).all() and (rate <= np.log2(1 + sinr / 10**0.2) + 1e-12).all()
 
 
-def test_a_user_whose_offset_bars_every_block_is_tried_again():
+@pytest.mark.parametrize("has_data", [True, False])
+def test_a_user_whose_offset_bars_every_block_is_tried_again_unless_it_is_idle(has_data):
     loop, sinr = OuterLoop(1, 1, Tuning()), np.array([[2 * LEAST_SINR]])
     while loop.efficiency(sinr).any():
-        loop.learn(np.ones(1), np.ones(1))
+        loop.learn(np.ones(1), np.ones(1), np.array([True]))
     for _ in range(120):
-        loop.learn(np.zeros(1), np.zeros(1))
-    assert loop.efficiency(sinr) >= LOWEST
+        loop.learn(np.zeros(1), np.zeros(1), np.array([has_data]))
+    assert (loop.efficiency(sinr) >= LOWEST) == has_data
 
 
 @pytest.mark.parametrize("link_adaptation", ["nr", "ideal"])

@@ -43,7 +43,9 @@ def examine_hosts(digests: Mapping[str, str], session: Session) -> Iterator[str]
                 continue
             raise RunError(f"{host} cannot run beamhaul. Install its dependencies there.\n{error}") from error
         if faults:
-            raise InputError(f"On {host}, {faults[0]}. Copy it to that path on every host.")
+            raise InputError(
+                f"traffic.trace or channel.file: on {host}, {faults[0]}. Copy it to that path on every host."
+            )
         # beamhaul itself is shipped, so whether it is installed there does not matter.
         if others := version_differences(theirs | {"beamhaul": versions()["beamhaul"]}):
             yield f"Last digits can depend on which host computes a row: {host} has {others}."
