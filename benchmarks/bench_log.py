@@ -32,6 +32,8 @@ def peaks_bytes(out: Path) -> tuple[int, int, int]:
 
 
 def measure() -> Iterator[Figure]:
+    # Compiling would raise the peak of the run, and hide that of writing.
+    beamhaul.run(settings=RING | {"network.cells": 3}, engine="local")
     with tempfile.TemporaryDirectory() as folder:
         count, run_bytes, all_bytes = apart(peaks_bytes, Path(folder, "ring"))
     detail = f"{count:,} transmissions, {all_bytes / 1e6:.0f} against {run_bytes / 1e6:.0f} MB"

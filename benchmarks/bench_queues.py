@@ -8,7 +8,7 @@ from benchmarks.bench_slots import drop, settings
 from benchmarks.harness import Figure, apart, peak_bytes
 
 SLOTS = 1000
-#: Half of the resources in use; and so many small files that the queues hold a million after 10,000 slots.
+#: Half of the resources in use; and so many small files that 10,000 slots bring over a million.
 STEADY = {"model": "ftp3", "size_mb": 0.1, "offered_mbps": 8.5}
 OVERLOADED = {"model": "ftp3", "size_mb": 0.001, "offered_mbps": 45}
 
@@ -16,6 +16,7 @@ OVERLOADED = {"model": "ftp3", "size_mb": 0.001, "offered_mbps": 45}
 def measure() -> Iterator[Figure]:
     """`peer` on the small network, each run in a process of its own."""
     for name, traffic in (("steady", STEADY), ("overloaded", OVERLOADED)):
+        apart(_run, traffic, 150)  # Compiling takes more memory than a run, and would hide its growth.
         (short_s, short_bytes, few), (long_s, long_bytes, many) = (
             apart(_run, traffic, slots) for slots in (SLOTS, 10 * SLOTS)
         )

@@ -63,6 +63,7 @@ def measure() -> Iterator[Figure]:
         share = geometric_mean(rates) / geometric_mean(plain)
         yield Figure(f"{protocol}: geometric-mean rate over NumPy's", share, at_least=0.97)
     for protocol in ("guided", "peer"):
+        ours(drop(0), protocol)  # Compiling takes more memory than a run, and would hide its growth.
         (short_s, short_bytes), (long_s, long_bytes) = (
             apart(_cost, protocol, n) for n in (SLOTS, 10 * SLOTS)
         )
