@@ -25,6 +25,7 @@ nav:
           - protocols.md
           - backhaul.md
           - slots.md
+          - traffic.md
           - channels.md
           - csi.md
           - gains.md
