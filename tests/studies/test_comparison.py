@@ -53,6 +53,15 @@ def test_a_key_without_effect_is_pointed_out_only_if_no_choice_uses_it():
     assert "backhaul.term_bits has no effect" in said and "csi_bits" not in said
 
 
+def test_a_key_that_a_choice_names_is_pointed_out_only_for_that_choice():
+    choices = "slnr,zf:none:neighbours=1,wmmse:peer:neighbours=1"
+    settings = {"algorithm.neighbours": 2, "algorithm.probe": False}
+    asked = {"algorithms": choices, "settings": settings, "drops": 1, "engine": "local"}
+    for summary in (beamhaul.compare("rayleigh", **asked).summary, beamhaul.sweep("rayleigh", **asked)):
+        (said,) = (text for text in summary["warnings"] if "no effect" in text)
+        assert "algorithm.neighbours has no effect on zf " in said
+
+
 def test_a_problem_is_compared_as_it_is():
     problem = rayleigh(cells=2, antennas=3)
     comparison = beamhaul.compare(problem, "mrt,zf", engine="local")

@@ -304,4 +304,4 @@ def test_the_trial_drop_keeps_the_users_targets_and_adds_none():
         settings = small | {"algorithm.name": "duality", "algorithm.sinr_target_db": [1, 2]}
         beamhaul.sweep(settings=settings, drops=2)
     rates = small | {"algorithm.name": "power-rates", "algorithm.rate_target": 1}
-    assert try_points(build_grid("paper", rates, {}, 1), lambda text: None) == [[]]
+    assert list(try_points(build_grid("paper", rates, {}, 1), lambda text: None).values()) == [[]]

@@ -81,7 +81,7 @@ def tabulate(choices: Sequence[Runs], grid: Grid) -> ComparisonSummary:
         for runs, standing in zip(choices, found, strict=True)
     ]
     names = [name for name in KNOWN if any(name in each for each in estimates)]
-    ran = [[text for row in each.rows for text in row.warnings] for each in choices if each.folder]
+    ran = {it.point.choice: [text for row in it.rows for text in row.warnings] for it in choices if it.folder}
     notes = [_notes(each, needless(ran, grid.points)) for each in choices]
     rows = []
     for runs, means, texts in zip(choices, estimates, notes, strict=True):

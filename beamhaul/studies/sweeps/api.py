@@ -124,9 +124,9 @@ def sweep(
 
 
 def _sweep_into(out: Path, grid: Grid, pool: Workers, progress: Progress, remedy: str) -> Sweep:
-    by_scheme = try_points(grid, progress)
-    warnings = Warnings(progress, needless(by_scheme, grid.points))
-    warnings.tell(text for texts in by_scheme for text in texts)
+    by_choice = try_points(grid, progress)
+    warnings = Warnings(progress, needless(by_choice, grid.points))
+    warnings.tell(text for texts in by_choice.values() for text in texts)
     work = _Work(out, pool, file_digests(grid, progress), warnings, progress, remedy)
     try:
         with claimed(out, grid, work.digests, partial(work.check, grid)) as (definition, numbers, _):

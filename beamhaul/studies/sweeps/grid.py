@@ -199,7 +199,7 @@ def needed_kinds(points: Iterable[Point]) -> tuple[str, ...]:
     return ("users",) if any(point.scenario.over_time for point in points) else ()
 
 
-def try_points(grid: Grid, progress: Progress) -> list[list[str]]:
+def try_points(grid: Grid, progress: Progress) -> dict[str, list[str]]:
     """Prepare one drop of every point, which finds the bad input that needs a channel.
 
     Returns the warnings of each choice.
@@ -225,7 +225,7 @@ def try_points(grid: Grid, progress: Progress) -> list[list[str]]:
         else:
             with naming(point.settings, *_bracketed(grid.vary)):
                 raise refusals[0]
-    return list(warnings.values())
+    return dict(warnings)
 
 
 def _bracketed(vary: Mapping[str, list[Any]]) -> Iterator[str]:

@@ -74,18 +74,23 @@ class Tally:
         return cast(GridPoint, {**point, **metrics})
 
 
-def needless(by_scheme: Iterable[Iterable[str]], points: Iterable[Point]) -> set[str]:
+def needless(by_choice: Mapping[str, Iterable[str]], points: Iterable[Point]) -> set[str]:
     """The warnings that a key has no effect on one scheme, where it has an effect on another in the study.
 
     A key that a choice names is meant for that choice, so its warning is needed.
     """
     unused = [
-        {text: found[1] for text in texts if (found := re.match(r"(\S+) has no effect on ", text))}
-        for texts in by_scheme
+        (choice, found[1], text)
+        for choice, texts in by_choice.items()
+        for text in texts
+        if (found := re.match(r"(\S+) has no effect on ", text))
     ]
-    by_none = set.intersection(*(set(each.values()) for each in unused)) if unused else set()
-    needed = by_none | {f"algorithm.{key}" for point in points for key in point.keys}
-    return {text for each in unused for text, key in each.items() if key not in needed}
+    ignoring = Counter(key for _, key in {(choice, key) for choice, key, _ in unused})
+    named = {(point.choice, f"algorithm.{key}") for point in points for key in point.keys}
+    needed = {
+        text for choice, key, text in unused if ignoring[key] == len(by_choice) or (choice, key) in named
+    }
+    return {text for _, _, text in unused} - needed
 
 
 class Warnings:
