@@ -82,7 +82,8 @@ def tabulate(choices: Sequence[Runs], grid: Grid) -> ComparisonSummary:
     ]
     names = [name for name in KNOWN if any(name in each for each in estimates)]
     ran = {it.point.choice: [text for row in it.rows for text in row.warnings] for it in choices if it.folder}
-    notes = [_notes(each, needless(ran, grid.points)) for each in choices]
+    muted = needless(ran, grid.points)
+    notes = [_notes(each, muted) for each in choices]
     rows = []
     for runs, means, texts in zip(choices, estimates, notes, strict=True):
         metrics = _columns(means, names, INTERVAL if len(drops) > 1 else ())
