@@ -43,7 +43,7 @@ class Transfer(NamedTuple):
     target: str
     payload_bytes: int
     wire_bytes: int
-    sent_s: float  #: when it joined the link's queue
+    sent_s: float  #: when it joined the link's queue; for bulk data, when it came first in that
     arrived_s: float | None
     outcome: Outcome
 
@@ -90,7 +90,11 @@ class Ledger(Sequence[Transfer]):
 
     def totals(self) -> dict[str, Any]:
         """Transmissions and bytes so far: in all, by kind of message, and by direction of link."""
-        return self._totals.plus(np.frombuffer(bytes(self._open), RECORD), self.routes).summary(self.routes)
+        return self._all().summary(self.routes)
+
+    def wire_bytes_by_route(self) -> dict[Route, int]:
+        """Of the rows so far."""
+        return dict(zip(self.routes, self._all().counts[:, -1].tolist(), strict=True))
 
     def wire_bytes_before(self, times_s: ArrayLike) -> list[int]:
         """For each time, the bytes of the rows that were sent before it."""
@@ -150,6 +154,9 @@ class Ledger(Sequence[Transfer]):
             self._open += block
             if len(self._open) == _BLOCK_BYTES:
                 self._close_block()
+
+    def _all(self) -> Totals:
+        return self._totals.plus(np.frombuffer(bytes(self._open), RECORD), self.routes)
 
     def _close_block(self) -> None:
         block = bytes(self._open)

@@ -40,23 +40,33 @@ class Link:
         #: Transmissions that arrive from then on are acknowledged. A link that cannot lose anything needs
         #: no acknowledgements, and so the message log up to a fault is that of a run without it.
         self.acknowledged_from_ns = 0 if line.loss or settings.acknowledge else self._first_fault_ns
-        self._random = random.Random(f"{seed}/{source}>{target}") if line.loss or line.jitter_ns else None
-        self._free_ns = 0
-        self._last_arrival_ns = 0
+        self._lanes = (
+            [_Lane(f"{seed}/{source}>{target}{name}") for name in ("", " bulk")]
+            if line.loss or line.jitter_ns
+            else []
+        )
+        self.free_ns = 0  #: when it has sent all but bulk data
+        self.queued_ns = 0  #: the sending time of all that it has been given so far, bulk data aside
         #: By origin, target and kind: the newest update, when it joined the queue, and when it has left.
         self.updates: dict[tuple[str, str, str], tuple[Send, int, int]] = {}
 
     def transmit(self, now_ns: int, size_bytes: int) -> tuple[int, int, bool]:
         """Queue a transmission. Returns when its last byte leaves, when that is due, and if it survives."""
+        start_ns, sending_ns = max(now_ns, self.free_ns), self.line.sending_ns(size_bytes)
+        self.free_ns = start_ns + sending_ns
+        self.queued_ns += sending_ns
+        return self.cross(start_ns, self.free_ns)
+
+    def cross(self, start_ns: int, left_ns: int, is_bulk: bool = False) -> tuple[int, int, bool]:
+        """The same three, for a transmission that is sent between those times."""
         line = self.line
-        start_ns = max(now_ns, self._free_ns)
-        self._free_ns = left_ns = start_ns + line.sending_ns(size_bytes)
         arrival_ns = left_ns + line.latency_ns
         survives = True
-        if self._random is not None:
-            arrival_ns += round(self._random.random() * line.jitter_ns)
-            self._last_arrival_ns = arrival_ns = max(arrival_ns, self._last_arrival_ns)
-            survives = self._random.random() >= line.loss
+        if self._lanes:
+            lane = self._lanes[is_bulk]
+            arrival_ns += round(lane.random.random() * line.jitter_ns)
+            lane.last_arrival_ns = arrival_ns = max(arrival_ns, lane.last_arrival_ns)
+            survives = lane.random.random() >= line.loss
         if survives and arrival_ns >= self._first_fault_ns:
             sender_down, cut, receiver_down = self._outages
             survives = not (
@@ -65,6 +75,14 @@ class Link:
                 or overlaps(receiver_down, arrival_ns - (left_ns - start_ns), arrival_ns)
             )
         return left_ns, arrival_ns, survives
+
+
+class _Lane:
+    """The jitter and losses of bulk data, or of all else. They are apart, so neither moves the other's."""
+
+    def __init__(self, seed: str) -> None:
+        self.random = random.Random(seed)
+        self.last_arrival_ns = 0
 
 
 def patience_ns(topology: Topology, settings: BackhaulSettings, largest_bytes: Mapping[str, int]) -> int:

@@ -26,6 +26,8 @@ class Send(NamedTuple):
     kind: str
     round: int
     payload: bytes
+    #: For bulk data, which travels behind all else: its size. `payload` then only stands for its headers.
+    bulk_bytes: int | None = None
 
 
 class Note(NamedTuple):
@@ -100,6 +102,10 @@ class Node:
         """Send each target its own copy."""
         payload = encode(message)
         self._sends += [Send(self.busy_ns, each, message.kind, message.round, payload) for each in targets]
+
+    def send_bulk(self, target: str, header: Typed, size_bytes: int) -> None:
+        """Send data that is known by its size alone. The target gets the `header`."""
+        self._sends.append(Send(self.busy_ns, target, header.kind, header.round, encode(header), size_bytes))
 
     def observe(self, event: str, **fields: Any) -> None:
         """Show the observer something. Arrays must not be changed afterwards."""

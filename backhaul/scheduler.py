@@ -94,7 +94,7 @@ class Scheduler:
         """Forget what has not happened yet."""
         # Both refer back to this scheduler. In such a cycle the channels of one run would outlive many more.
         self._clock.clear()
-        self._network.deliver, self._network.announce = lambda origin, message: None, None
+        self._network.close()
 
     def crashed(self) -> dict[str, Outage]:
         """After the run: the nodes that had not finished and were down at its end, with that outage."""

@@ -117,6 +117,13 @@ class Topology:
         """The neighbour on the least-latency path."""
         return destination if self.is_mesh else self.towards(destination)[here]
 
+    def route(self, origin: str, destination: str) -> list[tuple[str, str]]:
+        """The links that a message takes, each as its source and its target."""
+        hops = []
+        while origin != destination:
+            hops.append((origin, origin := self.next_hop(origin, destination)))
+        return hops
+
     def towards(self, destination: str) -> Mapping[str, str]:
         """Each node's next hop, nearest node first. Ties go to fewer hops, then to the earlier name."""
         if destination not in self._routes:

@@ -119,8 +119,8 @@ class Switch:
                 return False
             case ["reply", headers, notes, *rest]:
                 sends = [
-                    Send._make([*header, frame.bytes])
-                    for header, frame in zip(headers, frames[1:], strict=True)
+                    Send._make([*header, frame.bytes, bulk_bytes])
+                    for (*header, bulk_bytes), frame in zip(headers, frames[1:], strict=True)
                 ]
                 self._replies[name].append(Reply(sends, [Note(*note) for note in notes], *rest))
         return True
@@ -179,7 +179,8 @@ def serve(ticket: Ticket, program: Callable[[Node], Program], compute_ns: int | 
                     case _:
                         pickled = _pickled(program, ticket.frame_limit_bytes // 2)
                         sends, *rest = Reply(notes=[Note(0, "saved", {"program": pickled})])
-                send(pack(["reply", [each[:-1] for each in sends], *rest]), *(each.payload for each in sends))
+                headers = [(*each[:-2], each.bulk_bytes) for each in sends]
+                send(pack(["reply", headers, *rest]), *(each.payload for each in sends))
     finally:
         context.destroy(linger=0)
 
