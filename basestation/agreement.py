@@ -13,9 +13,9 @@ from scenarios.normalised.streams import Goal
 COORDINATOR = "coordinator"
 
 
-def station_name(index: int) -> str:
-    """The node name of a station."""
-    return f"bs{index}"
+def node_name(index: int, is_site: bool = False) -> str:
+    """That of a base station, or of a site that is one node."""
+    return f"site{index}" if is_site else f"bs{index}"
 
 
 @dataclass(frozen=True)
@@ -33,6 +33,10 @@ class Agreement:
     def budgeted(self) -> bool:
         """Whether budgets bind."""
         return self.settings.budgets_bind(self.goal)
+
+    def name(self, station: int) -> str:
+        """A base station's name as a node."""
+        return node_name(station, self.settings.cluster == "site")
 
     def csi(self, channels: Complex) -> Numbers:
         """Channel vectors for a message, at `csi_bits`."""

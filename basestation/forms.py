@@ -25,6 +25,7 @@ class Brief:
         self.settings = agreement.settings
         self.watch = watch
         self.noise_w: Real = known.noise_w[known.schedule]  #: (bs, subcarrier, layer) at each layer's user
+        self.is_joint = known.cluster is not None  #: whether `streams` lacks helpers that the schedule has
         self._known = known
         self._streams = streams
 

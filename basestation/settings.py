@@ -2,7 +2,7 @@
 
 from typing import Any, Literal
 
-from pydantic import Field, NonNegativeFloat, NonNegativeInt
+from pydantic import Field, NonNegativeFloat, NonNegativeInt, PositiveInt
 
 from basestation.tuning import Tuning
 from scenarios.normalised.streams import Goal
@@ -22,7 +22,11 @@ class AlgorithmSettings(Settings):
     """How nodes cooperate. Each algorithm has its default. `guided` and `ideal` need `time.slots`."""
     neighbours: NonNegativeInt | Literal["site"] | None = None
     """Each base station coordinates with this many others, and with any that choose it. With `site` it
-    coordinates only within its site. Default: all."""
+    coordinates only within its site. With `cluster = "site"` it counts sites. Default: all."""
+    cluster: PositiveInt | Literal["all", "site", "file"] = 1
+    """Who sends a user's streams. 1 is its serving station alone. A larger number adds the next strongest by
+    large-scale gain, or else by mean power, and `all` adds every one. `site` makes each site one node, whose
+    sectors send jointly. `file` takes the problem's array `cluster`."""
     solver: Literal["auto", "ecos", "clarabel", "structured"] = "auto"
     """The solver of the convex subproblems, for algorithms that have them: the structured solver, or the
     conic solver ECOS or Clarabel."""
@@ -61,6 +65,11 @@ class AlgorithmSettings(Settings):
     tuning: Tuning | None = None
     """Over time: the constants of the schemes, for a study of how much they matter. A `..._smoothing` is the
     share of the newest value in a running mean."""
+
+    @property
+    def has_helpers(self) -> bool:
+        """Whether streams are sent by several nodes, which then need the users' data."""
+        return self.cluster not in (1, "site")
 
     def budgets_bind(self, goal: Goal) -> bool:
         """Whether an algorithm with that goal must keep to the budgets."""

@@ -22,6 +22,7 @@ _READ_UNDER = {
     _PRICES: ("peer",),
     ("plan_",): ("guided",),
     ("still_channel_gain", "stale_windows"): ("peer", "guided"),
+    ("joint_most_loss",): ("guided",),
     ("most_drift",): ("one-shot", "iterative"),
     ("ideal_passes",): ("ideal",),
 }
@@ -128,6 +129,17 @@ class Tuning(Settings):
     """The passes of the slot kernel per slot under `ideal`. A second pays where channels change fast. Other
     plans take one, since they are outdated when they arrive."""
 
+    # Joint transmission
+    joint_iterations: int = Field(16, ge=6, le=1000)
+    """The iterations in which a coordinator chooses users and beams for clusters. Many more add up to 3 % to
+    the weighted rate."""
+    joint_start_exponent: Share = 0.6
+    """Those iterations start as if a user's interference grew as its SNR to this power. From 0.3 to 0.75 the
+    weighted rate changes by up to 4 %."""
+    joint_most_loss: Length = 0.14
+    """Under `guided`, a base station stops using helpers when this share of its users' channels is unforeseen
+    by the time that a plan arrives. It drops the weakest helpers sooner."""
+
     # The slot kernel
     kernel_least_profit: Share = 1e-3
     """A user joins a subcarrier only if the objective gains this share of its weight, or of its power's cost
@@ -160,7 +172,13 @@ class Tuning(Settings):
     """With budgets per antenna: the weight of an even split, beside 1 for those multipliers. Without it, an
     antenna that had power to spare would seem to cost nothing."""
 
-    def unread(self, protocol: str | None, within_site: bool = False, is_bursty: bool = False) -> list[str]:
+    def unread(
+        self,
+        protocol: str | None,
+        within_site: bool = False,
+        is_bursty: bool = False,
+        has_helpers: bool = False,
+    ) -> list[str]:
         """The names of those that differ from their defaults, and that a protocol has no use for.
 
         With links `within_site`, sectors exchange prices under `guided` too.
@@ -170,4 +188,5 @@ class Tuning(Settings):
             name for names, readers in read_under.items() if protocol not in readers for name in names
         )
         idle += () if is_bursty else _OF_TRAFFIC
+        idle += () if has_helpers else ("joint_",)
         return [name for name in self.model_dump(exclude_defaults=True) if name.startswith(idle)]

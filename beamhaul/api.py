@@ -171,6 +171,7 @@ def solve(problem: Problem | str | os.PathLike[str], algorithm: Choice = "spca",
     # The nodes' programs are the one home of every algorithm, so they run here too, and nothing is counted.
     result = run(source, settings=settings, engine="local")
     assert "kind" not in result.summary, "a problem without slots is a snapshot"
-    result.summary["backhaul"] = {"latency_s": 0.0, "patience_s": 0.0, **traffic([])}
+    backhaul = result.summary["backhaul"]
+    result.summary["backhaul"] = {**backhaul, "latency_s": 0.0, "patience_s": 0.0, **traffic([])}
     history = [row._replace(time_s=0.0, wire_bytes=0) for row in result.history]
     return replace(result, history=history, messages=[])

@@ -11,13 +11,14 @@ import numpy as np
 from backhaul.messages import Typed
 from backhaul.node import Node, Program, Waiting
 from backhaul.quantise import as_received
-from basestation.agreement import Agreement, station_name
+from basestation.agreement import Agreement
 from basestation.forms import Brief, Central, Stepping
 from basestation.snapshot.messages import Csi, Precoders, Probe, Report, Stop
 from basestation.stopping import Best, Status, out_of_time
 from scenarios.arrays import Complex, Mask, Real
 from scenarios.normalised.normalising import physical_channel, scaled_reports
 from scenarios.normalised.streams import Streams, by_subcarrier
+from scenarios.problem.cluster import own_schedule, widened
 from scenarios.problem.knowledge import Knowledge
 from scenarios.problem.scorer import weighted_rate
 
@@ -32,8 +33,9 @@ class _Uploaded(Brief):
     @cached_property
     def known(self) -> Knowledge:
         slow, streams = self._known, self.streams
-        channel = physical_channel(streams, slow.schedule, slow.noise_w)
-        return replace(slow, channel=channel, sinr_target=streams.target if streams.target.any() else None)
+        channel = physical_channel(streams, own_schedule(slow.schedule, slow.serving), slow.noise_w)
+        target = widened(streams.target, slow.schedule.shape[2]) if streams.target.any() else None
+        return replace(slow, channel=channel, sinr_target=target)
 
 
 class SnapshotCoordinator:
@@ -50,12 +52,17 @@ class SnapshotCoordinator:
         self.covers = covers
         self.agreement = agreement
         self.streams = replace(slow, gain=np.zeros((slow.cells, *slow.gain.shape[1:]), dtype=np.complex128))
-        self.stations = {station_name(index): index for index in range(slow.cells)}
+        self.stations = {agreement.name(index): index for index in range(slow.cells)}
         self.lost: set[str] = set()
 
     def brief(self, streams: Streams) -> Brief:
         """What it hands an algorithm."""
-        return _Uploaded(self._known, self.agreement, self.node.watch, streams)
+        known = self._known
+        if known.cluster is not None:
+            # Helpers have channels to the users of a lost station, but will not get their data.
+            is_heard = np.array([name not in self.lost for name in self.stations])
+            known = replace(known, weights=known.weights * is_heard[known.serving])
+        return _Uploaded(known, self.agreement, self.node.watch, streams)
 
     def gather(self, kind: type[Kind], round_: int, patiences: int) -> Waiting[dict[str, Kind]]:
         """One message from each station that is not lost. Those that time out are lost."""
@@ -84,7 +91,7 @@ class SnapshotCoordinator:
         decoded = beams.copy()
         for name, index in self.stations.items():
             if name not in self.lost:
-                served = self.streams.scheduled[index]
+                served = self._known.schedule[index] >= 0
                 sent = self.agreement.precoders(beams[index][served])
                 self.node.send(name, Precoders(round_, sent, iteration, lost))
                 if index not in self.agreement.settings.frozen:

@@ -21,6 +21,7 @@ URBAN_KEYS = (
 MODELS_OF_KEY = {
     "gain_reading": ("paper",),
     "cross_gain_db": ("rayleigh",),
+    "side_m": ("cell-free",),
     **dict.fromkeys(URBAN_KEYS, ("uma", "umi")),
     **dict.fromkeys(FILE_KEYS, ("file",)),
 }
@@ -40,7 +41,13 @@ def resolve(network: NetworkSettings, channel: ChannelSettings) -> Tables:
             f"network.serving: is for channel files; model {model} places each cell's users itself. "
             "Leave it out."
         )
+    if model != "cell-free" and network.users is not None:
+        raise InputError(
+            "network.users: is for model cell-free. Give network.users_per_cell, or leave it out."
+        )
     channel = _fill(channel, model=model)
+    if model == "cell-free":
+        return _cell_free(network, channel)
     if model in ENVIRONMENTS:
         return _urban(network, channel, model)
     check_thermal_noise(channel, model == "file" and network.bandwidth_mhz is not None)
@@ -74,6 +81,18 @@ def _sized(network: NetworkSettings, cells: int, antennas: int, power_dbw: float
     return _fill(
         network, cells=cells, users_per_cell=2, antennas=antennas, subcarriers=64, weights=1.0, **power
     )
+
+
+def _cell_free(network: NetworkSettings, channel: ChannelSettings) -> Tables:
+    if network.users_per_cell is not None:
+        raise InputError(
+            "network.users_per_cell: model cell-free places its users anywhere. Give network.users instead."
+        )
+    power = {} if network.has_budget() else {"power_w": 0.2}
+    sizes = {"cells": 100, "users": 40, "antennas": 4, "subcarriers": 20, "bandwidth_mhz": 20.0}
+    if channel.noise_w is None and channel.noise_dbm is None:
+        channel = _fill(channel, noise_figure_db=7.0)
+    return _fill(network, **sizes, weights=1.0, **power), _fill(channel, side_m=1000.0)
 
 
 def _check_file(channel: ChannelSettings, user_antennas: int | None) -> None:

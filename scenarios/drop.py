@@ -87,12 +87,13 @@ def drops_available(channel: ChannelSettings) -> int | None:
 def _draw(network: NetworkSettings, channel: ChannelSettings, seed: Seed) -> dict[str, Any]:
     cells, per_cell = network.cells, network.users_per_cell
     subcarriers, antennas = network.subcarriers, network.antennas
-    assert cells and per_cell and subcarriers and antennas, "resolve() fills these in"
+    assert cells and subcarriers and antennas, "resolve() fills these in"
+    users = network.users or cells * (per_cell or 0)
     user_antennas = network.user_antennas or 1
     link = (antennas,) if user_antennas == 1 else (user_antennas, antennas)
-    limits.check_channel_size(cells * per_cell, cells, subcarriers, *link)
+    limits.check_channel_size(users, cells, subcarriers, *link)
     _check_streams(network, user_antennas)
-    layers = network.users_per_subcarrier or fewest_layers(per_cell, subcarriers)
+    layers = network.users_per_subcarrier or fewest_layers(per_cell or 1, subcarriers)
     limits.check_schedule_size(cells, subcarriers, layers * (network.streams_per_user or 1), *link)
     return models.draw(network, channel, seed)
 
@@ -129,6 +130,8 @@ def _complete(
             f"channel.{key}: estimation needs each link's mean power gain, and this channel has none. "
             "Give large_scale_gain (user, bs, subcarrier) with the channel, or leave the pilots out."
         )
+    if channel.pilots is not None and channel.pilot_w() is None:
+        warn("channel.pilots has no effect without a pilot power, since channels are then known exactly.")
     if isinstance(network.weights, UniformWeights):
         arrays["weights"] = seed.rng("weights").uniform(*network.weights.uniform, users)
     elif network.weights is not None:
@@ -144,7 +147,7 @@ def _complete(
     if trace_gains is not None and "serving" not in arrays:
         schedule = arrays.get("schedule")
         if schedule is not None:
-            schedule = arguments.as_schedule(schedule, arrays["channel"].shape, sharing, each)
+            schedule = arguments.as_schedule(schedule, arrays["channel"].shape, each)
         arrays["serving"] = arguments.as_serving(None, schedule, trace_gains)
     problem = Problem(
         **arrays, users_per_subcarrier=sharing, streams_per_user=each, seed=seed.seed, drop=seed.drop
@@ -157,7 +160,7 @@ def _complete(
             f"network.users_per_cell: is {network.users_per_cell}, but the channel's cells have "
             f"{counts.min()} to {counts.max()} users. Leave it out{or_serving}."
         )
-    if not counts.all() and "schedule" not in arrays:
+    if not counts.all() and "schedule" not in arrays and channel.model != "cell-free":
         warn(
             f"{(counts == 0).sum()} of {cells} base stations serve nobody, such as bs{counts.argmin()}. "
             "network.serving gives each user's base station, from 0; by default the strongest."

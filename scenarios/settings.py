@@ -55,27 +55,30 @@ class NetworkSettings(Settings):
 
     cells: int | None = Field(None, ge=1)
     """The number of base stations, where each sector is one. Default 3; for `uma` and `umi`, those of 7
-    sites."""
+    sites; for `cell-free` 100."""
     users_per_cell: int | None = Field(None, ge=1)
     """Users per cell. Default 2."""
+    users: int | None = Field(None, ge=1)
+    """For model `cell-free`, in place of `users_per_cell`: the number of users. Default 40."""
     antennas: int | None = Field(None, ge=1)
-    """Antennas per base station. Default 2; for `uma` and `umi` 4."""
+    """Antennas per base station. Default 2; for `uma`, `umi` and `cell-free` 4."""
     user_antennas: int | None = Field(None, ge=1)
     """Antennas per user. Default 1. If it is set, the layouts `sionna`, `deepmimo` and `quadriga` keep their
     receive axis."""
     streams_per_user: int | None = Field(None, ge=1)
     """Streams per user and subcarrier, at most one per antenna of the user. Default 1."""
     subcarriers: int | None = Field(None, ge=1)
-    """The number of subcarriers. Default 64."""
+    """The number of subcarriers. Default 64; for `cell-free` 20."""
     bandwidth_mhz: float | None = Field(None, ge=1e-6, le=1e6)
     """The total bandwidth, which the subcarriers share equally. Default: `channel.noise_bandwidth_hz` per
     subcarrier, or else 30 kHz. It converts rates to Mb/s. For `uma` and `umi` it also sets their spacing and
     the thermal noise, and for a file the thermal noise if `channel.noise_figure_db` is given."""
     users_per_subcarrier: int | None = Field(None, ge=1)
-    """Users that a base station serves at once on a subcarrier. Default: the fewest that serve every user."""
+    """Users that a base station serves at once on a subcarrier. With joint transmission it counts its own
+    users only. Default: the fewest that serve every user; for `cell-free`, all users."""
     power_dbw: Decibels | list[Decibels] | None = None
     """The power budget of a base station, summed over subcarriers: one value, or one per cell. Default 20; 9
-    for `uma` and 4 for `umi`."""
+    for `uma`, 4 for `umi`, and 0.2 W for `cell-free`."""
     power_dbm: Decibels | list[Decibels] | None = None
     """The power budget in dBm."""
     power_w: NonNegativeFloat | list[NonNegativeFloat] | None = None
@@ -141,12 +144,14 @@ Skipped = Mapping[str, Sequence[int]]
 class ChannelSettings(Settings):
     """Where the channels come from, and how they age."""
 
-    model: Literal["paper", "uma", "umi", "rayleigh", "file"] | None = None
+    model: Literal["paper", "uma", "umi", "rayleigh", "cell-free", "file"] | None = None
     """The channel model. Default: `file` if the key `file` is given, otherwise `paper`."""
     gain_reading: Literal["power", "amplitude"] | None = None
     """For model `paper`: whether path loss and shadowing multiply the power (default) or the amplitude."""
     cross_gain_db: Decibels | None = None
     """For model `rayleigh`: the gain of links to other cells' users. Default 0."""
+    side_m: float | None = Field(None, ge=1, le=1e6)
+    """For model `cell-free`: the side of the square. Default 1000."""
     sectors: int | None = Field(None, ge=1, le=3)
     """For `uma` and `umi`: cells per site, 1 (default) or 3."""
     site_distance_m: float | None = Field(None, ge=100, le=5_000)
@@ -193,18 +198,24 @@ class ChannelSettings(Settings):
     """Whether the file's `serving` and `schedule` count from 0 or 1. It is needed when their values fit
     both."""
     noise_w: Annotated[float, Field(gt=0)] | None = None
-    """The noise power per subcarrier. Default 1; for `uma` and `umi`, thermal noise."""
+    """The noise power per subcarrier. Default 1; for `uma`, `umi` and `cell-free`, thermal noise."""
     noise_dbm: Decibels | None = None
     """The noise power per subcarrier in dBm."""
     noise_bandwidth_hz: float | None = Field(None, ge=1, le=1e12)
     """For thermal noise: the width of one subcarrier. Without `network.bandwidth_mhz` it also converts
     rates to Mb/s. For `uma` and `umi` the default is their spacing."""
     noise_figure_db: float | None = Field(None, ge=0, le=100)
-    """For thermal noise: the receiver's noise figure. For `uma` and `umi` the default is 9."""
+    """For thermal noise: the receiver's noise figure. For `uma` and `umi` the default is 9, and for
+    `cell-free` 7."""
     pilot_power_w: Annotated[float, Field(ge=1e-43, le=1e37)] | None = None
     """A user's pilot power per subcarrier, from which base stations estimate channels. Default: exact CSI."""
     pilot_power_dbm: Decibels | None = None
     """The pilot power per subcarrier in dBm."""
+    pilots: int | None = Field(None, ge=1)
+    """The number of orthogonal pilots, which users share. It needs a pilot power. Default: one per user."""
+    phase_error_deg: float = Field(0.0, ge=0, le=1e4)
+    """The standard deviation of a phase per site and drop, by which the site's estimates are turned. Nobody
+    knows it. It harms only joint transmission between sites."""
     speed_kmh: float = Field(0.0, ge=0, le=10_000)
     """The users' speed, which ages the channel while messages travel."""
     carrier_ghz: float = Field(3.5, gt=0, le=1_000)

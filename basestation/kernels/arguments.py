@@ -14,6 +14,8 @@ class SlotProblem(NamedTuple):
     gain: Annotated[Complex, "complex128 4"]  #: (U, B, N, T) g
     hears: Annotated[Mask, "boolean 2"]  #: (U, B) the links that count. On the others g is taken as 0.
     serving: Annotated[Index, "int64 1"]  #: (U,) each user's base station
+    cell: Annotated[Index, "int64 1"]  #: (U,) each user's sector, or else its base station
+    room: Annotated[Index, "int64 2"]  #: (N, cell) the most users of each that may be served
     weight: Annotated[Real, "float64 2"]  #: (N, U) w. A user with weight 0 is not served.
     noise: Annotated[Real, "float64 2"]  #: (N, U) σ², with the interference from outside the problem
     leakage: Annotated[Complex, "complex128 4"]  #: (B, N, T, T) A

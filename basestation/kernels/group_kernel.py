@@ -32,7 +32,7 @@ from scenarios.compiling import helper, inner, kernel
 from scenarios.normalised.multipliers import BARRIER_SHARE, is_optimal, merit, newton_step, stepped
 
 # numba renews its cache only when this file changes, so a test keeps the next line up to date.
-# Digest of the files compiled into this one: 7eadc2b497aa.
+# Digest of the files compiled into this one: 5a93e7223bf9.
 
 #: The duality gap, relative to the weighted rate's slope in log power, and the excess load that is left.
 _GAP = 1e-3

@@ -62,7 +62,7 @@ from scenarios.arrays import Complex, Real
 from scenarios.compiling import helper, inner, kernel
 
 # numba renews its cache only when this file changes, so a test keeps the next line up to date.
-# Digest of the files compiled into this one: 9758cd7683c6.
+# Digest of the files compiled into this one: bc12bedf5bc0.
 
 #: λ in (2) is at least this share of the largest term that a user can add, which keeps C⁻¹ accurate.
 _CONDITION = 1e-7

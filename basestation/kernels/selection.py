@@ -28,11 +28,15 @@ class Choice(NamedTuple):
     beams: Complex  #: (subcarrier, user, antenna) in √W; zero for a user who is not served
     price: Real  #: (subcarrier, user) the weighted rate, in nats, that a user loses per watt of interference
 
-    def without(self, streams: Mask) -> "Choice":
-        """With the `streams` (subcarrier, user) left out, and their power unspent."""
+    def without(self, streams: Mask, senders: Index | None = None) -> "Choice":
+        """With the `streams` (subcarrier, user) left out, and their power unspent.
+
+        If helpers have beams too, `senders` names the user of each beam.
+        """
         subcarrier = np.arange(len(streams))[:, None]
         schedule = np.where(streams[subcarrier, self.schedule], -1, self.schedule)
-        return Choice(schedule, self.beams * ~streams[..., None], self.price * ~streams)
+        is_left_out = streams if senders is None else streams[:, senders]
+        return Choice(schedule, self.beams * ~is_left_out[..., None], self.price * ~streams)
 
 
 class Selector:
@@ -41,6 +45,8 @@ class Selector:
     One base station chooses its users afresh in each pass, which finds the most diversity. Several go on from
     their last prices, since agreeing on nulls afresh takes more than a slot should cost. A slot has `passes`
     passes. One base station takes more while λ is far from its value, and several do where one starts.
+
+    A site has `sectors` equal shares of its layers, each for the users in one `sector`.
     """
 
     def __init__(
@@ -53,8 +59,12 @@ class Selector:
         groups: Groups | None = None,
         *,
         tuning: Tuning,
+        sector: Index | None = None,
+        sectors: int = 1,
     ) -> None:
         self._serving = serving
+        self._cell = serving if sector is None else serving * sectors + sector
+        self._room = np.full((subcarriers, len(power_w) * sectors), layers // sectors)
         self._power_w = power_w
         self._schedule_shape = (len(power_w), subcarriers, layers)
         self._passes = passes
@@ -97,8 +107,12 @@ class Selector:
         leakage: Complex,
         variance: Real | None = None,
         least_sinr: Real | None = None,
+        taken: Index | None = None,
     ) -> Choice:
-        """`SlotProblem` describes the arguments. `variance` (user, bs, subcarrier) is ε of (16)."""
+        """`SlotProblem` describes the arguments. `variance` (user, bs, subcarrier) is ε of (16).
+
+        `taken` (subcarrier, bs) counts the layers that are in other use.
+        """
         users, _, subcarriers, antennas = gain.shape
         if users == 0 or self._is_idle.all():
             nobody = np.full(self._schedule_shape, -1, np.int64)
@@ -108,6 +122,8 @@ class Selector:
             gain=gain if gain.flags.writeable else gain.copy(),
             hears=hears,
             serving=self._serving,
+            cell=self._cell,
+            room=self._room if taken is None else self._room - taken,
             weight=weight,
             noise=noise_w,
             leakage=leakage,

@@ -64,6 +64,8 @@ class Subcarrier(NamedTuple):
     gain: Complex  #: (U, B, T) g
     hears: Mask  #: (U, B)
     serving: Index  #: (U,)
+    cell: Index  #: (U,)
+    room: Index  #: (cell,)
     weight: Real  #: (U,) w
     noise: Real  #: (U,) σ²
     least_sinr: Real  #: (U,)
@@ -98,6 +100,8 @@ def allocate(problem: SlotProblem, layers: int) -> Subcarrier:
         gain=np.empty((users, stations, antennas), np.complex128),
         hears=problem.hears,
         serving=problem.serving,
+        cell=problem.cell,
+        room=np.empty(problem.room.shape[1], np.int64),
         weight=np.empty(users),
         noise=np.empty(users),
         least_sinr=problem.least_sinr,
@@ -127,6 +131,7 @@ def load(state: Subcarrier, problem: SlotProblem, subcarrier: int, multiplier: R
         state.weight[user] = problem.weight[subcarrier, user]
         state.noise[user] = problem.noise[subcarrier, user]
         state.price[user] = price[user]
+        state.room[state.cell[user]] = problem.room[subcarrier, state.cell[user]]
         for station in range(stations):
             if state.hears[user, station]:
                 for antenna in range(antennas):
@@ -162,7 +167,7 @@ def list_users(state: Subcarrier, station: int, users: Index) -> None:
     if state.layers_used[station] == 0:
         best = 0.0
         for user in range(len(state.price)):
-            if state.serving[user] == station and state.weight[user] > 0:
+            if state.serving[user] == station and state.weight[user] > 0 and _has_room(state, user):
                 _visit(state, user)
                 state.mse[user] = 1.0
                 promise = state.weight[user] * state.mmse_gain[station] / state.interference[user]
@@ -204,7 +209,7 @@ def _admit(state: Subcarrier, rules: KernelRules, station: int) -> None:
     user = _argmax(profit)
     while profit[user] > 0:
         profit[user] = 0.0
-        if _has_free_layer(state, state.serving[user]):
+        if _has_room(state, user):
             renewed, price = _offer(state, user, rules.offer_steps)
             # The cost σ²·q sets the scale at a low SNR, where every profit is far below the weight.
             if renewed > rules.least_profit * min(state.weight[user], price * state.noise[user]):
@@ -381,15 +386,18 @@ def _rebuild(state: Subcarrier) -> None:
         # By (12) no price above w / σ² can pay. One left from a higher weight would spoil the accuracy.
         price = min(state.price[user], state.weight[user] / state.noise[user])
         state.price[user] = 0.0
-        if price > 0 and _has_free_layer(state, state.serving[user]):
+        if price > 0 and _has_room(state, user):
             _visit(state, user)
             _set_price(state, user, price)
 
 
 @inner
-def _has_free_layer(state: Subcarrier, station: int) -> bool:
-    is_free: bool = state.layers_used[station] < state.served.shape[1]
-    return is_free
+def _has_room(state: Subcarrier, user: int) -> bool:
+    home, cell, served = state.serving[user], state.cell[user], 0
+    for layer in range(state.layers_used[home]):
+        served += state.cell[state.served[home, layer]] == cell
+    has_room: bool = served < state.room[cell]
+    return has_room
 
 
 @inner

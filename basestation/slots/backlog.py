@@ -61,11 +61,13 @@ def within_backlog(
     rates_of: Callable[[Complex], Real],
     backlog_bits: Real,
     layout: Layout,
+    senders: Index | None = None,
 ) -> Choice:
     """`choose(weight)`, with no more streams for a user than its backlog (user,) can fill.
 
     `weight` is (subcarrier, user), and so are the rates that `rates_of` expects of a choice's beams. A user
     who would get too much is kept to its best streams, and the kernel chooses again for the others' sake.
+    `senders` is as for `Choice.without`.
     """
     choice = choose(weight)
     if not np.isfinite(backlog_bits).any():
@@ -79,6 +81,6 @@ def within_backlog(
         is_sated = is_free & is_spare.any(axis=0)
         is_free = is_free & ~is_sated
         if not (is_sated.any() and is_free.any()):
-            return choice.without(is_spare)
+            return choice.without(is_spare, senders)
         weight = weight * ~(is_empty & is_sated)
         choice = choose(weight)

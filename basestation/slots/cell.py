@@ -73,20 +73,31 @@ class Cell:
             # what it decodes, a user whose blocks fail would keep the highest weight and take the cell.
             self.scheduler.charge(np.log2(1 + self.sinr).sum(axis=0))
 
-    def transmission(self, beams: Complex, interference_w: Real, message_slot: int | None) -> dict[str, Any]:
+    def transmission(
+        self,
+        beams: Complex,
+        interference_w: Real,
+        message_slot: int | None,
+        from_helpers: Complex | None = None,
+    ) -> dict[str, Any]:
         """The observer's note of beams (subcarrier, K, antenna), sent in expectation of `interference_w`.
 
-        `message_slot` is the round of the newest message that the beams rest on. A stream that has no data or
-        gets no block is not sent.
+        Beams for the users whom it helps may follow its own. `message_slot` is the round of the newest
+        message that the beams rest on, and `from_helpers` is as for `within_cell`. A stream that has no data
+        or gets no block is not sent.
         """
-        beams = beams * self.backlog.waiting[:, None]
-        self.sinr, efficiency = self._expected_sinr(beams, interference_w), None
+        helping, waiting = beams[:, len(self.users) :], self.backlog.waiting
+        beams = beams[:, : len(self.users)] * waiting[:, None]
+        from_helpers = None if from_helpers is None else from_helpers * waiting
+        self.sinr, efficiency = self._expected_sinr(beams, interference_w, from_helpers), None
         if self._loop is not None:
-            beams = beams * (self._loop.efficiency(self.sinr) > 0)[..., None]
-            efficiency = self._loop.efficiency(self._expected_sinr(beams, interference_w))
+            has_block = self._loop.efficiency(self.sinr) > 0
+            beams = beams * has_block[..., None]
+            sinr = self._expected_sinr(beams, interference_w, from_helpers) * has_block
+            efficiency = self._loop.efficiency(sinr)
         return {
             "station": self._index,
-            "beams": beams,
+            "beams": np.concatenate([beams, helping], axis=1) if helping.size else beams,
             "efficiency": efficiency,
             "message_slot": message_slot,
         }
@@ -96,9 +107,11 @@ class Cell:
         sinr = self._expected_sinr(beams, interference_w)
         return np.log2(1 + sinr) if self._loop is None else self._loop.efficiency(sinr)
 
-    def _expected_sinr(self, beams: Complex, interference_w: Real) -> Real:
+    def _expected_sinr(
+        self, beams: Complex, interference_w: Real, from_helpers: Complex | None = None
+    ) -> Real:
         """(subcarrier, K) with what passes through the error of the estimate, in the mean."""
-        amplitude, inside = within_cell(self.csi.own, beams)
+        amplitude, inside = within_cell(self.csi.own, beams, from_helpers)
         signal = squared(amplitude)
         if (variance := self.csi.own_variance) is not None:
             power_w = squared(beams).sum(-1)

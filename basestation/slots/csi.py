@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from basestation.slots.layout import Layout
-from basestation.slots.prediction import PREDICTORS, Estimate
+from basestation.slots.prediction import PREDICTORS, BySector, Estimate
 from scenarios.arrays import Complex, Real, ratio, squared
 
 
@@ -21,7 +21,8 @@ class ChannelKnowledge:
         self.error_variance: Real | None = None
         self._slot = 0
         self._users = layout.users[index]
-        self._predictor = PREDICTORS[layout.time.csi_predictor](layout, index)
+        predictor = PREDICTORS[layout.time.csi_predictor] if layout.sites is None else BySector
+        self._predictor = predictor(layout, index)
         self._coherence = Coherence(layout.tuning.correlation_smoothing)
 
     @property
@@ -53,12 +54,15 @@ class ChannelKnowledge:
         return self._coherence.kept(age_slots)
 
 
-def within_cell(own: Complex, beams: Complex) -> tuple[Complex, Real]:
+def within_cell(own: Complex, beams: Complex, from_helpers: Complex | None = None) -> tuple[Complex, Real]:
     """What a cell's beams (subcarrier, own user, antenna) do over `own` (own user, subcarrier, antenna).
 
-    Returns the signal's amplitude, and the interference in watts, each (subcarrier, own user).
+    Returns the signal's amplitude, and the interference in watts, each (subcarrier, own user). `from_helpers`
+    (subcarrier, own user, own user) is what other stations add to the stream of the user in the last axis.
     """
     amplitude = own.swapaxes(0, 1) @ beams.swapaxes(1, 2)
+    if from_helpers is not None:
+        amplitude += from_helpers
     diagonal = np.einsum("nkk->nk", amplitude)
     signal = diagonal.copy()
     diagonal[:] = 0

@@ -1,22 +1,34 @@
 """The slow configuration of a run over time: all that nodes know before the first slot."""
 
-from dataclasses import dataclass
+from collections.abc import Mapping
+from dataclasses import dataclass, field
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
 from basestation.agreement import Agreement
+from basestation.slots.senders import Senders
 from basestation.slots.settings import TimeSettings
 from basestation.tuning import Tuning
 from scenarios.arrays import Complex, Index, Mask, Real
-from scenarios.problem.groups import Groups, per_antenna
+from scenarios.channels.pilots import Pilots
+from scenarios.problem.groups import Groups, budgets, in_watts
 from scenarios.problem.knowledge import Knowledge
-from scenarios.problem.schedule import by_user
+from scenarios.problem.schedule import by_user, schedule_of
+from scenarios.problem.sites import Sites
 
 #: A time-out allows for this many lost updates, and this many slots of computing and of waiting for others.
 _MISSED_UPDATES, _SPARE_SLOTS = 3, 10
 #: A node that stays idle says so again after this many slots.
 IDLE_PERIOD_SLOTS = 64
+
+
+class Route(NamedTuple):
+    """What the links between two base stations offer to users' data, if nothing else uses them."""
+
+    latency_slots: int  #: from sending to use
+    bytes_per_slot: float  #: without headers
 
 
 @dataclass(frozen=True, eq=False)
@@ -34,13 +46,32 @@ class Layout:
     neighbours: Mask  #: (bs, bs)
     site_neighbours: Mask  #: (bs, bs) those of the neighbours that `backhaul.within_site` joins
     large_scale_gain: Real  #: (user, bs, subcarrier)
-    pilot_noise: Real | None  #: (user,) the noise power over the pilot power. None if soundings are exact.
+    pilots: Pilots | None  #: by sector. None if soundings are exact.
     has_past: bool  #: whether soundings before slot 0 are real. A file only repeats its first slot there.
     has_queues: bool  #: whether traffic is bursty, so that a user or a base station can be idle
     width_hz: float  #: what a subcarrier has for data
     antenna_power_w: Real | None = None  #: (bs, antenna)
     #: How many neighbouring users here are the streams of one real user. See `channels.combining`.
     streams_per_user: int = 1
+    sites: Sites | None = None  #: if each base station here is a site, whose sectors have budgets
+    cluster: Mask | None = None  #: (user, bs), if base stations may send streams jointly
+    #: From each base station to each of its users' helpers.
+    routes: Mapping[tuple[int, int], Route] = field(default_factory=dict)
+
+    @cached_property
+    def senders(self) -> Senders:
+        """The order of the beams."""
+        return Senders(self.serving, len(self.power_w), self.cluster)
+
+    @property
+    def sectors(self) -> int:
+        """How many each base station has."""
+        return 1 if self.sites is None else int(self.sites.sectors.shape[1])
+
+    @cached_property
+    def sector(self) -> Index:
+        """(user,) the place of each user's sector in its base station."""
+        return np.zeros_like(self.serving) if self.sites is None else self.sites.place[self.sites.serving]
 
     @cached_property
     def tuning(self) -> Tuning:
@@ -76,10 +107,10 @@ class Layout:
     @cached_property
     def error_variance(self) -> Real | None:
         """(user, bs, subcarrier) of the error in each entry of a sounding."""
-        if self.pilot_noise is None:
+        if self.pilots is None:
             return None
-        noise = self.pilot_noise[:, None, None]
-        return self.large_scale_gain / (self.large_scale_gain + noise) * noise
+        by_sector = self.pilots.error_variance
+        return by_sector if self.sites is None else self.sites.mean(by_sector)
 
     @property
     def predicts(self) -> bool:
@@ -89,8 +120,14 @@ class Layout:
     @cached_property
     def groups(self) -> Groups | None:
         """All budgets in watts, where some are for less than a whole base station."""
-        groups = None if self.antenna_power_w is None else per_antenna(self.antenna_power_w, self.power_w)
+        sector_w = None if self.sites is None else self.sites.power_w
+        groups = budgets(self.power_w, self.antenna_power_w, sector_w, self.antennas)
         return None if groups is None else groups.scaled(np.where(self.power_w > 0, self.power_w, 1.0))
+
+    @cached_property
+    def budgets_w(self) -> Groups:
+        """The same, also where there is one budget per base station."""
+        return in_watts(self.groups, self.power_w, self.antennas)
 
     @cached_property
     def subcarriers(self) -> int:
@@ -99,8 +136,15 @@ class Layout:
 
     @cached_property
     def layers(self) -> int:
-        """The most users that a base station serves on one subcarrier."""
+        """The most users of its own that a base station serves on one subcarrier."""
         return int(self.schedule.shape[2])
+
+    @property
+    def most_layers(self) -> int:
+        """The same with the users whom it helps."""
+        if self.cluster is None:
+            return self.layers
+        return max(map(len, self.senders.of_station)) + self.layers
 
     @cached_property
     def period_slots(self) -> int:
@@ -135,12 +179,37 @@ class Layout:
         return result
 
     def snapshot(
-        self, channel: Complex, schedule: Index, weights: Real, noise_w: Real, first: int = 0
+        self,
+        channel: Complex,
+        schedule: Index,
+        weights: Real,
+        noise_w: Real,
+        error_variance: Real | None,
+        cluster: Mask | None = None,
+        first: int = 0,
     ) -> Knowledge:
         """One slot, for an algorithm that solves snapshots. The arguments are those of `Knowledge`."""
         return Knowledge(
-            channel, self.power_w, self.serving, schedule, weights, noise_w, self.antenna_power_w, first=first
+            channel,
+            self.power_w,
+            self.serving,
+            schedule,
+            weights,
+            noise_w,
+            self.antenna_power_w,
+            large_scale_gain=self.large_scale_gain[:, first : first + channel.shape[1]],
+            error_variance=error_variance,
+            cluster=cluster,
+            sites=self.sites,
+            first=first,
         )
+
+    def schedule_of(self, served: Mask) -> Index:
+        """(bs, subcarrier, layer) from who is `served` (subcarrier, user). Each sector has its own layers."""
+        if self.sites is None:
+            return schedule_of(served, self.serving, len(self.power_w), self.layers)
+        by_sector = schedule_of(served, self.sites.serving, len(self.sites.site), self.layers // self.sectors)
+        return self.sites.layers(by_sector, empty=-1)
 
     def by_real_user(self, rate: Real) -> Real:
         """(K,) for each stream, the sum of `rate` (K,) over the streams of its user."""

@@ -27,13 +27,18 @@ class CsiUpdate(Typed, kind="csi", bits="csi_bits"):
     turn: int | None = None  #: under `iterative`, that of the precoders which the next two report on
     signal: Numbers | None = None  #: (stream,)
     interference: Numbers | None = None  #: (stream,) in watts, without noise
+    offers: bytes | None = None  #: (own user, helper) who will have the user's data when the answer arrives
+    received: list[int] | None = None  #: of each station whose users it helps, the round of the newest `Data`
 
 
 @dataclass
 class PrecoderUpdate(Typed, kind="precoders", bits="precoder_bits"):
     turn: int  #: counts the coordinator's plans
-    served: bytes  #: of the receiver's users
+    served: bytes  #: of the receiver's senders
     beams: Numbers  #: (stream, antenna) in √W
+    others: Numbers | None = None  #: what helpers add to each own stream, at the own users of its subcarrier
+    #: For each helper of the receiver: that station, the round of its upload, and its `received`.
+    receipts: list[list[int]] | None = None
 
 
 @dataclass
@@ -49,12 +54,33 @@ class PlanUpdate(Typed, kind="plan", bits="term_bits"):
     price: Numbers  #: (stream,) which has the user's weight in it
     interference: Numbers  #: (subcarrier, own user) noise plus other cells' interference, in watts
     lost: list[int] | None = None  #: the base stations that the plan leaves out
+    # For streams that are sent jointly. See `joint_step`.
+    joint: bytes | None = None  #: (subcarrier, the receiver's senders)
+    pull: Numbers | None = None  #: (joint stream,)
+    others: Numbers | None = None  #: for each joint stream, the amplitude at each of its `listeners`
+    watt_price: Numbers | None = None  #: (antenna,), or (1,) if it is the same for all
+    last_slot: int | None = None  #: after which all base stations stop sending those streams
+    receipts: list[list[int]] | None = None  #: as in `PrecoderUpdate`
 
 
 @dataclass
 class PriceUpdate(Typed, kind="update", bits="term_bits"):
     served: bytes  #: of the sender's users
     price: Numbers  #: (stream,) which has the user's weight in it
+
+
+@dataclass
+class Data(Typed):
+    """The header of users' data: for each user, a range of its bytes. No later message replaces it."""
+
+    users: list[int]
+    first: list[int]
+    end: list[int]
+
+    @property
+    def size_bytes(self) -> int:
+        """That of the data."""
+        return sum(self.end) - sum(self.first)
 
 
 def as_bits(served: Mask) -> bytes:

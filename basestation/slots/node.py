@@ -3,17 +3,18 @@
 With bursty traffic, an update with no fields says that its sender is idle, until the next says otherwise.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from importlib import import_module
 from typing import Any, NamedTuple
 
 from backhaul.messages import Body, Message
 from backhaul.node import Node, Program
 from basestation.slots.layout import IDLE_PERIOD_SLOTS, Layout
+from basestation.slots.messages import Data
 
 
-def load_kernels(layout: Layout, progress: Callable[[str], None]) -> None:
-    """Before the first slot, so that compiling is never charged as compute time."""
+def load_kernels(layout: Layout, progress: Callable[[str], None], more: Sequence[str] = ()) -> None:
+    """Before the first slot, so that compiling is never charged as compute time. `more` names modules."""
     from scenarios.compiling import announced
 
     with announced(progress):
@@ -21,6 +22,8 @@ def load_kernels(layout: Layout, progress: Callable[[str], None]) -> None:
         import_module("basestation.kernels.leakage_cost")
         if layout.groups is not None:
             import_module("basestation.kernels.group_kernel")
+        for name in more:
+            import_module(name)
 
 
 class Update(NamedTuple):
@@ -53,6 +56,8 @@ class Lull:
 class SlotNode:
     """A node's program. Subclasses say what they do when a slot starts, and when an update arrives."""
 
+    kernels: Sequence[str] = ()  #: the compiled modules that it needs, beside those of every node
+
     def __init__(self, layout: Layout) -> None:
         self.layout = layout
         self.slot = 0
@@ -65,9 +70,12 @@ class SlotNode:
     def __call__(self, node: Node) -> Program:
         self.node = node
         node.watch.slot = self.slot
-        load_kernels(self.layout, node.watch.progress)
+        load_kernels(self.layout, node.watch.progress, self.kernels)
         while True:
             for sender, message in node.take(lambda *_: True):
+                if message.kind == Data.kind:
+                    self.on_data(sender, Data(message.round, **message.body))
+                    continue
                 if sender in self.silent:
                     self.silent.remove(sender)
                     node.observe("resumed", hearing=sender)
@@ -103,6 +111,9 @@ class SlotNode:
 
     def on_update(self, sender: str) -> None:
         """`updates[sender]` has just arrived."""
+
+    def on_data(self, sender: str, data: Data) -> None:
+        """Users' data has arrived."""
 
     def _time_out(self) -> None:
         layout = self.layout

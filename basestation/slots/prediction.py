@@ -32,7 +32,7 @@ class Hold:
 
     def __init__(self, layout: Layout, index: int) -> None:
         self.sounded_slot: int | None = None  #: that of the newest sounding
-        self._pilot_variance = None if layout.error_variance is None else layout.error_variance[:, index]
+        self._pilot_variance = None if layout.pilots is None else layout.pilots.error_variance[:, index]
         self._newest: Estimate
 
     def take(self, slot: int, sounding: Complex) -> None:
@@ -45,26 +45,37 @@ class Hold:
 
 
 class Linear(Hold):
-    """`linear`. A *link* is all entries of one user, or of one of its subcarriers if their gains differ."""
+    """`linear`. A *link* is all entries of one user, or of one of its subcarriers if their gains differ.
+
+    What a shared pilot brings fades as a channel does. So the filter follows the sum of its users' channels,
+    of which each user has its share.
+    """
 
     def __init__(self, layout: Layout, index: int) -> None:
         super().__init__(layout, index)
         self._period_slots = layout.time.sounding_period_slots
         self._smoothing = layout.tuning.predictor_smoothing
         self._has_past = layout.has_past
-        gain = _by_link(layout.large_scale_gain[:, index])
+        pilots, by_sector = layout.pilots, layout if layout.sites is None else layout.sites
+        assert by_sector.large_scale_gain is not None, "a run over time fills it in"
+        gain = heard = by_sector.large_scale_gain[:, index]
+        if pilots is not None and pilots.index is not None:
+            heard = gain + np.asarray(pilots.others)[:, index]
+        gain, heard = _by_link(np.stack([gain, heard]))
         noise: Real = np.zeros(gain.size)
-        if layout.pilot_noise is None:
+        if pilots is None:
             # The gain is then only a unit, and one that is given as 0 must not hide a channel.
-            gain = np.where(gain > 0, gain, gain.max() or 1.0)
+            gain = heard = np.where(gain > 0, gain, gain.max() or 1.0)
         else:
-            noise = layout.pilot_noise.repeat(gain.shape[1])
-        gain = gain.ravel()
-        self._unit = np.sqrt(gain + noise)  #: (link,) the amplitude of 1 in `Spectra`
-        # A sounding comes shrunk by gain / (gain + noise). See `channels.estimation`.
-        self._to_unit = ratio(self._unit, gain)
-        self._spectra = Spectra(gain / self._unit**2, noise / self._unit**2)
-        entries = len(layout.serving) * layout.subcarriers * layout.antennas // len(gain)
+            noise = pilots.noise.repeat(gain.shape[1])
+        gain, heard = gain.ravel(), heard.ravel()
+        unit = np.sqrt(heard + noise)  # (link,) the amplitude of 1 in `Spectra`
+        # A sounding comes shrunk by gain / (heard + noise). See `channels.pilots`.
+        self._to_unit = ratio(unit, gain)
+        share = np.where(heard > gain, ratio(gain, heard), 1.0)
+        self._from_unit, self._contamination = unit * share, gain * (1 - share)
+        self._spectra = Spectra(heard / unit**2, noise / unit**2)
+        entries = len(layout.serving) * layout.subcarriers * layout.antennas // layout.sectors // len(gain)
         #: (sounding, link, entry) a ring
         self._history = np.zeros((FEATURES.shape[1], len(gain), entries), np.complex64)
         self._in_a_row = 0  #: how many soundings have come without a gap
@@ -104,8 +115,35 @@ class Linear(Hold):
             return Estimate(newest.channel, np.zeros(shape[:2]))
         weights, variance = self._spectra.wiener(leads)
         unit = (weights[:, None].astype(np.complex64) @ self._features.swapaxes(0, 1))[:, 0]
-        variance = (variance * self._unit**2).reshape(shape[0], -1)
-        return Estimate((unit * self._unit[:, None]).reshape(shape), np.broadcast_to(variance, shape[:2]))
+        variance = (variance * self._from_unit**2 + self._contamination).reshape(shape[0], -1)
+        return Estimate(
+            (unit * self._from_unit[:, None]).reshape(shape), np.broadcast_to(variance, shape[:2])
+        )
+
+
+class BySector(Hold):
+    """A site's: one predictor for each sector, since their links differ. It expects their mean error."""
+
+    def __init__(self, layout: Layout, index: int) -> None:
+        assert layout.sites is not None, "only a site has sectors"
+        self.sounded_slot = None
+        self._sites = layout.sites
+        self._share = ratio(layout.sites.power_w[index], layout.power_w[index])
+        sectors = [sector for sector in layout.sites.sectors[index].tolist() if sector >= 0]
+        self._predictors = {it: PREDICTORS[layout.time.csi_predictor](layout, it) for it in sectors}
+
+    def take(self, slot: int, sounding: Complex) -> None:
+        """See `Hold`."""
+        self.sounded_slot = slot
+        for sector, predictor in self._predictors.items():
+            predictor.take(slot, self._sites.of_sector(sounding, sector))
+
+    def predict(self, slots: range) -> Estimate:
+        """See `Hold`."""
+        channels, variances = zip(*(it.predict(slots) for it in self._predictors.values()), strict=True)
+        absent = [np.zeros_like(channels[0])] * (len(self._share) - len(channels))
+        variance = None if variances[0] is None else np.tensordot(self._share[: len(channels)], variances, 1)
+        return Estimate(np.concatenate([*channels, *absent], axis=2), variance)
 
 
 def _by_link(gain: Real) -> Real:

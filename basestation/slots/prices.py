@@ -15,10 +15,9 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from basestation.agreement import station_name
 from basestation.slots.herding import Herding
 from basestation.slots.messages import PriceUpdate, as_bits, spread
-from basestation.slots.station import Received, StationNode, Step
+from basestation.slots.station import Received, StationNode
 from basestation.tuning import Tuning
 from scenarios.arrays import Complex, Mask, Real, ratio
 
@@ -56,13 +55,13 @@ def priced_slot(station: StationNode) -> Complex:
     if not station.peers:
         return station.local_step().precoders
     step = station.local_step(asked_price(station))
-    announce(station, step)
+    announce(station, step.price, step.precoders)
     return step.precoders
 
 
 def price_kinds(station: StationNode) -> dict[str, str]:
     """The kind of update that each peer expects, by its name."""
-    return {station_name(peer): PriceUpdate.kind for peer in station.peers}
+    return {station.layout.agreement.name(peer): PriceUpdate.kind for peer in station.peers}
 
 
 def asked_price(station: StationNode) -> Real:
@@ -84,15 +83,15 @@ def asked_price(station: StationNode) -> Real:
     return guess if _insists(station, memory) else price
 
 
-def announce(station: StationNode, step: Step) -> None:
-    """Send the peers the prices of the users that this step serves, unless those will have finished."""
+def announce(station: StationNode, price: Real, precoders: Complex) -> None:
+    """Send the peers the `price` (subcarrier, own user) of each user served, unless it will have finished."""
     if not station.peers:
         return
     for peers, lasting in _audiences(station):
-        served = (step.price > 0) & lasting
-        sent = station.layout.agreement.terms(step.price[served])
+        served = (price > 0) & lasting
+        sent = station.layout.agreement.terms(price[served])
         station.send(peers, PriceUpdate(station.slot, as_bits(served), sent))
-    if step.precoders.any():
+    if precoders.any():
         station.memory.transmitted_slot = station.slot
 
 

@@ -7,6 +7,8 @@ Proportional fairness: P. Viswanath, D. N. C. Tse and R. Laroia, "Opportunistic 
 antennas", IEEE Transactions on Information Theory 48(6), 1277-1294, 2002.
 """
 
+from itertools import product
+
 import numpy as np
 
 from basestation.slots.layout import Layout
@@ -120,7 +122,7 @@ class ProportionalFair(UserScheduler):
 
 
 class RoundRobin(UserScheduler):
-    """A base station goes through its users with data in order, across subcarriers and then slots."""
+    """Each cell goes through its users with data in order, across subcarriers and then slots."""
 
     takes_turns = True
 
@@ -128,11 +130,12 @@ class RoundRobin(UserScheduler):
         """See the class."""
         layout = self._layout
         schedule = np.full(layout.schedule.shape, -1)
-        for station, own in enumerate(layout.users):
-            users = own[self._waiting[own]]
-            if filled := min(layout.layers, len(users)):
+        layers = layout.layers // layout.sectors
+        for (station, own), sector in product(enumerate(layout.users), range(layout.sectors)):
+            users = own[self._waiting[own] & (layout.sector[own] == sector)]
+            if filled := min(layers, len(users)):
                 places = (turn + np.arange(layout.subcarriers))[:, None] * filled + np.arange(filled)
-                schedule[station, :, :filled] = users[places % len(users)]
+                schedule[station, :, sector * layers :][:, :filled] = users[places % len(users)]
         return schedule
 
 

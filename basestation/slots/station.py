@@ -7,14 +7,13 @@ from typing import Any, NamedTuple, TypeAlias
 import numpy as np
 
 from backhaul.messages import Body, Message, Typed
-from basestation.agreement import station_name
 from basestation.kernels.selection import Choice, Selector
 from basestation.slots.backlog import within_backlog
 from basestation.slots.cell import Cell
 from basestation.slots.guess import PriceGuess
 from basestation.slots.layout import Layout
 from basestation.slots.node import SlotNode
-from scenarios.arrays import Complex, Index, Real
+from scenarios.arrays import Complex, Index, Mask, Real
 
 #: Called once per slot. Returns precoders (subcarrier, own user, antenna) in √W, zero for users not served.
 Scheme: TypeAlias = Callable[["StationNode"], Complex]
@@ -27,6 +26,13 @@ class Step(NamedTuple):
     price: Real  #: (subcarrier, own user) what each loses, in weighted nats, per watt of interference
     schedule: Index  #: (subcarrier, layer) places in `users`, or -1. The last one may have no power.
     cost: Complex  #: (subcarrier, antenna, antenna) a precoder f costs fᴴ·cost·f for power and leakage
+
+
+class Beside(NamedTuple):
+    """What a base station sends jointly in a slot, and so keeps from its local step."""
+
+    streams: Mask  #: (subcarrier, own user)
+    free_share: float  #: of its budget, above 0
 
 
 class Received(NamedTuple):
@@ -42,6 +48,7 @@ class StationNode(SlotNode):
     def __init__(self, layout: Layout, index: int, scheme: Scheme | None = None, talks: bool = False) -> None:
         super().__init__(layout)
         self.index = index
+        self.name = layout.agreement.name(index)
         self.users = layout.users[index]  #: its own, as places in the first axis of `channel`
         self.serving = layout.serving  #: (user,) every user's base station
         self.power_w = float(layout.power_w[index])
@@ -60,7 +67,14 @@ class StationNode(SlotNode):
         alone = slice(index, index + 1)
         groups = None if layout.groups is None else layout.groups[alone]
         self.selector = Selector(
-            own, layout.power_w[alone], layout.subcarriers, layout.layers, groups=groups, tuning=layout.tuning
+            own,
+            layout.power_w[alone],
+            layout.subcarriers,
+            layout.layers,
+            groups=groups,
+            tuning=layout.tuning,
+            sector=layout.sector[self.users],
+            sectors=layout.sectors,
         )
         self._identity = np.eye(layout.antennas)
         self._hears = np.ones((len(self.users), 1), np.bool_)
@@ -89,7 +103,7 @@ class StationNode(SlotNode):
     @property
     def received(self) -> dict[int, Received]:
         """Each peer's newest message. One that is stale, or whose sender has fallen silent, is left out."""
-        updates = ((peer, self.updates.get(station_name(peer))) for peer in self.peers)
+        updates = ((peer, self.updates.get(self.layout.agreement.name(peer))) for peer in self.peers)
         aged = {peer: Received(it.age_slots(self.slot), it.body) for peer, it in updates if it is not None}
         return {peer: it for peer, it in aged.items() if it.age_slots <= self.layout.stale_slots}
 
@@ -117,7 +131,7 @@ class StationNode(SlotNode):
     def send(self, peers: Iterable[int], update: Message | Typed) -> None:
         """Send peers an update, if one is due."""
         if self.update_due:
-            self.node.send_to_all(map(station_name, peers), update)
+            self.node.send_to_all(map(self.layout.agreement.name, peers), update)
 
     def lifetime_slots(self, windows: float, age_slots: float) -> float:
         """How long a message counts: that many fairness windows, and longer on a channel that stays."""
@@ -132,6 +146,7 @@ class StationNode(SlotNode):
         channel: Complex | None = None,
         error_variance: Real | None = None,
         selector: Selector | None = None,
+        beside: Beside | None = None,
     ) -> Step:
         """The users and beams that maximise its own weighted rate, less the price of what it leaks.
 
@@ -142,6 +157,7 @@ class StationNode(SlotNode):
             channel: (user, subcarrier, antenna). Default: its estimate.
             error_variance: (user, subcarrier) of the error in each entry. Default: that of its estimate.
             selector: the kernel's state, which the step moves on. Default: its own.
+            beside: its joint streams. Their users keep their price, and are not served a second time.
         """
         from basestation.kernels.leakage_cost import leakage
 
@@ -159,7 +175,13 @@ class StationNode(SlotNode):
         if imposed is not None:
             weight *= layout.eligible(imposed)[:, users]
         paid = np.array(price, order="C")
-        paid[:, users] = 0
+        share, taken = 1.0, None
+        if beside is None:
+            paid[:, users] = 0
+        else:
+            paid[:, users] *= beside.streams
+            weight *= ~beside.streams
+            share, taken = beside.free_share, beside.streams.sum(axis=1, keepdims=True)
         cost, identity = leakage(channel, paid), self._identity
         variance = None
         if error_variance is not None:
@@ -169,10 +191,16 @@ class StationNode(SlotNode):
             self.interference_w if interference_w is None else interference_w, float, order="C"
         )
 
+        if share < 1:
+            # A smaller budget is the whole one on weaker channels.
+            own, cost = own * np.sqrt(share), cost * share
+            variance = None if variance is None else variance * share
+
         def choose(weight: Real) -> Choice:
-            return selector.choose(
-                own[:, None], self._hears, weight, noise_w, cost[None], variance, cell.least_sinr
+            choice = selector.choose(
+                own[:, None], self._hears, weight, noise_w, cost[None], variance, cell.least_sinr, taken
             )
+            return choice._replace(beams=choice.beams * np.sqrt(share)) if share < 1 else choice
 
         rates_of = partial(cell.expected_rates, interference_w=noise_w)
         choice = within_backlog(choose, weight, rates_of, cell.backlog.bits, layout)
@@ -199,11 +227,17 @@ class StationNode(SlotNode):
         self.hold(beams, min(ages_slots, default=None))
         self.turn += 1
 
-    def hold(self, beams: Complex, age_slots: int | None, interference_w: Real | None = None) -> None:
-        """Transmit with `beams` (subcarrier, own user, antenna) from now on."""
+    def hold(
+        self,
+        beams: Complex,
+        age_slots: int | None,
+        interference_w: Real | None = None,
+        from_helpers: Complex | None = None,
+    ) -> None:
+        """Transmit with `beams` from now on. The arguments are as for `Cell.transmission`."""
         expected_w = self.interference_w if interference_w is None else interference_w
         message_slot = None if age_slots is None else self.slot - age_slots
         beams = np.ascontiguousarray(self.layout.into_budget(self.index, beams))
-        self.node.observe("transmit", **self.cell.transmission(beams, expected_w, message_slot))
+        self.node.observe("transmit", **self.cell.transmission(beams, expected_w, message_slot, from_helpers))
         if not self.idle:
             self._guess.learn(self.cell.sinr, self.cell.least_sinr)

@@ -6,7 +6,7 @@ import numpy as np
 
 from backhaul.node import Node, Program, Waiting
 from backhaul.quantise import as_received
-from basestation.agreement import COORDINATOR, Agreement, station_name
+from basestation.agreement import COORDINATOR, Agreement
 from basestation.forms import Alone, Brief
 from basestation.snapshot.messages import Csi, Interference, Precoders, Probe, Report, Stop
 from basestation.snapshot.station import SnapshotStation
@@ -88,7 +88,7 @@ def _beams(station: SnapshotStation, order: Precoders) -> Complex:
     if station.index in station.settings.frozen:
         return station.beams
     beams = np.zeros_like(station.beams)
-    beams[station.cell.scheduled[station.cell.held]] = as_received(order.beams)
+    beams[station.known.schedule[station.known.held] >= 0] = as_received(order.beams)
     return beams
 
 
@@ -99,7 +99,7 @@ def _report(station: SnapshotStation, round_: int, lost: list[int]) -> Program:
     caused = by_station(caused[0], cell.cells)
     # The coordinator now keeps track of these, and drops them from `lost` when they return.
     station.resume(lost)
-    peers = {peer: station_name(peer) for peer in station.peers if peer not in lost}
+    peers = {peer: station.agreement.name(peer) for peer in station.peers if peer not in lost}
     for peer, name in peers.items():
         row = station.row[peer]
         node.send(

@@ -8,11 +8,12 @@ from numpy.typing import NDArray
 from backhaul.messages import Body, Message
 from backhaul.node import Node, Waiting
 from backhaul.quantise import Numbers
-from basestation.agreement import Agreement, station_name
+from basestation.agreement import Agreement
 from basestation.stopping import Status
 from scenarios.arrays import Complex, Real
 from scenarios.normalised.neighbourhood import Surroundings
 from scenarios.normalised.streams import Streams
+from scenarios.problem.cluster import widened
 from scenarios.problem.knowledge import Knowledge
 
 
@@ -34,7 +35,7 @@ class SnapshotStation:
         self.index = surroundings.stations[cell.first]
         #: Where each station of the neighbourhood stands in the arrays of `cell`.
         self.row = {station: row for row, station in enumerate(surroundings.stations)}
-        self.beams = cell.start()
+        self.beams = widened(cell.start(), known.schedule.shape[2])  # A helper starts with no other's data.
         #: The neighbours that it still talks to.
         self.peers = [other for other in self.row if other != self.index]
         self._round = 0
@@ -60,7 +61,7 @@ class SnapshotStation:
     def give_up(self, peer: int) -> None:
         """Stop talking to a peer that timed out."""
         self.peers.remove(peer)
-        self.node.observe("gave_up", on=station_name(peer))
+        self.node.observe("gave_up", on=self.agreement.name(peer))
 
     def resume(self, stations: Iterable[int]) -> None:
         """Count those of them that are neighbours among `peers` again."""
@@ -74,8 +75,8 @@ class SnapshotStation:
         """
         self._round += 1
         for peer in self.peers:
-            self.node.send(station_name(peer), Message(kind, self._round, bodies[peer]))
-        names = [station_name(peer) for peer in self.peers]
+            self.node.send(self.agreement.name(peer), Message(kind, self._round, bodies[peer]))
+        names = [self.agreement.name(peer) for peer in self.peers]
         arrived = yield from self.node.gather_from_peers(kind, self._round, names, self.agreement.patience_ns)
         heard = self._heard.setdefault(kind, {})
         for peer, name in zip(list(self.peers), names, strict=True):

@@ -22,6 +22,8 @@ HOMES = {
     "slnr": "uncoordinated:SLNR",
     "cell-zf": "uncoordinated:CELL_ZF",
     "rzf": "uncoordinated:RZF",
+    "local-mmse": "cell_free:LOCAL_MMSE",
+    "central-mmse": "cell_free:CENTRAL_MMSE",
     "power-min": "power.power_min:POWER_MIN",
     "power-minmax": "power.power_min:POWER_MINMAX",
     "power-rates": "power.rates.forms:POWER_RATES",

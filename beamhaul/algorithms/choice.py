@@ -1,6 +1,7 @@
 """From the scenario's [algorithm] table to an algorithm that can do what is asked."""
 
 from collections.abc import Callable, Iterator
+from functools import partial
 
 from basestation.settings import AlgorithmSettings, ProtocolName
 from beamhaul.algorithms import ALGORITHMS
@@ -10,6 +11,7 @@ from beamhaul.algorithms.own.names import anchored, is_own, label_of
 from beamhaul.algorithms.protocols import PROTOCOLS, protocols_of
 from beamhaul.errors import InputError, KeyInputError
 from scenarios.problem import Problem
+from scenarios.problem.limits import MAX_JOINT_ANTENNAS
 from scenarios.problem.neighbours import leaves_some_out
 
 #: When each of these is asked for. To pass over one would solve another problem, so the run is refused.
@@ -27,6 +29,7 @@ CONSTRAINTS: dict[Feature, Callable[[Contract, AlgorithmSettings, Problem], obje
     Feature.NEIGHBOURS: lambda _, settings, problem: leaves_some_out(
         settings.neighbours, len(problem.power_w)
     ),
+    Feature.CLUSTER: lambda algorithm, settings, problem: settings.has_helpers,
 }
 
 
@@ -65,6 +68,8 @@ def with_defaults(
             return settings
     algorithm = algorithm or find(settings.name)
     protocols = _protocols(settings, algorithm, over_time)
+    if settings.has_helpers:
+        protocols = [each for each in protocols if algorithm.can(Feature.CLUSTER, each)] or protocols
     stops = {key: getattr(algorithm, key) for key in ("max_iterations", "tolerance", "time_limit_s")}
     return settings.model_copy(
         update={"protocol": protocols[0], **stops, **{key: it for key, it in settings if it is not None}}
@@ -92,6 +97,45 @@ def _protocols(
     return protocols
 
 
+def refuse_cluster(
+    algorithm: Contract, settings: AlgorithmSettings, problem: Problem, over_time: bool
+) -> None:
+    """Raise InputError if `algorithm.cluster` is beyond the algorithm, its protocol or the users."""
+
+    def is_able(it: Contract, protocol: ProtocolName) -> bool:
+        if settings.has_helpers:
+            return it.can(Feature.CLUSTER, protocol) and (PROTOCOLS[protocol].feeds_helpers or not over_time)
+        # A user's step is shown a `Problem`, which has no place for the budgets of sectors.
+        return it.can(Feature.ANTENNA_BUDGETS, protocol) and not (it.is_own and protocol == "iterative")
+
+    if settings.cluster == 1:
+        return
+    assert settings.protocol is not None, "with_defaults fills it in"
+    asked = f'algorithm.cluster: is "{settings.cluster}"'
+    if not is_able(algorithm, settings.protocol):
+        able = _choices(is_able, over_time)
+        own = "a centralised function" if settings.has_helpers else "any form but `step`"
+        raise InputError(
+            f"{asked}, which {label_of(settings.name)}:{settings.protocol} cannot do"
+            f"{' over time' if over_time else ''}. Choose from: {', '.join(able)}, or your own as {own}."
+        )
+    if not settings.has_helpers:
+        return
+    if problem.user_antennas > 1:
+        raise InputError(
+            f"{asked}, which needs users with one antenna, and network.user_antennas is "
+            f'{problem.user_antennas}. Users with several work with the clusters 1 and "site".'
+        )
+    for key in ("frozen", "water_filling"):
+        if getattr(settings, key) and algorithm.can(Feature(f"algorithm.{key}"), settings.protocol):
+            raise InputError(f'{asked}, and algorithm.{key} works only with the clusters 1 and "site".')
+    if (antennas := len(problem.power_w) * problem.channel.shape[3]) > MAX_JOINT_ANTENNAS:
+        raise InputError(
+            f"{asked}, but the network has {antennas:,} antennas in all, past the limit of "
+            f"{MAX_JOINT_ANTENNAS:,} for clusters. Use fewer cells or antennas."
+        )
+
+
 def unsupported(algorithm: Contract, settings: AlgorithmSettings, problem: Problem) -> Iterator[Feature]:
     """The features that are asked for and have no effect. Refuses those that are constraints."""
     for feature in Feature:
@@ -108,9 +152,14 @@ def unsupported(algorithm: Contract, settings: AlgorithmSettings, problem: Probl
 
 def supporting(feature: Feature) -> Iterator[str]:
     """The built-in algorithms with a feature, as NAME, or NAME:PROTOCOL where only some protocols have it."""
+    return _choices(partial(_holds, feature), over_time=False)
+
+
+def _choices(is_able: Callable[[Contract, ProtocolName], bool], over_time: bool) -> Iterator[str]:
     for name, it in ALGORITHMS.items():
-        able = protocols_with(feature, it)
-        yield from [name] if able == protocols_of(it) else [f"{name}:{protocol}" for protocol in able]
+        protocols = protocols_of(it, over_time)
+        if able := [protocol for protocol in protocols if is_able(it, protocol)]:
+            yield from [name] if able == protocols else [f"{name}:{protocol}" for protocol in able]
 
 
 def protocols_with(feature: Feature, algorithm: Contract) -> list[ProtocolName]:

@@ -32,6 +32,15 @@ class Feature(StrEnum):
     NEIGHBOURS = "algorithm.neighbours"
     ANTENNA_BUDGETS = "network.antenna_power_w"
     USER_ANTENNAS = "network.user_antennas"
+    CLUSTER = "algorithm.cluster"  #: around each user. A site needs `ANTENNA_BUDGETS` instead.
+
+
+#: Clusters for the form `central`, under every protocol that calls it.
+JOINT: tuple[tuple[Feature, ProtocolName], ...] = (
+    (Feature.CLUSTER, "one-shot"),
+    (Feature.CLUSTER, "guided"),
+    (Feature.CLUSTER, "ideal"),
+)
 
 
 @dataclass(frozen=True)
@@ -62,6 +71,11 @@ class Contract:
     def is_own(self) -> bool:
         """Whether it is a user's own."""
         return self.sha256 is not None
+
+    @property
+    def is_formula(self) -> bool:
+        """Whether it is a built-in precoder such as `zf`, which optimises nothing."""
+        return self.goal == "rate" and self.max_iterations == 1 and not self.is_own
 
     def can(self, feature: Feature, protocol: ProtocolName | None) -> bool:
         """Whether it supports a feature under a protocol."""

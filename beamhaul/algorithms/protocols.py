@@ -7,10 +7,11 @@ from typing import NamedTuple
 from backhaul.messages import Typed
 from backhaul.node import Program
 from basestation.settings import ProtocolName
+from basestation.slots.guided import GuidedStation
 from basestation.slots.layout import Layout
 from basestation.slots.messages import CsiUpdate, InterferenceUpdate, PlanUpdate, PrecoderUpdate, PriceUpdate
 from basestation.slots.node import SlotNode
-from basestation.slots.programs import GuidedStation, IterativeStation, OneShotStation
+from basestation.slots.programs import IterativeStation, OneShotStation
 from basestation.slots.station import StationNode
 from basestation.snapshot import programs as station
 from basestation.snapshot.messages import Csi, Interference, Precoders, Probe, Report, Stop
@@ -44,6 +45,7 @@ class Protocol(NamedTuple):
     over_time: Callable[[Contract], SlotSides | None] = lambda _: None
     updates: tuple[type[Typed], ...] = ()  #: the messages over time
     between_peers: bool = False  #: then the algorithm adds messages of its own
+    feeds_helpers: bool = False  #: whether base stations can agree on joint streams over time
 
 
 def _iterative(it: Contract) -> Sides | None:
@@ -92,6 +94,7 @@ PROTOCOLS: dict[ProtocolName, Protocol] = {
         messages=(Csi, Precoders, Stop),
         over_time=partial(_planned, OneShotStation, OneShotCoordinator),
         updates=(CsiUpdate, PrecoderUpdate),
+        feeds_helpers=True,
     ),
     "peer": Protocol(
         snapshot=lambda it: Sides(it.peer) if it.peer else None,
@@ -105,9 +108,11 @@ PROTOCOLS: dict[ProtocolName, Protocol] = {
         over_time=_alone_over_time,
     ),
     "guided": Protocol(
-        over_time=partial(_planned, GuidedStation, GuidedCoordinator), updates=(CsiUpdate, PlanUpdate)
+        over_time=partial(_planned, GuidedStation, GuidedCoordinator),
+        updates=(CsiUpdate, PlanUpdate),
+        feeds_helpers=True,
     ),
-    "ideal": Protocol(over_time=partial(_planned, None, Ideal)),
+    "ideal": Protocol(over_time=partial(_planned, None, Ideal), feeds_helpers=True),
 }
 
 

@@ -17,7 +17,7 @@ from functools import partial
 import numpy as np
 
 from beamhaul.algorithms.alternating import alternating
-from beamhaul.algorithms.contract import Contract, Feature
+from beamhaul.algorithms.contract import JOINT, Contract, Feature
 from beamhaul.algorithms.on_streams import CentralSolver, SteppingSolver
 from beamhaul.algorithms.slots.alone import priced_alone_slot
 from coordinator.driver import Task, stepped
@@ -60,7 +60,7 @@ SPCA = Contract(
     central=CentralSolver(iterates),
     stepper=partial(SteppingSolver, stepper),
     slot_alone=partial(priced_alone_slot, form=iterates),
-    supports=(*_SUPPORTS, Feature.USER_ANTENNAS),
+    supports=(*_SUPPORTS, Feature.USER_ANTENNAS, *JOINT),
     check=check,
     max_iterations=20,
 )

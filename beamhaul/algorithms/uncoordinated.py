@@ -19,8 +19,9 @@ from dataclasses import replace
 
 import numpy as np
 
+from basestation.forms import Brief
 from basestation.settings import AlgorithmSettings
-from beamhaul.algorithms import blocks
+from beamhaul.algorithms import blocks, cell_free
 from beamhaul.algorithms.contract import Contract, Feature
 from beamhaul.algorithms.on_streams import LocalSolver
 from scenarios.arrays import Complex, Mask, Real, ratio, squared, unit
@@ -153,9 +154,13 @@ def _water_fill(gain: Real, weight: Real) -> Real:
     return result
 
 
+def _mrt_alone(brief: Brief) -> Complex:
+    return cell_free.matched(brief.known)[0] if brief.is_joint else LocalSolver(mrt)(brief)
+
+
 _SUPPORTS = (Feature.WATER_FILLING, Feature.ANTENNA_BUDGETS, Feature.USER_ANTENNAS)
-MRT = Contract(alone=LocalSolver(mrt), supports=_SUPPORTS, max_iterations=1)
-ZF = replace(MRT, alone=LocalSolver(zf))
-SLNR = replace(MRT, alone=LocalSolver(slnr))
-CELL_ZF = replace(MRT, alone=LocalSolver(cell_zf))
-RZF = replace(MRT, alone=LocalSolver(rzf))
+ZF = Contract(alone=LocalSolver(zf), supports=_SUPPORTS, max_iterations=1)
+MRT = replace(ZF, alone=_mrt_alone, supports=(*_SUPPORTS, Feature.CLUSTER))
+SLNR = replace(ZF, alone=LocalSolver(slnr))
+CELL_ZF = replace(ZF, alone=LocalSolver(cell_zf))
+RZF = replace(ZF, alone=LocalSolver(rzf))

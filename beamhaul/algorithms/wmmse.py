@@ -20,10 +20,12 @@ import numpy as np
 
 from backhaul.node import Program
 from backhaul.watch import Watch
+from basestation.forms import Brief, Proposal
 from basestation.loading import loading_kernels
 from basestation.slots.prices import priced_slot
 from basestation.snapshot.station import SnapshotStation
-from beamhaul.algorithms.contract import Contract, Feature
+from beamhaul.algorithms import joint_wmmse
+from beamhaul.algorithms.contract import JOINT, Contract, Feature
 from beamhaul.algorithms.matrix_prices import MatrixPricing, matrix_iterates
 from beamhaul.algorithms.on_streams import CentralSolver
 from beamhaul.algorithms.price_exchange import priced_peer
@@ -107,6 +109,11 @@ def iterates(task: Task) -> Iterator[Iterate]:
     return priced_iterates(task.streams, update)
 
 
+def central(brief: Brief) -> Iterator[Proposal]:
+    """Base stations answer the prices one by one, unless they send streams jointly."""
+    return joint_wmmse.proposals(brief) if brief.is_joint else CentralSolver(iterates)(brief)
+
+
 def peer(station: SnapshotStation) -> Program:
     """The same iterates between peers."""
     _load_kernel(station.cell, station.node.watch)
@@ -124,11 +131,11 @@ def _load_kernel(streams: Streams, watch: Watch) -> None:
 
 _SUPPORTS = (Feature.START, Feature.ANTENNA_BUDGETS, Feature.USER_ANTENNAS)
 WMMSE = Contract(
-    central=CentralSolver(iterates),
+    central=central,
     peer=peer,
     slot=priced_slot,
     is_slot_kernel=True,
-    supports=(*_SUPPORTS, Feature.NEIGHBOURS),
+    supports=(*_SUPPORTS, Feature.NEIGHBOURS, *JOINT),
 )
 #: Alternating maximisation, between the beams and each symbol's posterior, is WMMSE for Gaussian symbols: the
 #: posterior's mean is the output of WMMSE's receiver and its variance is WMMSE's error, so the expected

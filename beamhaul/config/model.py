@@ -148,7 +148,11 @@ class Scenario(Settings):
         return {key: path for key, path in paths.items() if path is not None}
 
     def _values(self) -> dict[str, Any]:
-        unset: dict[str, Any] = {} if self.algorithm.options else {"algorithm": {"options"}}
+        unset: dict[str, Any] = {
+            "algorithm": {"options": not self.algorithm.options, "cluster": self.algorithm.cluster == 1},
+            "channel": {"phase_error_deg": not self.channel.phase_error_deg},
+        }
+        unset = {table: {key for key in keys if keys[key]} for table, keys in unset.items()}
         if self.time == TimeSettings():
             unset["time"] = True
         if self.traffic == TrafficSettings():

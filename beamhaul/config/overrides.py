@@ -89,7 +89,7 @@ def _leave_the_model(values: dict[str, Any]) -> None:
         if "file" not in models:
             channel.pop(key, None)
     if isinstance(network, dict):
-        for key in ("cells", "users_per_cell", "antennas", "subcarriers"):
+        for key in ("cells", "users_per_cell", "users", "antennas", "subcarriers"):
             network.pop(key, None)
         # The default preset spells out the default budget, which would hide a problem file's own.
         if model == "paper" and network.get("power_dbw") == POWER_DBW:

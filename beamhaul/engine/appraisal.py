@@ -10,6 +10,7 @@ from beamhaul.engine.plan import SnapshotPlan
 from beamhaul.results import gains
 from beamhaul.results.summaries import SnapshotSummary
 from scenarios.arrays import Complex
+from scenarios.problem.cluster import is_helping
 
 _FITS_BOTH = (
     "Their shape fits both (bs, subcarrier, layer, antenna) and (user, subcarrier, stream, antenna), and "
@@ -20,11 +21,12 @@ _FITS_BOTH = (
 def appraise(plan: SnapshotPlan, observer: Observer, summary: SnapshotSummary) -> list[str]:
     """Fill in the fields that judge the run, and return their warnings. Nothing here changes its outcome."""
     whose = f"the precoders of {summary['algorithm']}"
-    true_rate = observer.scorer.rate
-    mix_ups = list(misread(plan, true_rate, observer.precoders, whose)) if plan.algorithm.is_own else []
+    mix_ups = (
+        list(misread(plan, observer.scorer.rate, observer.precoders, whose)) if plan.algorithm.is_own else []
+    )
     if plan.algorithm.goal != "rate":
         return mix_ups
-    scored = baseline.candidates(plan.streams, true_rate)
+    scored = baseline.candidates(plan.streams, observer.rate)
     best = baseline.best(scored)
     summary["baseline"] = best
     summary["water_filling_rate"] = next(
@@ -33,7 +35,7 @@ def appraise(plan: SnapshotPlan, observer: Observer, summary: SnapshotSummary) -
     if best["weighted_sum_rate"] > 0:
         summary["gain_over_baseline"] = summary["delivered_rate"] / best["weighted_sum_rate"] - 1
     settings = plan.scenario.algorithm
-    if settings.name in baseline.METHODS:
+    if plan.algorithm.is_formula:
         return []
     if settings.probe:
         summary["probe"] = probe.probe(plan, observer, summary["gap"])
@@ -46,6 +48,8 @@ def misread(
 ) -> Iterator[str]:
     """A warning if the precoders (M, N, L, T) that a user gave by layer seem to be meant by user."""
     problem = plan.problem
+    if is_helping(problem.schedule, problem.serving).any():
+        return
     readings = {
         order.REMEDY: order.in_user_order(plan.known.channel, problem.schedule, precoders, order.ONCE)
     }
@@ -99,7 +103,9 @@ def _remedy(plan: SnapshotPlan, summary: SnapshotSummary) -> str:
         also = " or algorithm.max_iterations" if status == "max_iterations" else ""
         return f"Raise algorithm.neighbours{also}."
     hint = 'use algorithm.name = "search"'
-    if plan.algorithm.is_own:
+    if plan.known.cluster is not None:
+        hint = "try another algorithm.start, or algorithm.tolerance = 0 with more iterations"
+    elif plan.algorithm.is_own:
         # The author of an algorithm wants a reference for it, not a replacement.
         hint = 'compare your algorithm with the built-in "search", to see what rate is possible'
         if status == "max_iterations":
@@ -110,7 +116,11 @@ def _remedy(plan: SnapshotPlan, summary: SnapshotSummary) -> str:
         hint += ", another algorithm.start, or algorithm.tolerance = 0 with more iterations"
     elif status == "max_iterations":
         hint += ", another algorithm.start, or a higher algorithm.max_iterations"
-    cause = "Estimation errors may be the cause: raise the pilot power." if plan.estimated else ""
+    channel, cause = plan.scenario.channel, ""
+    if channel.phase_error_deg and plan.known.cluster is not None:
+        cause = "Phase errors may be the cause: lower channel.phase_error_deg."
+    elif channel.pilot_w() is not None:
+        cause = "Estimation errors may be the cause: raise the pilot power."
     if bits := [key for key in ("csi_bits", "precoder_bits", "term_bits") if getattr(backhaul, key)]:
         cause = f"Quantisation may be the cause: raise backhaul.{bits[0]}."
     return f"{cause} Otherwise {hint}." if cause else f"{hint[0].upper()}{hint[1:]}."

@@ -4,6 +4,7 @@ from collections.abc import Iterable, Iterator
 
 import numpy as np
 
+from basestation.settings import AlgorithmSettings
 from beamhaul.algorithms.power.demand import Demand
 from beamhaul.algorithms.power.least_power import out_of_reach
 from beamhaul.algorithms.power.rates.proof import prove
@@ -14,16 +15,14 @@ from beamhaul.results.summaries import SnapshotSummary
 from scenarios.arrays import Real, ratio
 from scenarios.errors import plural, shorten
 from scenarios.normalised.normalising import normalise
+from scenarios.normalised.stacking import for_solvers
 from scenarios.problem import Problem
 from scenarios.problem.groups import exceeds
 
 #: A gap to the lower bound is stated only if no rate target is missed by more than this share.
 _SHORTFALL = 1e-6
 #: Said of a method without messages.
-SCALED = (
-    "does not optimise under network.antenna_power_w: its precoders are scaled into those budgets. "
-    "spca, spca-fast and wmmse take them as a constraint."
-)
+SCALED = "its precoders are scaled into those budgets. spca, spca-fast and wmmse take them as a constraint."
 
 
 def against_constraints(
@@ -38,7 +37,7 @@ def against_constraints(
     if plan.algorithm.goal != "power":
         return warnings
     if streams.rates is None:
-        reached, target, what = sinr, streams.target, "stream has {:.1%} of its SINR"
+        reached, target, what = sinr, np.asarray(plan.problem.sinr_target), "stream has {:.1%} of its SINR"
     else:
         reached, target = np.array(summary["user_rates"]), streams.rates.target
         what = "user has {:.1%} of its rate"
@@ -84,12 +83,17 @@ def over_budget(problem: Problem, antenna_power_w: Real) -> tuple[list[int], lis
 
 
 def _about_antennas(plan: SnapshotPlan, summary: SnapshotSummary) -> Iterator[str]:
-    name = plan.scenario.algorithm.name
     if over := [f"{antenna} of bs{station}" for station, antenna in summary["antenna_budgets_exceeded"]]:
         remedy = " Set algorithm.enforce_budget to keep to it." if plan.algorithm.goal == "power" else ""
         yield f"network.antenna_power_w is exceeded at {_named('antenna', over)}.{remedy}"
-    if plan.streams.groups is not None and not plan.protocol.messages and not plan.algorithm.is_own:
-        yield f"{name} {SCALED}"
+    if plan.streams.groups is not None and plan.algorithm.is_formula:
+        yield scaled(plan.scenario.algorithm)
+
+
+def scaled(settings: AlgorithmSettings) -> str:
+    """The warning for a method that has no use for groups of antennas."""
+    budgets = "a budget per sector" if settings.cluster == "site" else "network.antenna_power_w"
+    return f"{settings.name} does not optimise under {budgets}: {SCALED}"
 
 
 def _named(noun: str, items: Iterable[object]) -> str:
@@ -99,11 +103,12 @@ def _named(noun: str, items: Iterable[object]) -> str:
 
 def _why_infeasible(plan: SnapshotPlan) -> Iterator[str]:
     """Judged on the stations' own CSI, whichever node gave the verdict."""
-    beyond = out_of_reach(Demand(plan.streams))
+    budgeted = plan.scenario.algorithm.enforce_budget
+    beyond = out_of_reach(Demand(for_solvers(plan.known, "power", budgeted, plan.streams)))
     if beyond.any():
         yield (
             f"No power meets the SINR targets on {_named('subcarrier', np.flatnonzero(beyond))} "
             f"(of {len(beyond)}, counted from 0). Lower the targets, or schedule fewer users there."
         )
-    elif plan.scenario.algorithm.enforce_budget:
+    elif budgeted:
         yield "Every subcarrier can meet its SINR targets, but not within the power budgets."

@@ -39,7 +39,7 @@ class Notes:
         """The entries of summary.json that every run has. `incidents` come on top of the nodes' own."""
         counts = dict(self.counts)
         events = sorted([*self.incidents, *incidents])
-        return {
+        observed: Observed = {
             "algorithm": label_of(self._setup.scenario.algorithm.name),
             "algorithm_sha256": self._setup.algorithm.sha256,
             "protocol": self._setup.scenario.algorithm.protocol,
@@ -48,6 +48,9 @@ class Notes:
             "incidents": [f"{time_ns / 1e6:.1f} ms: {text}" for time_ns, text in events],
             "versions": dict(versions()),
         }
+        if (cluster := self._setup.scenario.algorithm.cluster) != 1:
+            observed["cluster"] = cluster
+        return observed
 
     def computing(self) -> Computing:
         """The last entries. All but `solve_s` are blank, for `simulate` to fill in."""

@@ -15,6 +15,7 @@ from scenarios.arrays import Complex, Real, squared
 from scenarios.channels import models
 from scenarios.channels.ageing import aged_sinr
 from scenarios.channels.scattering import doppler_hz
+from scenarios.problem.cluster import widened
 from scenarios.problem.scorer import SnapshotScorer
 from scenarios.seeds import Seed
 
@@ -37,8 +38,10 @@ class Observer(Notes):
         super().__init__(plan)
         channel = plan.scenario.channel
         self.scorer = SnapshotScorer(plan.problem)  #: on the true channel at time 0
-        #: (M, N, L, T) what the stations hold, in √W
-        self.precoders = plan.neighbourhoods.start() * plan.streams.amplitude
+        #: (node, N, L, T) what the nodes hold, in √W
+        self.held = widened(
+            plan.neighbourhoods.start() * plan.streams.amplitude, plan.problem.schedule.shape[2]
+        )
         self.latency_ns = 0  #: since when they all have
         self.statuses: list[str] = []
         self.proven_infeasible = False
@@ -55,7 +58,16 @@ class Observer(Notes):
         #: The time and the precoders of rows that a slower peer may still replace. Scoring costs M² links.
         self._unscored: dict[int, tuple[int, Complex]] = {}
         self._reached = np.zeros(plan.streams.cells)  #: each peer's iteration; infinite once it has finished
-        self._score(0, 0, self.precoders, held=True)
+        self._score(0, 0, self.held, held=True)
+
+    @property
+    def precoders(self) -> Complex:
+        """(bs, N, L, T) what is `held`, in the layers of the problem's schedule."""
+        return self._plan.on_air(self.held)
+
+    def rate(self, precoders: Complex) -> float:
+        """The weighted sum rate on the true channel, if the nodes held these."""
+        return self.scorer.rate(self._plan.on_air(precoders))
 
     def __call__(self, time_ns: int, node: str, note: Note) -> None:
         """Take in one note. They come in order of simulated time."""
@@ -123,18 +135,19 @@ class Observer(Notes):
             self._iteration = iteration
             self._scores = {i: each for i, each in self._scores.items() if i < iteration}
             self._unscored = {i: each for i, each in self._unscored.items() if i < iteration}
-        self.precoders[station] = precoders
+        self.held[station] = precoders
         self.latency_ns = time_ns
 
     def _end_row(self, slowest: float) -> None:
         """Note what is held as the present iteration, and score those that `slowest` has reached."""
         if self._iteration:
-            self._unscored[self._iteration] = self.latency_ns, self.precoders.copy()
+            self._unscored[self._iteration] = self.latency_ns, self.held.copy()
         for iteration in list(self._unscored):
             if iteration <= slowest or len(self._unscored) > _MOST_UNSCORED:
                 self._score(iteration, *self._unscored.pop(iteration), held=True)
 
     def _score(self, iteration: int, time_ns: int, precoders: Complex, held: bool) -> None:
+        precoders = self._plan.on_air(precoders)
         rate, power_w = self.scorer.rate(precoders), float(squared(precoders).sum())
         kept = precoders.copy() if held and self._doppler_hz else None
         self._scores[iteration] = _Scored(time_ns, rate, power_w, held, kept)

@@ -44,7 +44,7 @@ def probe(plan: SnapshotPlan, observer: Observer, gap: float | None) -> Probed:
     if reason := _pointless(plan, gap) or too_large(plan.streams):
         return Probed(weighted_sum_rate=None, skipped=reason)
     known = plan.streams
-    beams = observer.precoders / known.amplitude
+    beams = observer.held / known.amplitude
     held = known.rate(beams)
     found = search.rounds(Task(known, AlgorithmSettings()), beams, _EFFORT, wmmse.iterates, _POLISHING)
     many = known.gain.shape[1] >= search.MANY_SUBCARRIERS
@@ -53,7 +53,7 @@ def probe(plan: SnapshotPlan, observer: Observer, gap: float | None) -> Probed:
         best = better
         if many and not 1 + _PROMISING < rate / (held or 1.0) <= 1 + WORTH_A_WARNING:
             break
-    return Probed(weighted_sum_rate=observer.scorer.rate(best * known.amplitude), skipped=None)
+    return Probed(weighted_sum_rate=observer.rate(best * known.amplitude), skipped=None)
 
 
 def _pointless(plan: SnapshotPlan, gap: float | None) -> str | None:

@@ -9,6 +9,7 @@ from typing import cast
 
 from threadpoolctl import ThreadpoolController
 
+from basestation.agreement import COORDINATOR
 from basestation.slots.node import load_kernels
 from beamhaul.engine.local import simulate_locally
 from beamhaul.engine.plan import SnapshotPlan
@@ -80,7 +81,7 @@ def runner(
                 check_memory(len(plan.programs), plan.problem.channel.nbytes)
             if isinstance(plan, SlotPlan):
                 # Once here, rather than in every actor at the same time.
-                load_kernels(plan.layout, progress)
+                load_kernels(plan.layout, progress, getattr(plan.programs.get(COORDINATOR), "kernels", ()))
             with ray_engine(plan, session(), progress) as actors:
                 return simulate(plan, actors, progress, started_s)
 

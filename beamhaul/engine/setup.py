@@ -1,27 +1,31 @@
 """What a snapshot and a run over time share: the drop, the checks of their keys, and the links."""
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
+
+import numpy as np
 
 from backhaul.faults import Faults
 from backhaul.network import Network
 from backhaul.node import Node, Program
 from backhaul.settings import BackhaulSettings, Fault
 from backhaul.topology import Topology, TopologyError
-from basestation.agreement import COORDINATOR, Agreement, station_name
+from basestation.agreement import COORDINATOR, Agreement, node_name
 from basestation.slots.scheduling import SCHEDULERS
-from beamhaul.algorithms.choice import find, unsupported, with_defaults
+from beamhaul.algorithms.choice import find, refuse_cluster, unsupported, with_defaults
 from beamhaul.algorithms.contract import Contract, Feature
 from beamhaul.algorithms.options import check_options, takes
 from beamhaul.algorithms.own.names import label_of
 from beamhaul.algorithms.protocols import PROTOCOLS, Protocol
 from beamhaul.config.model import Scenario
 from beamhaul.config.slips import likely_slips
+from beamhaul.engine.clusters import between_sites, clustered, for_sites, without_sites
 from scenarios import drop
 from scenarios.arrays import Index
 from scenarios.errors import InputError
 from scenarios.problem import Problem
+from scenarios.problem.sites import Sites
 from scenarios.seeds import Seed
 from scenarios.settings import sites_of
 
@@ -35,12 +39,11 @@ class Backhaul(NamedTuple):
 
     @classmethod
     def between(
-        cls, sites: Sequence[int], coordinator: bool, settings: BackhaulSettings, faults: Sequence[Fault]
+        cls, sites: Mapping[str, int], coordinator: bool, settings: BackhaulSettings, faults: Sequence[Fault]
     ) -> "Backhaul":
         """For base stations at these `sites`. Refuses links and faults that do not fit the nodes."""
-        stations = [station_name(index) for index in range(len(sites))]
         try:
-            topology = Topology(settings, stations, COORDINATOR, coordinator, sites)
+            topology = Topology(settings, list(sites), COORDINATOR, coordinator, list(sites.values()))
             return cls(settings, topology, Faults(faults, topology))
         except TopologyError as error:
             raise InputError(str(error)) from None
@@ -53,8 +56,10 @@ class Drop:
     scenario: Scenario
     algorithm: Contract
     protocol: Protocol
-    problem: Problem
+    problem: Problem  #: by sector, with the cluster in use
     warnings: list[str]
+    given_schedule: Index  #: the one that came with the problem, whose helpers may have been others
+    sectors: Sites | None  #: if each site is one node
 
     @property
     def seed(self) -> Seed:
@@ -64,18 +69,31 @@ class Drop:
     @property
     def stations(self) -> list[str]:
         """The base stations' names as nodes."""
-        return [station_name(index) for index in range(len(self.problem.power_w))]
+        return [node_name(index, self.sectors is not None) for index in range(len(self.sites))]
 
     @property
     def sites(self) -> Index:
-        """(bs,) each base station's site."""
+        """(node,) the site of each of `stations`."""
+        if self.sectors is not None:
+            return np.arange(len(self.sectors))
         return sites_of(self.scenario.network, self.scenario.channel, len(self.problem.power_w))
+
+    def backhaul(self, coordinator: bool, faults: Sequence[Fault]) -> Backhaul:
+        """The links between `stations`, and to a `coordinator` if there is one."""
+        settings = self.scenario.backhaul
+        if self.sectors is not None:
+            settings, faults = between_sites(settings, faults, self.sectors)
+        sites = dict(zip(self.stations, self.sites.tolist(), strict=True))
+        return Backhaul.between(sites, coordinator, settings, faults)
 
     def agreement(self, patience_ns: int) -> Agreement:
         """What every node is told beforehand."""
         backhaul = self.scenario.backhaul
         widths = backhaul.csi_bits, backhaul.precoder_bits, backhaul.term_bits
-        return Agreement(self.scenario.algorithm, self.algorithm.goal, patience_ns, *widths)
+        settings = self.scenario.algorithm
+        if self.sectors is not None:
+            settings = for_sites(settings, self.sectors)
+        return Agreement(settings, self.algorithm.goal, patience_ns, *widths)
 
 
 @dataclass(frozen=True)
@@ -119,9 +137,15 @@ def drawn(scenario: Scenario, problem: Problem | None, algorithm: Contract | Non
         warnings = [text for text in warnings if drop.UNSERVED not in text and drop.FEWER_STREAMS not in text]
     assert settings.protocol is not None, "with_defaults fills it in"
     protocol = PROTOCOLS[settings.protocol]
+    refuse_cluster(algorithm, settings, problem, scenario.over_time)
+    site = sites_of(scenario.network, scenario.channel, len(problem.power_w))
+    given_schedule = problem.schedule
+    problem = clustered(problem, scenario, site, warnings.append)
     warnings += [*likely_slips(scenario), *_unused_keys(scenario, algorithm, protocol, problem)]
-    warnings += _without_sites(scenario, len(problem.power_w))
-    return Drop(scenario, algorithm, protocol, problem, warnings)
+    if len(set(site)) == len(site):
+        warnings += _of_sites(scenario)
+    sectors = Sites(site, problem) if settings.cluster == "site" else None
+    return Drop(scenario, algorithm, protocol, problem, warnings, given_schedule, sectors)
 
 
 def _unused_keys(scenario: Scenario, algorithm: Contract, protocol: Protocol, problem: Problem) -> list[str]:
@@ -142,8 +166,10 @@ def _unused_keys(scenario: Scenario, algorithm: Contract, protocol: Protocol, pr
     if settings.neighbours is not None and not messages:
         unused.append(Feature.NEIGHBOURS)
     if settings.tuning is not None and scenario.over_time:
-        within_site = scenario.backhaul.within_site is not None
-        unread = settings.tuning.unread(settings.protocol, within_site, scenario.traffic.is_bursty)
+        within_site = scenario.backhaul.within_site is not None and settings.cluster != "site"
+        unread = settings.tuning.unread(
+            settings.protocol, within_site, scenario.traffic.is_bursty, settings.has_helpers
+        )
         unused += [f"algorithm.tuning.{name}" for name in unread]
     widths = {key: getattr(scenario.backhaul, key) for key in ("csi_bits", "precoder_bits", "term_bits")}
     # One width for all three keys means "quantise every message so", which holds under any protocol.
@@ -161,12 +187,9 @@ def _unused_keys(scenario: Scenario, algorithm: Contract, protocol: Protocol, pr
     ]
 
 
-def _without_sites(scenario: Scenario, cells: int) -> Iterator[str]:
+def _of_sites(scenario: Scenario) -> Iterator[str]:
     """Warnings of keys that are about the sectors of a site, where no site has two."""
-    if len(set(sites_of(scenario.network, scenario.channel, cells))) < cells:
-        return
-    remedy = "channel.sectors = 3" if scenario.channel.sectors else "network.sites"
-    cause = f"no two base stations share a site. Set {remedy}."
+    cause = without_sites(scenario)
     if scenario.backhaul.within_site is not None:
         yield f"backhaul.within_site has no effect, since {cause}"
     if scenario.algorithm.neighbours == "site":

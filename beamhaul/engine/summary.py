@@ -8,6 +8,7 @@ from backhaul.network import Network
 from backhaul.scheduler import Scheduler
 from beamhaul.engine.appraisal import appraise
 from beamhaul.engine.constraints import against_constraints, over_budget
+from beamhaul.engine.needed_load import NeededLoad
 from beamhaul.engine.observer import Observer
 from beamhaul.engine.plan import SnapshotPlan
 from beamhaul.results.folders import FORMAT
@@ -37,7 +38,8 @@ def summarise(
 
     served = problem.schedule[scheduled]
     user_rates = np.bincount(served, rates(sinr[scheduled]), len(problem.weights)).astype(np.float64)
-    antenna_power_w = antenna_power(observer.precoders)
+    precoders = observer.precoders
+    antenna_power_w, data = antenna_power(precoders), NeededLoad(plan, precoders, sinr)
     power_w = antenna_power_w.sum(axis=1)
     stations_over, antennas_over = over_budget(problem, antenna_power_w)
     held = [row for row in history if row.delivered_rate is not None]
@@ -67,6 +69,7 @@ def summarise(
         "backhaul": {
             "latency_s": observer.latency_ns / 1e9,
             "patience_s": plan.patience_ns / 1e9,
+            "data_load_mbps": data.station_mbps,
             **traffic(network.ledger),
         },
         "antenna_power_w": antenna_power_w.tolist(),
@@ -90,6 +93,7 @@ def summarise(
     breaches = against_constraints(plan, observer, summary, sinr)
     shortfalls = appraise(plan, observer, summary)
     summary["warnings"] = [*observer.warnings, *breaches, *_warnings(plan, observer, summary), *shortfalls]
+    summary["warnings"] += data.warnings()
     return summary
 
 

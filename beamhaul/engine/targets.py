@@ -35,7 +35,10 @@ def _rate_targets(problem: Problem, settings: AlgorithmSettings) -> Real:
 
 
 def _sinr_targets(problem: Problem, settings: AlgorithmSettings) -> Real:
-    """The scenario's SINR target, else the file's, else what SPCA reaches. That run is not counted."""
+    """The scenario's SINR target, else the file's, else what SPCA reaches. That run is not counted.
+
+    It has no cluster, so that every cluster meets the same targets.
+    """
     if (target_db := settings.sinr_target_db) is not None:
         if isinstance(target_db, list) and len(target_db) != len(problem.serving):
             raise InputError(

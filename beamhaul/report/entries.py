@@ -76,7 +76,8 @@ class Entry(Generic[Stored]):
         """Its cost on the backhaul, as the end of a sentence."""
         if self.yardstick:
             return f"with a backhaul load of {self.shown('station_load_mbps')} per base station"
-        return cost(self["wire_bytes"], self["latency_s"])
+        data_mbps = self["data_load_mbps"] if "data_load_mbps" in self.means else 0.0
+        return cost(self["wire_bytes"], self["latency_s"], data_mbps)
 
     def shown(self, name: str, sign: str = "") -> str:
         """A mean with its interval and unit."""
@@ -146,7 +147,7 @@ def table(
 ) -> Table:
     """A row per entry: its `texts`, then the metrics that its goal needs, and any `extras`."""
     wanted = {*extras, *(name for name in _UNSERVED for each in entries if name in each.means and each[name])}
-    wanted |= {"resource_utilisation", "served_share"}
+    wanted |= {"resource_utilisation", "served_share", "data_load_mbps"}
     order = []
     for group in groups(entries, summary):
         wanted |= {*group.benefits, *group.costs}

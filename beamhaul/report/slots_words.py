@@ -114,6 +114,8 @@ def cards(summary: SlotSummary) -> Iterator[Card]:
     if backhaul["messages"]:
         busiest = f"the busiest link is {percent(backhaul['peak_link_utilisation'])} utilised"
         yield Card(METRICS["station_load_mbps"].title, mbps(backhaul["station_load_mbps"]), "Mb/s", busiest)
+    if data_mbps := backhaul.get("data_load_mbps"):
+        yield Card(METRICS["data_load_mbps"].title, mbps(data_mbps), "Mb/s", "a part of the backhaul load")
     if (age_ms := backhaul["message_age_ms"]) is not None:
         yield Card(
             "Age of messages", show_number(age_ms, 3), "ms", "the mean age of the newest message in use"

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from beamhaul.report.page import Card
 from beamhaul.report.words import RATE_NOTE, cost, listed, percent, watts
 from beamhaul.results import gains
-from beamhaul.results.metrics import minimises_power, misses_targets, sends_messages
+from beamhaul.results.metrics import METRICS, minimises_power, misses_targets, sends_messages
 from beamhaul.results.result import GIVEN
 from beamhaul.results.statistics import SAME
 from beamhaul.results.summaries import SnapshotSummary
@@ -48,7 +48,7 @@ def _aged(summary: SnapshotSummary) -> bool:
 def headline(summary: SnapshotSummary, updated: bool) -> str:
     """The outcome and its cost. `updated` is whether the base stations held any iterate after the start."""
     rate, baseline, backhaul = summary["weighted_sum_rate"], gains.baseline_of(summary), summary["backhaul"]
-    paid = cost(backhaul["wire_bytes"], backhaul["latency_s"])
+    paid = cost(backhaul["wire_bytes"], backhaul["latency_s"], backhaul.get("data_load_mbps", 0.0))
     if summary["status"] == "infeasible":
         if summary.get("infeasibility_proven") is False:
             return f"{summary['algorithm']} found no precoders that meet the rate targets."
@@ -143,6 +143,9 @@ def cards(summary: SnapshotSummary, updated: bool, budget_w: float) -> Iterator[
     transmissions = counted(backhaul["messages"], "transmission")
     value, unit = show_bytes(backhaul["wire_bytes"]).split()
     yield Card("Backhaul traffic", value, unit, f"in {transmissions}")
+    if data_mbps := backhaul.get("data_load_mbps"):
+        title = METRICS["data_load_mbps"].title
+        yield Card(title, show_number(data_mbps, 3), "Mb/s", "what joint transmission needs at these rates")
     if updated:
         value, unit = show_time(backhaul["latency_s"]).split()
         yield Card("Time to final precoders", value, unit, "simulated")

@@ -102,5 +102,5 @@ def busy_spans(starts: Real, ends: Real, step: float) -> list[tuple[float, float
 
 def _node_order(name: str) -> tuple[int, str]:
     """The coordinator or hub, then the stations by number."""
-    station = re.fullmatch(r"bs(\d+)", name)
+    station = re.fullmatch(r"(?:bs|site)(\d+)", name)
     return int(station[1]) if station else -1, name

@@ -39,8 +39,11 @@ def shortened(text: str, most: int) -> str:
     return text if len(text) <= most else f"{text[: most // 2 - 1]}…{text[-(most // 2) :]}"
 
 
-def cost(wire_bytes: float, latency_s: float) -> str:
-    """What was paid, as the end of a sentence."""
+def cost(wire_bytes: float, latency_s: float, data_mbps: float) -> str:
+    """What a snapshot paid, as the end of a sentence. `data_mbps` is its `data_load_mbps`."""
+    if data_mbps:
+        data = f"{show_number(data_mbps, 3)} Mb/s of user data per base station"
+        return f"{cost(wire_bytes, latency_s, 0.0)}, beside {data}" if wire_bytes else f"for {data}"
     if wire_bytes:
         time = f" and {show_time(latency_s)}" if latency_s else ""
         return f"for {show_bytes(wire_bytes)} of backhaul traffic{time}"

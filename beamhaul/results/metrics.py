@@ -38,6 +38,7 @@ METRICS = {
     "served_share": Metric("Share served", "%", most=1.0),
     "resource_utilisation": Metric("Resource utilisation", "%", most=1.0),
     "users_without_files": Metric("Users with no file"),
+    "data_load_mbps": Metric("User data per base station", "Mb/s"),
 }
 #: The columns of a sweep. Journals store them by position, so a new one goes at the end of METRICS.
 SWEPT = tuple(METRICS)
@@ -92,7 +93,7 @@ TARGETS_MET = 0.99
 #: A protocol that no backhaul can deliver.
 REFERENCE = "ideal"
 #: Of an infeasible run these describe the uncoordinated start, and would pass for an answer.
-_UNANSWERED = ("weighted_sum_rate", "delivered_rate", "total_power_w")
+_UNANSWERED = ("weighted_sum_rate", "delivered_rate", "total_power_w", "data_load_mbps")
 
 
 def metrics_of(summary: RunSummary) -> dict[str, float]:
@@ -124,6 +125,8 @@ def metrics_of(summary: RunSummary) -> dict[str, float]:
             found["baseline_rate"] = baseline["weighted_sum_rate"]
         if minimises_power(summary):
             found["stations_over_budget"] = len(summary["budgets_exceeded"])
+    if "cluster" in summary:
+        found["data_load_mbps"] = summary["backhaul"]["data_load_mbps"]
     if summary["status"] == "infeasible":
         found |= dict.fromkeys(_UNANSWERED)
     return {name: value for name in KNOWN if (value := found.get(name)) is not None}

@@ -10,6 +10,7 @@ from numpy.typing import NDArray
 
 from backhaul.ledger import Ledger, Transfer, as_ledger
 from beamhaul.config.model import Scenario
+from beamhaul.errors import InputError
 from beamhaul.results.folders import to_json
 from beamhaul.results.messages import write_messages
 from beamhaul.results.slots import write_columns
@@ -18,6 +19,7 @@ from beamhaul.results.tables import write_csv
 from beamhaul.results.view import View
 from scenarios.arrays import Complex, Real
 from scenarios.problem import Problem
+from scenarios.problem.cluster import joint_precoders
 from scenarios.problem.schedule import by_user, stream_rows
 
 if TYPE_CHECKING:
@@ -66,7 +68,9 @@ class Result(View):
         problem: the `Problem`, with the channel and the schedule.
         precoders: (bs, subcarrier, layer, antenna), in √W, as the base stations have them at the end.
             `problem.schedule` says which user each layer serves. `user_precoders` has them by user.
-        sinr: (bs, subcarrier, layer), linear. A user's earlier layers are cancelled first.
+            With joint transmission, a user has a layer at each base station that serves it.
+        sinr: (bs, subcarrier, layer), linear. A user's earlier layers are cancelled first. A stream
+            that is sent jointly has its SINR at its serving station, and 0 at the others.
         history: the rows of iterations.csv, as named tuples.
         messages: the message log, with one row of messages.csv per transmission. For a snapshot it is a
             list. Over time it is a sequence that is read from disk.
@@ -142,12 +146,30 @@ class Result(View):
         """(user, subcarrier, antenna) in √W; zero where the user is not served.
 
         For users with several antennas it is (user, subcarrier, stream, antenna), streams in layer order.
+
+        Raises:
+            InputError: if a user has several base stations. `joint_precoders` has those.
         """
         problem, users = self.problem, len(self.problem.serving)
+        if problem.cluster.sum() > users:
+            raise InputError(
+                "user_precoders: users have several base stations in this run. Use joint_precoders."
+            )
         each = self.scenario.network.streams_per_user or problem.streams_per_user
         rows = by_user(stream_rows(problem.schedule, each), self.precoders, users * each)
         streams = np.ascontiguousarray(rows.reshape(len(rows), users, each, -1).swapaxes(0, 1))
         return streams if problem.user_antennas > 1 else streams[:, :, 0]
+
+    @property
+    def joint_precoders(self) -> Complex:
+        """(user, bs, subcarrier, antenna) in √W; zero where a base station does not serve the user.
+
+        For users with several antennas it is (user, bs, subcarrier, stream, antenna).
+        """
+        problem = self.problem
+        each = self.scenario.network.streams_per_user or problem.streams_per_user
+        joint = joint_precoders(problem.schedule, self.precoders, len(problem.serving), each)
+        return joint if problem.user_antennas > 1 else joint[:, :, :, 0]
 
     @property
     def power_w(self) -> Real:

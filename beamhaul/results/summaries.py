@@ -35,6 +35,7 @@ class SnapshotBackhaul(Traffic):
 
     latency_s: float  #: when the last base station had its final precoders
     patience_s: float  #: the unit of the time-outs
+    data_load_mbps: NotRequired[float]  #: per base station, what the users' data would need at these rates
 
 
 class SlotBackhaul(Traffic):
@@ -43,6 +44,7 @@ class SlotBackhaul(Traffic):
     latency_s: None
     time_out_s: float
     station_load_mbps: float  #: per base station, on all links but those of `backhaul.within_site`
+    data_load_mbps: NotRequired[float]  #: the part of that which is users' data, for joint transmission
     peak_link_utilisation: float  #: the share of the time for which the busiest link was sending
     message_age_ms: float | None  #: the mean after the warm-up; None if no message was in use
     skipped_updates: int  #: for which a link had no room
@@ -61,6 +63,7 @@ class Observed(TypedDict):
     algorithm: str
     algorithm_sha256: NotRequired[str | None]  #: of a user's code; None for a built-in algorithm
     protocol: str | None
+    cluster: NotRequired[int | str]  #: `algorithm.cluster`, unless that is 1
     fallbacks: int  #: subproblems that went to another solver
     counts: dict[str, int]  #: an algorithm's own counters
     incidents: list[str]  #: the nodes and messages that were treated as lost, each with its time

@@ -9,7 +9,6 @@ from gymnasium.spaces import Box, Space
 from numpy.typing import NDArray
 from pettingzoo import ParallelEnv
 
-from basestation.agreement import station_name
 from basestation.given import as_array_or_object
 from beamhaul.algorithms.own.code import described
 from beamhaul.algorithms.own.slot_station import SlotStation
@@ -41,7 +40,7 @@ class StationsEnv(ParallelEnv):  # type: ignore[misc]
         self._drop = self._next_drop
         self._stations: dict[str, SlotStation] = {}
         # Libraries ask for the spaces before any reset, and only a drop can show them.
-        sample = {station_name(each.index): self._observation(each) for each in copy(simulation).reset()}
+        sample = {each._station.name: self._observation(each) for each in copy(simulation).reset()}
         self.possible_agents = list(sample)
         self.agents: list[str] = []
         self.observation_spaces = {

@@ -170,7 +170,8 @@ class _Episode:
     def checked(self, precoders: Any) -> _Answers:
         """What the active base stations will transmit. It changes nothing."""
         count, slot = len(self._nodes), self.run.slot
-        remedy = f"Give a list with one array for each of the {count} base stations, bs0 to bs{count - 1}."
+        first, last = self._nodes[0].name, self._nodes[-1].name
+        remedy = f"Give a list with one array for each of the {count} base stations, {first} to {last}."
         try:
             given = None if isinstance(precoders, Mapping | str) else iter(precoders)
         except TypeError:

@@ -7,7 +7,6 @@ from functools import cached_property
 from typing import Any
 
 from backhaul.messages import Body, Message, Typed
-from basestation.agreement import station_name
 from basestation.slots.station import StationNode
 from beamhaul.algorithms.own.code import Misuse
 from beamhaul.algorithms.own.slot_station import SlotStation
@@ -93,4 +92,5 @@ class CallersStation(SlotStation):
 
 def refusal(station: StationNode | SlotStation, what: str) -> InputError:
     """The error for `what` the caller did, in the words of a `Misuse`."""
-    return InputError(f"At {station_name(station.index)} in slot {station.slot}, your code {what}")
+    node = station if isinstance(station, StationNode) else station._station
+    return InputError(f"At {node.name} in slot {station.slot}, your code {what}")

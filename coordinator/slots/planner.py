@@ -12,7 +12,6 @@ from basestation.slots.layout import Layout
 from basestation.slots.link_adaptation import LEAST_SINR, efficiency
 from basestation.slots.scheduling import SCHEDULERS
 from scenarios.arrays import Complex, Index, Mask, Real, squared
-from scenarios.problem.schedule import by_user
 from scenarios.problem.scorer import Listeners, Reception, Scorer
 from scenarios.problem.transmission import Transmission
 
@@ -20,7 +19,8 @@ from scenarios.problem.transmission import Transmission
 class Planner:
     """The slot kernel chooses the users. Its beams stand, unless an algorithm's `form` designs others.
 
-    `hears` (user, bs) says which channels it is ever told. The others stay zero.
+    `hears` (user, bs) says which channels it is ever told. The others stay zero. Beams are (subcarrier,
+    sender, antenna) in √W. See `Senders`.
     """
 
     def __init__(self, layout: Layout, form: Central | None, hears: Mask, passes: int = 1) -> None:
@@ -34,6 +34,7 @@ class Planner:
         self.least_sinr = np.full(users, LEAST_SINR if layout.time.link_adaptation == "nr" else 0.0)
         self.scheduler = SCHEDULERS[layout.time.scheduler](layout, np.arange(users))
         self.turn = 0  #: how many plans it has made
+        self.cluster: Mask | None = None  #: that of the last plan, if it had helpers
         self._layout = layout
         self._form = form
         self._hears = hears
@@ -45,6 +46,8 @@ class Planner:
             passes,
             layout.groups,
             tuning=layout.tuning,
+            sector=layout.sector,
+            sectors=layout.sectors,
         )
         self.plan_for(np.ones(cells, np.bool_), np.zeros(cells, np.bool_))
 
@@ -67,32 +70,47 @@ class Planner:
 
     def select(self, node: Node, drift: Real | None = None) -> Choice:
         """The kernel's choice. `drift` (user, bs, subcarrier) is the variance of changes to come."""
-        layout, hears = self._layout, self._hears & self.known & ~self.idle
-        cells, antennas = len(self.known), layout.antennas
-        weight = np.tile(self.weights * self.known[layout.serving], (layout.subcarriers, 1))
+        layout, cells = self._layout, len(self.known)
         if layout.has_queues:
             self._selector.rest(np.bincount(layout.serving, self.weights, cells) == 0)
-        imposed = self.scheduler.imposed(self.turn)
-        if imposed is not None:
-            weight *= layout.eligible(imposed)
-        errors = [it * hears[..., None] for it in (self.error_variance, drift) if it is not None]
-        leakage = np.zeros((cells, layout.subcarriers, antennas, antennas), np.complex128)
-        variance, noise_w = np.sum(errors, axis=0) if errors else None, self._listeners.noise_w
+        weight, hears, variance = self.posed(drift)
+        leakage = np.zeros((cells, layout.subcarriers, layout.antennas, layout.antennas), np.complex128)
 
         def choose(weight: Real) -> Choice:
-            return self._selector.choose(
-                self.channel, hears, weight, noise_w, leakage, variance, self.least_sinr
+            choice = self._selector.choose(
+                self.channel, hears, weight, self._listeners.noise_w, leakage, variance, self.least_sinr
             )
+            return choice._replace(beams=layout.senders.padded(choice.beams))
 
         with node.computing():
-            choice = within_backlog(choose, weight, self._rates, self.backlog_bits, layout)
+            choice = within_backlog(
+                choose, weight, self._rates, self.backlog_bits, layout, layout.senders.user
+            )
+        schedule = choice.schedule
+        if layout.sites is not None:
+            schedule = layout.schedule_of(layout.eligible(schedule))
+        return choice._replace(schedule=self.next_turn(schedule))
+
+    def posed(self, drift: Real | None) -> tuple[Real, Mask, Real | None]:
+        """The weights (subcarrier, user), the links (user, bs) that count, and their error variance."""
+        layout, hears = self._layout, self._hears & self.known & ~self.idle
+        weight = np.tile(self.weights * self.known[layout.serving], (layout.subcarriers, 1))
+        if (imposed := self.scheduler.imposed(self.turn)) is not None:
+            weight *= layout.eligible(imposed)
+        return weight, hears, self._variance(hears, drift)
+
+    def next_turn(self, chosen: Index) -> Index:
+        """End a turn. Returns its schedule: the one that is imposed, or else the one that was `chosen`."""
+        imposed = self.scheduler.imposed(self.turn)
         self.turn += 1
-        if imposed is None:
-            return choice
-        return choice._replace(schedule=np.where(self.known[:, None, None], imposed, -1))
+        return chosen if imposed is None else np.where(self.known[:, None, None], imposed, -1)
+
+    def _variance(self, hears: Mask, drift: Real | None = None) -> Real | None:
+        errors = [it * hears[..., None] for it in (self.error_variance, drift) if it is not None]
+        return np.sum(errors, axis=0) if errors else None
 
     def plan(self, node: Node, drift: Real | None = None) -> Complex:
-        """(subcarrier, user, antenna) beams in √W."""
+        """The beams."""
         choice = self.select(node, drift)
         if self._form is None or (self._layout.has_queues and not self.weights.any()):
             return choice.beams
@@ -102,7 +120,7 @@ class Planner:
                 precoders, status, *_ = next(proposals)
         if status == "solver_failed":
             node.observe("failed")
-        return self.by_user(choice.schedule, precoders)
+        return self.by_sender(choice.schedule, precoders)
 
     def brief(self, node: Node, schedule: Index) -> Brief:
         """The snapshot of the users chosen. As in any snapshot, it has no channel that cannot be used."""
@@ -111,7 +129,8 @@ class Planner:
         if layout.antenna_power_w is not None:
             funded = funded & (layout.antenna_power_w > 0)
         usable = layout.eligible(schedule).T[:, None, :, None] & funded[:, None]
-        known = layout.snapshot(np.where(usable, self.channel, 0), schedule, self.weights, self.noise_w)
+        channel, variance = np.where(usable, self.channel, 0), self._variance(self._hears & self.known)
+        known = layout.snapshot(channel, schedule, self.weights, self.noise_w, variance, self.cluster)
         node.watch.restart()
         return Brief(known, layout.agreement, node.watch)
 
@@ -119,9 +138,9 @@ class Planner:
         """Precoders (bs, subcarrier, layer, antenna), with each base station that overspends scaled back."""
         return np.array([self._layout.into_budget(station, own) for station, own in enumerate(precoders)])
 
-    def by_user(self, schedule: Index, precoders: Complex) -> Complex:
-        """An algorithm's precoders as (subcarrier, user, antenna), within the budgets."""
-        return by_user(schedule, self.into_budgets(precoders), len(self._layout.serving))
+    def by_sender(self, schedule: Index, precoders: Complex) -> Complex:
+        """An algorithm's precoders as beams, within the budgets."""
+        return self._layout.senders.beams(Transmission(schedule, self.into_budgets(precoders)))
 
     def receive(self, sent: Transmission) -> Reception:
         """What users would get if the channels were as it knows them."""
@@ -134,15 +153,13 @@ class Planner:
         return np.log2(1 + sinr) if self._layout.time.link_adaptation == "ideal" else efficiency(sinr)
 
     def outcome(self, beams: Complex) -> tuple[Real, Real, Real]:
-        """What it expects of beams (subcarrier, user, antenna), as `Reception.powers_w`."""
-        serving, cells = self._layout.serving, len(self.known)
-        signal_w, own_cell_w, other_cells_w = self.receive(
-            Transmission.of_users(beams, serving, cells)
-        ).powers_w()
+        """What it expects of beams, as `Reception.powers_w`."""
+        senders = self._layout.senders
+        signal_w, own_cell_w, other_cells_w = self.receive(senders.transmission(beams)).powers_w()
         if (variance := self.error_variance) is not None:
             # No beam can null what passes through the error of an estimate.
-            own = serving[:, None] == np.arange(cells)
-            unsteered_w = variance * (squared(beams).sum(-1) @ own).T
+            own, at_station = senders.serving_only, senders.station[:, None] == np.arange(len(self.known))
+            unsteered_w = variance * (squared(beams).sum(-1) @ at_station).T
             own_cell_w += np.einsum("ubn,ub->nu", unsteered_w, own)
             other_cells_w += np.einsum("ubn,ub->nu", unsteered_w, self._hears & ~own)
         return signal_w, own_cell_w, other_cells_w

@@ -1,23 +1,34 @@
 """The coordinator's side of each protocol over time. basestation/slots/programs.py has the other side."""
 
-from collections import deque
+from collections import defaultdict, deque
 from collections.abc import Callable, Iterable
 
 import numpy as np
 
 from backhaul.messages import Body
 from backhaul.quantise import as_received
-from basestation.agreement import station_name
 from basestation.forms import Brief, Central, Stepping
 from basestation.slots.cell import Cell
 from basestation.slots.csi import Coherence
+from basestation.slots.joint_step import listeners
 from basestation.slots.layout import Layout
 from basestation.slots.messages import CsiUpdate, PlanUpdate, PrecoderUpdate, as_bits, as_mask, served_by
 from basestation.slots.node import SlotNode
+from coordinator.slots.joint_planner import FromOthers, JointPlanner
 from coordinator.slots.planner import Planner
-from scenarios.arrays import Complex, Real
+from scenarios.arrays import Complex, Mask, Real
 from scenarios.problem.schedule import by_layer
 from scenarios.problem.transmission import Transmission
+
+#: Joint streams outlast this many plans that do not arrive.
+_MISSED_PLANS = 3
+
+
+def _planner(node: SlotNode, form: Central | None, hears: Mask, passes: int = 1) -> Planner:
+    if node.layout.cluster is None:
+        return Planner(node.layout, form, hears, passes)
+    node.kernels = ["coordinator.solvers.joint.directions"]
+    return JointPlanner(node.layout, form, hears, passes)
 
 
 class Ideal(SlotNode):
@@ -27,23 +38,30 @@ class Ideal(SlotNode):
         super().__init__(layout)
         self._cells = [Cell(layout, index) for index in range(len(layout.power_w))]
         hears = np.ones(layout.mean_gain.shape, np.bool_)
-        self._planner = Planner(layout, form, hears, layout.tuning.ideal_passes)
+        self._planner = _planner(self, form, hears, layout.tuning.ideal_passes)
+        if isinstance(self._planner, JointPlanner):
+            self._planner.offered[layout.senders.user, layout.senders.station] = True
 
     def on_slot(self, sensed: Body) -> None:
         """Plan, and transmit for every base station."""
-        planner = self._planner
+        planner, senders = self._planner, self.layout.senders
         for index, (cell, its) in enumerate(zip(self._cells, sensed["stations"], strict=True)):
             cell.sense(its)
             planner.learn(index, slice(None), cell.csi.channel, cell.csi.error_variance)
             planner.weights[cell.users], planner.least_sinr[cell.users] = cell.weights, cell.least_sinr
             planner.backlog_bits[cell.users] = cell.backlog.bits
         planner.scheduler.wait(planner.backlog_bits > 0)
-        planner.plan_for(planner.known, np.array([cell.backlog.is_empty for cell in self._cells]))
+        idle = np.array([cell.backlog.is_empty for cell in self._cells])
+        idle[senders.station[planner.backlog_bits[senders.user] > 0]] = False
+        planner.plan_for(planner.known, idle)
         beams = planner.plan(self.node)
         outside_w = planner.outcome(beams)[2]
-        for cell in self._cells:
-            own = beams.take(cell.users, axis=1)
-            self.node.observe("transmit", **cell.transmission(own, outside_w[:, cell.users], None))
+        others = None if planner.cluster is None else FromOthers(self.layout, planner.channel, beams)
+        for index, cell in enumerate(self._cells):
+            own = beams.take(senders.of_station[index], axis=1)
+            from_helpers = None if others is None else others.in_cell(index)
+            note = cell.transmission(own, outside_w[:, cell.users], None, from_helpers)
+            self.node.observe("transmit", **note)
 
 
 class _SlotCoordinator(SlotNode):
@@ -56,9 +74,11 @@ class _SlotCoordinator(SlotNode):
 
     def __init__(self, layout: Layout, form: Central | None) -> None:
         super().__init__(layout)
-        self.planner = Planner(layout, form, layout.shared)
+        self.planner = _planner(self, form, layout.shared)
+        #: By serving station and then by helper: the round of its newest upload, and of the data that it had.
+        self._receipts: dict[int, dict[int, tuple[int, int]]] = defaultdict(dict)
         self.grace_slots = 1
-        self._stations = {station_name(index): index for index in range(len(layout.power_w))}
+        self._stations = {layout.agreement.name(index): index for index in range(len(layout.power_w))}
         self._planned = -1  #: the newest round in the last plan
         self._waiting_since: int | None = None
         self._has_data = np.ones(len(layout.serving), np.bool_)  #: (user,) as base stations have said
@@ -84,6 +104,17 @@ class _SlotCoordinator(SlotNode):
         self.planner.learn(index, users, as_received(csi.channel), variance)
         self.planner.weights[own] = as_received(csi.weights)
         self._has_data[own] = True if csi.waiting is None else as_mask(csi.waiting, own.shape)
+        if isinstance(self.planner, JointPlanner):
+            assert csi.offers is not None and csi.received is not None, "with clusters every upload has them"
+            helpers = [helper for home, helper in self.layout.routes if home == index]
+            self.planner.offered[own[:, None], helpers] = as_mask(csi.offers, (len(own), len(helpers)))
+            homes = [home for home, helper in self.layout.routes if helper == index]
+            for home, round_ in zip(homes, csi.received, strict=True):
+                self._receipts[home][index] = csi.round, round_
+
+    def receipts(self, index: int) -> list[list[int]] | None:
+        """Those of a base station's helpers, for its answer."""
+        return [[helper, *rounds] for helper, rounds in self._receipts[index].items()] or None
 
     def on_slot(self, sensed: Body) -> None:
         """Time may have run out for a base station, or the last computation may have ended."""
@@ -116,15 +147,25 @@ class _SlotCoordinator(SlotNode):
     def push(self, rounds: dict[int, int], beams: Complex) -> Complex:
         """Send each base station its beams. Returns them as they will be held."""
         layout, held = self.layout, np.zeros_like(beams)
+        # Only a choice of MCS needs to know what the helpers add.
+        needs_others = self.planner.cluster is not None and layout.time.link_adaptation == "nr"
+        others = FromOthers(layout, self.planner.channel, beams) if needs_others else None
         for index, round_ in rounds.items():
-            own = beams[:, layout.users[index]]
+            senders = layout.senders.of_station[index]
+            own = beams[:, senders]
             served = served_by(own)
             sent = layout.agreement.precoders(own[served])
-            self.node.send(
-                station_name(index), PrecoderUpdate(round_, self.planner.turn, as_bits(served), sent)
+            update = PrecoderUpdate(
+                round_, self.planner.turn, as_bits(served), sent, receipts=self.receipts(index)
             )
+            if others is not None:
+                is_own = served[:, : len(layout.users[index])]
+                update.others = layout.agreement.terms(
+                    others.in_cell(index)[is_own[:, :, None] & is_own[:, None]]
+                )
+            self.node.send(layout.agreement.name(index), update)
             own[served] = as_received(sent)
-            held[:, layout.users[index]] = layout.into_budget(index, own)
+            held[:, senders] = layout.into_budget(index, own)
         return held
 
     def _plan_if_ready(self) -> None:
@@ -165,19 +206,37 @@ class GuidedCoordinator(_SlotCoordinator):
         layout, planner = self.layout, self.planner
         reported, turn = planner.weights, planner.turn
         planner.weights = weights = self._foreseen(reported, rounds)
-        signal, inside, outside = planner.outcome(planner.plan(self.node))
+        beams = planner.plan(self.node)
+        signal, inside, outside = planner.outcome(beams)
         planner.weights = reported
         sinr = signal / (inside + outside)
         price = weights * sinr / (signal + inside + outside)
+        joint = None
+        if isinstance(planner, JointPlanner) and planner.cluster is not None:
+            joint = planner.terms(beams, price, weights / (inside + outside))
+            price, others = joint.price, FromOthers(layout, planner.channel, beams)
+        last_slot = self._last_slot(rounds)
         self._under_way.append((max(rounds.values()), np.log2(1 + sinr).sum(axis=0)))
-        lost = np.flatnonzero(~planner.known).tolist() or None
+        lost, terms = np.flatnonzero(~planner.known).tolist() or None, layout.agreement.terms
         for index, round_ in rounds.items():
             shared = price[:, layout.shared[:, index]]
-            prices = layout.agreement.terms(shared[shared > 0])
-            expected = layout.agreement.terms(outside[:, layout.users[index]])
-            self.node.send(
-                station_name(index), PlanUpdate(round_, turn, as_bits(shared > 0), prices, expected, lost)
+            prices, expected = terms(shared[shared > 0]), terms(outside[:, layout.users[index]])
+            plan = PlanUpdate(
+                round_, turn, as_bits(shared > 0), prices, expected, lost, receipts=self.receipts(index)
             )
+            senders = layout.senders.of_station[index]
+            if joint is not None and (streams := others.streams[:, senders]).any():
+                plan.joint, plan.last_slot = as_bits(streams), last_slot
+                plan.pull = terms(joint.pull[:, layout.senders.user[senders]][streams])
+                plan.others = terms(others.at(index)[listeners(layout, index, price)[np.nonzero(streams)[0]]])
+                plan.watt_price = terms(joint.antenna_price[index, : 1 if layout.groups is None else None])
+            self.node.send(layout.agreement.name(index), plan)
+
+    def _last_slot(self, rounds: dict[int, int]) -> int:
+        """When a plan's joint streams end, if none follows. By then the next few should have come."""
+        newest = max(rounds.values())
+        gap_slots = min(newest - self._planned, self.layout.time_out_slots)
+        return newest + 2 * self.lead_slots(rounds) + _MISSED_PLANS * max(gap_slots, self.layout.upload_slots)
 
     def _foreseen(self, weights: Real, rounds: dict[int, int]) -> Real:
         """Plans under way serve the users whose weights are high now. They need not be served twice."""
@@ -212,7 +271,7 @@ class IterativeCoordinator(_SlotCoordinator):
             following = self._form(brief).step(start, *reported, ~planner.known)
         if following is None:
             self.node.observe("failed")
-        self._held = self.push(rounds, planner.by_user(schedule, start if following is None else following))
+        self._held = self.push(rounds, planner.by_sender(schedule, start if following is None else following))
 
     def _reported(self, start: Transmission, stations: Iterable[int], turn: int) -> tuple[Complex, Real]:
         """(bs, subcarrier, layer) the signal, and the interference plus noise in watts.
@@ -224,7 +283,7 @@ class IterativeCoordinator(_SlotCoordinator):
         signal, interference_w = heard.signal(), own_cell_w + other_cells_w
         unchanged = (self.layout.eligible(start.schedule) == served).all(axis=1)
         for index in stations:
-            csi = CsiUpdate(0, **self.updates[station_name(index)].body)
+            csi = CsiUpdate(0, **self.updates[self.layout.agreement.name(index)].body)
             if csi.turn == turn and csi.signal is not None and csi.interference is not None:
                 subcarrier, user = np.nonzero(served & (self.layout.serving == index))
                 valid = unchanged[subcarrier]

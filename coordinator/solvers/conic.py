@@ -123,12 +123,14 @@ def balls(groups: Groups, shape: tuple[int, ...]) -> Iterator[Balls]:
     """The budgets of beams of `shape` (B, N, L, T), as norms."""
     from scipy import sparse
 
-    entries = np.arange(2 * np.prod(shape)).reshape(shape[0], -1, shape[3], 2).swapaxes(1, 2)
-    members = np.count_nonzero(groups.cost, axis=2)
+    cost = groups.by_owner
+    by_antenna = np.arange(2 * np.prod(shape)).reshape(shape[0], -1, shape[3], 2).swapaxes(1, 2)
+    entries = by_antenna.reshape(len(cost), cost.shape[2], -1)
+    members = np.count_nonzero(cost, axis=2)
     for count in np.unique(members[members > 0]):
-        station, group, antenna = np.nonzero(groups.cost * (members == count)[..., None])
+        station, group, antenna = np.nonzero(cost * (members == count)[..., None])
         columns = entries[station, antenna].ravel()
-        factor = np.sqrt(groups.cost[station, group, antenna]).repeat(entries[0, 0].size)
+        factor = np.sqrt(cost[station, group, antenna]).repeat(entries[0, 0].size)
         rows = sparse.csr_array((factor, columns, np.arange(len(columns) + 1)), (len(columns), entries.size))
         yield Balls(station[::count], group[::count], rows)
 

@@ -5,12 +5,13 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from scenarios.arrays import Complex, Real, squared
+from scenarios.arrays import Complex, Index, Real, squared
 from scenarios.channels.models import Propagation
 from scenarios.channels.rays import Rays
 from scenarios.channels.scattering import Scattering, mean_gain
 from scenarios.normalised.streams import by_subcarrier
 from scenarios.problem import Problem
+from scenarios.problem.cluster import own_schedule
 from scenarios.problem.scorer import Listeners, Reception, Roles, amplitudes, listed
 from scenarios.seeds import Seed
 
@@ -29,11 +30,16 @@ def aged(
     if isinstance(paths, Scattering):
         result = _gaussian(problem, station, paths, doppler, times_s, seed)
     else:
-        user = by_subcarrier(problem.schedule)
+        user = _users(problem)
         streams = user, np.arange(len(user))[:, None]
         scale = np.sqrt(mean_gain(problem)[:, station][streams])[..., None]
         result = np.array([scale * paths.at(doppler * time_s)[streams] for time_s in times_s])
     return result.reshape(*result.shape[:3], *problem.channel.shape[3:])
+
+
+def _users(problem: Problem) -> Index:
+    """(N, K) each stream's user. Helpers are left out, so that every cluster meets the same channel."""
+    return by_subcarrier(own_schedule(problem.schedule, problem.serving))
 
 
 def _gaussian(
@@ -47,7 +53,7 @@ def _gaussian(
     """
     from scipy.special import j0
 
-    user = by_subcarrier(problem.schedule)
+    user = _users(problem)
     subcarrier = np.arange(len(user))[:, None]
     scale = np.sqrt(mean_gain(problem, slice(station, station + 1))[user, 0, subcarrier])[..., None]
     direct = scale * scattering.direct[user]
@@ -59,6 +65,8 @@ def _gaussian(
     angle = np.pi * (np.arange(_PATHS) + rng.random((len(problem.serving), 1))) / _PATHS
     # A snapshot's rate is a sum over subcarriers, so its mean does not depend on their correlation.
     amplitude = rng.standard_normal((*initial.shape, 2 * _PATHS)).view(np.complex128)
+    if scattering.mixing is not None:
+        amplitude = scattering.mixing[user].swapaxes(-1, -2) @ amplitude
     amplitude *= np.sqrt((1 - squared(scattering.direct[user])) / 2)[..., None]
     amplitude *= scale[..., None] / np.sqrt(_PATHS)
     turn = 2 * np.pi * doppler * times_s
@@ -80,7 +88,7 @@ def aged_sinr(
 ) -> Iterator[Real]:
     """The SINRs (M, N, L) of each of `precoders` (M, N, L, T), on the channel as it is at its time."""
     schedule, link = problem.schedule, problem.channel.shape[3:]
-    user, places = listed(schedule)
+    user, places = listed(own_schedule(schedule, problem.serving))
     roles = Roles(schedule, Listeners(user, problem.serving, problem.noise_w))
     cells, _, layers = schedule.shape
     shape = (*user.shape, problem.user_antennas, cells, layers)

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from scenarios.channels import paper, rayleigh
+from scenarios.channels.cell_free import CellFreeDrop
 from scenarios.channels.links import Deployment
 from scenarios.channels.rays import ClusteredDrop, Rays, with_clusters
 from scenarios.channels.scattering import Scattering
@@ -32,7 +33,11 @@ def _draw(network: NetworkSettings, channel: ChannelSettings, seed: Seed) -> dic
     """The models have one axis for all pairs of a user's antenna and a base station's."""
     if channel.model in ENVIRONMENTS:
         return urban_drop(network, channel, seed).arrays()
-    assert network.cells and network.users_per_cell and network.subcarriers and network.antennas
+    assert network.cells and network.subcarriers and network.antennas
+    if channel.model == "cell-free":
+        streams = None if network.users_per_subcarrier else network.streams_per_user or 1
+        return cell_free_drop(network, channel, seed).arrays(network.subcarriers, streams)
+    assert network.users_per_cell
     pairs = (network.user_antennas or 1) * network.antennas
     sizes = (network.cells, network.users_per_cell, network.subcarriers, pairs)
     if channel.model == "rayleigh":
@@ -47,8 +52,17 @@ def propagation(
     if channel.model in ENVIRONMENTS:
         drop = urban_drop(network, channel, seed)
         return drop.rays if isinstance(drop, ClusteredDrop) else drop.scattering
+    if channel.model == "cell-free":
+        return cell_free_drop(network, channel, seed).scattering
     independent = Scattering.rayleigh(len(problem.channel), problem.channel[0, 0, 0].size)
     return lambda station: independent
+
+
+def cell_free_drop(network: NetworkSettings, channel: ChannelSettings, seed: Seed) -> CellFreeDrop:
+    """The users and links of `cell-free`."""
+    assert network.users and network.cells and network.antennas and channel.side_m
+    sizes = network.users, network.cells, network.antennas, network.user_antennas or 1
+    return CellFreeDrop(*sizes, channel.side_m, seed)
 
 
 def deployment(network: NetworkSettings, channel: ChannelSettings) -> Deployment:

@@ -5,13 +5,17 @@ from collections import deque
 from collections.abc import Callable
 from functools import lru_cache
 
+import numpy as np
+
 from scenarios.arrays import Complex
 from scenarios.channels import models
+from scenarios.channels.pilots import Pilots
 from scenarios.channels.scattering import doppler_hz
 from scenarios.files.slots import SlotReader
 from scenarios.problem import Problem, limits
+from scenarios.problem.sites import Sites
 from scenarios.seeds import Seed
-from scenarios.settings import ChannelSettings, NetworkSettings
+from scenarios.settings import ChannelSettings, NetworkSettings, sites_of
 
 
 class ChannelProcess:
@@ -22,23 +26,47 @@ class ChannelProcess:
     """
 
     def __init__(
-        self, problem: Problem, source: Callable[[int], Complex], pilot_w: float | None, seed: Seed
+        self,
+        problem: Problem,
+        source: Callable[[int], Complex],
+        network: NetworkSettings,
+        channel: ChannelSettings,
+        seed: Seed,
     ) -> None:
         self._true = lru_cache(1)(lambda slot: _read_only(source(slot) if slot else problem.channel))
-        self._estimator = None
-        if pilot_w is not None:
+        self.pilots = Pilots.of(problem, channel)
+        self._estimator = self._turn = None
+        if self.pilots is not None:
             from scenarios.channels.estimation import Estimator  # compiles, so only where it is needed
 
-            self._estimator = Estimator(problem, pilot_w, seed)
+            self._estimator = Estimator(self.pilots, problem.channel.shape, seed)
+        if channel.phase_error_deg:
+            site = sites_of(network, channel, len(problem.power_w))
+            error = np.radians(channel.phase_error_deg) * seed.rng("phase errors").normal(size=site.max() + 1)
+            self._turn = np.exp(1j * error[site]).reshape(-1, *[1] * (problem.channel.ndim - 2))
 
     def true(self, slot: int) -> Complex:
         """The channel in a slot. Slot 0 has the drop's own."""
         return self._true(slot)
 
     def estimate(self, slot: int) -> Complex:
-        """What that slot's pilots give. Without pilots it is the true channel itself."""
-        true = self._true(slot)
-        return true if self._estimator is None else _read_only(self._estimator(true, slot))
+        """What that slot's pilots give. Without pilots and phase errors it is the true channel itself."""
+        estimate = self._true(slot)
+        if self._estimator is not None:
+            estimate = _read_only(self._estimator(estimate, slot))
+        return estimate if self._turn is None else _read_only(estimate * self._turn)
+
+
+class SiteProcess(ChannelProcess):
+    """The channels of another process, with each site as one base station."""
+
+    def __init__(self, by_sector: ChannelProcess, sites: Sites) -> None:
+        self._by_sector, self._sites = by_sector, sites
+        self._true = lru_cache(1)(lambda slot: _read_only(sites.channel(by_sector.true(slot))))
+
+    def estimate(self, slot: int) -> Complex:
+        """See `ChannelProcess`."""
+        return _read_only(self._sites.channel(self._by_sector.estimate(slot)))
 
 
 class Soundings:
@@ -84,16 +112,15 @@ def channel_process(
         source = in_slots(problem, propagation, periods_per_slot, seed).__getitem__
     else:
         source = lambda slot: problem.channel  # noqa: E731
-    return ChannelProcess(problem, source, channel.pilot_w(), seed)
+    return ChannelProcess(problem, source, network, channel, seed)
 
 
-def as_estimated(problem: Problem, channel: ChannelSettings, seed: Seed) -> Problem:
-    """A snapshot as its stations know it: with the estimate of slot 0. Without pilots, `problem` itself."""
-    if (pilot_w := channel.pilot_w()) is None:
+def as_estimated(problem: Problem, network: NetworkSettings, channel: ChannelSettings, seed: Seed) -> Problem:
+    """A snapshot as its stations know it: with the estimate of slot 0. With exact CSI, `problem` itself."""
+    if channel.pilot_w() is None and not channel.phase_error_deg:
         return problem
-    return problem.replace(
-        channel=ChannelProcess(problem, lambda _: problem.channel, pilot_w, seed).estimate(0)
-    )
+    process = ChannelProcess(problem, lambda _: problem.channel, network, channel, seed)
+    return problem.replace(channel=process.estimate(0))
 
 
 def _read_only(array: Complex) -> Complex:

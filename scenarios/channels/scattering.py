@@ -16,7 +16,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-from scenarios.arrays import Complex, Real, link_gains
+from scenarios.arrays import Complex, Number, Real, link_gains
 from scenarios.problem import Problem
 
 Single = NDArray[np.complex64]
@@ -30,11 +30,12 @@ def doppler_hz(speed_kmh: float, carrier_ghz: float) -> float:
 
 @dataclass(frozen=True)
 class Scattering:
-    """The links from one station to every user, each of mean power 1. Antennas fade independently."""
+    """The links from one station to every user, each of mean power 1."""
 
     direct: Complex  #: (user, antenna) the direct ray at time 0, the same on every subcarrier
     direct_doppler: Real  #: (user,) its Doppler shift as a share of the largest, from -1 to 1
     response: Single | None = None  #: (user, subcarrier, tap). None: subcarriers are independent
+    mixing: Single | None = None  #: (user, antenna, antenna). None: antennas are independent
 
     @classmethod
     def rayleigh(cls, users: int, antennas: int) -> "Scattering":
@@ -48,7 +49,11 @@ class Scattering:
 
     def scattered(self, white: Single) -> Single:
         """(user, subcarrier, antenna) one sample, from CN(0, 1) numbers in the shape of `draws`."""
-        return white if self.response is None else self.response @ white
+        return self.mixed(white if self.response is None else self.response @ white)
+
+    def mixed(self, white: NDArray[Number]) -> NDArray[Number]:
+        """Independent numbers (user, any, antenna), with the correlation between antennas."""
+        return white if self.mixing is None else np.matmul(white, self.mixing, dtype=white.dtype)
 
 
 def mean_gain(problem: Problem, stations: slice = slice(None)) -> Real:

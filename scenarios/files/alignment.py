@@ -18,6 +18,7 @@ _FORMS: dict[str, tuple[Form, ...]] = {
     "schedule": (_STREAMS,),
     "sinr_target": (_STREAMS, ("user",)),
     "large_scale_gain": (("user", "bs", "subcarrier"),),
+    "cluster": (("user", "bs"),),
     "bs_position_m": (("bs", "xy"),),
     "user_position_m": (("user", "xy"),),
     "precoders": ((*_STREAMS, "antenna"),),
@@ -30,16 +31,21 @@ def forms_of(name: str) -> tuple[Form, ...]:
     return _FORMS.get(name, (("user",),))
 
 
+def fits(name: str, shape: Shape, layout: ArrayLayout) -> bool:
+    """Whether an array of this shape has the axes that it should, for one drop of the file's channel."""
+    return _form(name, shape, layout) is not None
+
+
 def drop_axis(name: str, shape: Shape, layout: ArrayLayout) -> int | None:
     """Where an array has the channel's drops: last if the channel has them last, and otherwise first."""
     if "drop" not in layout.names or not shape:
         return None
     # An array that fits as it is serves all drops. But a single drop of a vector looks like a row.
-    if layout.length("drop") > 1 and _form(name, shape, layout) is not None:
+    if layout.length("drop") > 1 and fits(name, shape, layout):
         return None
     axis = len(shape) - 1 if layout.names[-1] == "drop" and layout.axes.inner else 0
     has_drops = shape[axis] == layout.length("drop")
-    return axis if has_drops and _form(name, shape[:axis] + shape[axis + 1 :], layout) is not None else None
+    return axis if has_drops and fits(name, shape[:axis] + shape[axis + 1 :], layout) else None
 
 
 def read_drop(contents: Contents, path: str, axis: int, layout: ArrayLayout, drop: int) -> Array:

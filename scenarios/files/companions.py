@@ -6,7 +6,7 @@ import math
 import numpy as np
 
 from scenarios.errors import InputError, shorten
-from scenarios.files.alignment import drop_axis, forms_of, read_drop, without_skipped
+from scenarios.files.alignment import drop_axis, fits, forms_of, read_drop, without_skipped
 from scenarios.files.candidates import is_data_set
 from scenarios.files.contents import Array, Contents, FileEntry, padded, stem
 from scenarios.files.layout import ArrayLayout
@@ -16,6 +16,8 @@ from scenarios.problem.checks import Warn
 
 # How alike two names are when one is taken for a slip, with the right one absent and with it present.
 _ALIKE, _VERY_ALIKE = 0.7, 0.9
+#: Channel models have clusters too, so an array with a name like that is no slip.
+_UNMISTAKABLE = [name for name in COMPANIONS if name != "cluster"]
 
 
 def check_names(contents: Contents, prefix: str, channel: str, strict: bool, warn: Warn) -> None:
@@ -24,7 +26,7 @@ def check_names(contents: Contents, prefix: str, channel: str, strict: bool, war
     known = {*COMPANIONS, *RESULTS, stem(channel.removeprefix(prefix))}
     unknown = [name for name in beside if name not in known and "/" not in name and stem(name) == name]
     for name in unknown:
-        for meant in difflib.get_close_matches(name.lower(), COMPANIONS, 1, _ALIKE):
+        for meant in difflib.get_close_matches(name.lower(), _UNMISTAKABLE, 1, _ALIKE):
             if meant in beside and not difflib.get_close_matches(name.lower(), [meant], 1, _VERY_ALIKE):
                 continue
             if strict:
@@ -35,7 +37,7 @@ def check_names(contents: Contents, prefix: str, channel: str, strict: bool, war
             warn(f"{contents.path.name}: `{name}` is not read. An array called `{meant}` would be.")
     for name in contents.entries:
         last = name.rpartition("/")[2]
-        if last in COMPANIONS and last not in beside:
+        if last in _UNMISTAKABLE and last not in beside:
             warn(
                 f"{contents.path.name}: `{name}` is not read, as it is not in the same group or struct as "
                 "the channel."
@@ -52,6 +54,8 @@ def read_companions(
     """The arrays of a problem file that stand beside a drop's channel, with indices that count from 0."""
     prefix = layout.prefix(drop)
     names = [name for name in COMPANIONS if prefix + name in contents.entries]
+    if "cluster" in names and not _fits_a_cluster(contents.entries[f"{prefix}cluster"], layout):
+        names.remove("cluster")
     arrays = {}
     for name in names:
         entry = contents.entries[prefix + name]
@@ -64,6 +68,8 @@ def read_companions(
         arrays[path.removeprefix(prefix)] = array
     if contents.matlab:
         arrays = {name: _restore_axes(array, len(forms_of(name)[0])) for name, array in arrays.items()}
+    if "cluster" in arrays and not np.isin(arrays["cluster"], (0, 1)).all():
+        del arrays["cluster"]
     if index_base is None and is_data_set(contents, layout.members(drop)[0]):
         index_base = 0
     _count_from_zero(arrays, contents, layout.length("bs"), layout.length("user"), index_base)
@@ -73,9 +79,16 @@ def read_companions(
     return {name: without_skipped(name, array, layout) for name, array in arrays.items()}
 
 
+def _fits_a_cluster(entry: FileEntry, layout: ArrayLayout) -> bool:
+    """Any other array of that name is something else, such as the clusters of a channel model."""
+    has_axes = fits("cluster", entry.shape, layout) or drop_axis("cluster", entry.shape, layout) is not None
+    return has_axes and entry.kind in ("real", "logical")
+
+
 def _check_size(name: str, entry: FileEntry, layout: ArrayLayout, drops: int) -> None:
-    if not entry.numeric or not entry.size:
-        what = "empty" if entry.numeric else entry.label
+    is_readable = entry.numeric or (name, entry.kind) == ("cluster", "logical")
+    if not is_readable or not entry.size:
+        what = "empty" if is_readable else entry.label
         raise InputError(f"{name}: is {what}. Save a plain array of numbers, or leave it out.")
     layers = math.isqrt(limits.MAX_ENTRIES // (layout.length("bs") ** 2 * layout.length("subcarrier")))
     shape = tuple({"layer": layers, "xy": 2}.get(axis, layout.length(axis)) for axis in forms_of(name)[0])

@@ -23,6 +23,8 @@ def read_arrays(reader: SlotReader, slots: range, warn: Warn) -> tuple[dict[str,
     is_problem = channel.axes is None and not isinstance(channel.variable, Halves)
     check_names(contents, prefix, layout.members(drop)[0], is_problem, warn)
     arrays = read_companions(contents, layout, drop, channel.index_base)
+    if f"{prefix}cluster" in contents.entries and "cluster" not in arrays:
+        warn(f"{contents.path.name}: `cluster` is not read, as it is not an array (user, bs) of 0 and 1.")
     if channel.axes is None and "power_w" not in arrays:
         warn(
             f"{contents.path.name} is read as a problem file: {layout.variable} has the axes {layout.axes}. "

@@ -14,7 +14,7 @@ from scenarios.settings import Halves, Skipped
 
 #: What a problem file holds beside `channel`, and what else a result or a sweep's data set does.
 COMPANIONS = (*(name for name in ARRAYS if name != "channel"), "index_base")
-RESULTS = ("precoders", "sinr", "drop", "user_precoders", "weighted_sum_rate")
+RESULTS = ("precoders", "sinr", "drop", "user_precoders", "joint_precoders", "weighted_sum_rate")
 
 #: The word before an index, where it says what the index counts: user{3}, or the 2 in bs2_ue7.
 _INDEXED = re.compile(r"(?i)(?:(?<![a-z])(?:(user|ue)|(bs|basestation|station))s?_?)?[{(]?(\d+(?:,\d+)*)")

@@ -13,7 +13,8 @@ from scenarios.arrays import Complex, Index, Mask, Real
 from scenarios.channels.scattering import mean_gain
 from scenarios.normalised.streams import Streams, by_subcarrier
 from scenarios.problem import Problem
-from scenarios.problem.neighbours import neighbour_mask
+from scenarios.problem.cluster import is_helping, own_schedule
+from scenarios.problem.neighbours import neighbour_mask, with_helpers
 
 
 @dataclass(frozen=True, eq=False)
@@ -41,13 +42,17 @@ class Neighbourhoods:
         self.noise_w: Real = problem.noise_w
         if count is not None:
             gain = mean_gain(problem).mean(axis=2)
-            self.covers = neighbour_mask(gain, problem.power_w, problem.serving, count, sites)
+            neighbours = neighbour_mask(gain, problem.power_w, problem.serving, count, sites)
+            self.covers = with_helpers(neighbours, problem.cluster, problem.serving)
             np.fill_diagonal(self.covers, True)
             # A beam that is formed without regard to a user reaches it with the link's mean gain.
-            sent_w = problem.power_w * streams.active.any(axis=(1, 2)) / problem.channel.shape[2]
+            helps = is_helping(problem.schedule, problem.serving).any(axis=(1, 2))
+            sends = streams.active.any(axis=(1, 2)) | helps
+            sent_w = problem.power_w * sends / problem.channel.shape[2]
             self.noise_w = problem.noise_w + (gain * ~self.covers[problem.serving]) @ sent_w
         self.whole = bool(self.covers.all())  #: whether no station has a stranger
-        self._rescale = np.sqrt(problem.noise_w / self.noise_w)[by_subcarrier(problem.schedule), None]
+        user = by_subcarrier(own_schedule(problem.schedule, problem.serving))
+        self._rescale = np.sqrt(problem.noise_w / self.noise_w)[user, None]
         #: Each station's channels towards the users of its neighbourhood, and its surroundings.
         self.stations = [self._cut(index) for index in range(streams.cells)]
 

@@ -1,6 +1,7 @@
 """From physical units to the `Streams` that solvers work on, and back."""
 
 import math
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -9,16 +10,21 @@ from scenarios.arrays import Complex, Index, Real
 from scenarios.normalised.matrix_streams import MatrixStreams
 from scenarios.normalised.streams import Goal, RateTargets, Streams, by_subcarrier
 from scenarios.problem import Problem
-from scenarios.problem.groups import per_antenna
+from scenarios.problem.cluster import own_schedule
 from scenarios.problem.knowledge import Knowledge
 
 
 def normalise(problem: Problem | Knowledge, goal: Goal = "rate", enforce_budget: bool = False) -> Streams:
     """The streams of a problem. Precoders in √W are beams · √scale_w.
 
-    Power minimisation has the antennas' budgets only with `enforce_budget`.
+    Power minimisation has the antennas' budgets only with `enforce_budget`. Helpers are left out: `stacking`
+    has the streams of a cluster.
     """
     known = Knowledge.of(problem) if isinstance(problem, Problem) else problem
+    if known.cluster is not None:
+        own = own_schedule(known.schedule, known.serving)
+        own_target = None if known.sinr_target is None else known.sinr_target[:, :, : own.shape[2]]
+        known = replace(known, schedule=own, sinr_target=own_target)
     scheduled = known.schedule >= 0
     funded = known.power_w > 0
     scale_w = np.where(funded, known.power_w, known.power_w.max() or 1.0)
@@ -32,17 +38,16 @@ def normalise(problem: Problem | Knowledge, goal: Goal = "rate", enforce_budget:
     weight = known.weights[known.schedule] * scheduled * funded[:, None, None]
     has_targets = goal == "power" and known.sinr_target is not None
     target = np.asarray(known.sinr_target) if has_targets else np.zeros(weight.shape)
-    groups = rates = None
-    if known.antenna_power_w is not None and (goal == "rate" or enforce_budget):
-        groups = per_antenna(known.antenna_power_w, known.power_w)
+    groups, rates = known.groups if goal == "rate" or enforce_budget else None, None
     if groups is not None:
         gain *= np.expand_dims(groups.usable[known.held], tuple(range(1, gain.ndim - 1)))
     if goal == "power" and known.rate_target is not None:
         rates = RateTargets(known.schedule, known.serving, known.rate_target)
     parts = gain, scheduled, weight, target, scale_w, np.where(funded, 1.0, 0.0), known.first
+    sectors = 1 if known.sites is None else known.sites.sectors.shape[1]
     if known.channel.ndim == 5:
-        return MatrixStreams(*parts, groups=groups, rates=rates, user=known.schedule)
-    return Streams(*parts, groups=groups, rates=rates)
+        return MatrixStreams(*parts, groups=groups, rates=rates, sectors=sectors, user=known.schedule)
+    return Streams(*parts, groups=groups, rates=rates, sectors=sectors)
 
 
 def physical_channel(streams: Streams, schedule: Index, noise_w: Real) -> Complex:

@@ -63,6 +63,8 @@ class Streams:
     #: All the budgets of the M stations, where some are for less than a whole station.
     groups: Groups | None = None
     rates: RateTargets | None = None
+    sectors: int = 1  #: how many equal parts of its antennas a station has, if it is a site
+    is_stacked: bool = False  #: whether the stations are the virtual ones of `stacking`
 
     @property
     def cells(self) -> int:
@@ -73,6 +75,11 @@ class Streams:
     def held(self) -> slice:
         """Selects the stations held from an array whose first axis is M."""
         return slice(self.first, self.first + len(self.gain))
+
+    @property
+    def tells_antennas_apart(self) -> bool:
+        """Whether it matters which of a station's antennas spend its power."""
+        return self.groups is not None or self.sectors > 1
 
     @property
     def budget_w(self) -> Real:

@@ -1,11 +1,14 @@
 """The arguments of a `Problem` that need more than a check of their shape and sign."""
 
+from contextlib import suppress
+
 import numpy as np
 from numpy.typing import ArrayLike
 
-from scenarios.arrays import Complex, Index, Real
+from scenarios.arrays import Complex, Index, Mask, Real
 from scenarios.errors import InputError
 from scenarios.problem import checks, limits
+from scenarios.problem.cluster import is_helping, own_schedule, serving_only
 from scenarios.problem.schedule import stream_numbers
 
 
@@ -41,8 +44,8 @@ def check_snr(link_gain: Real, power_w: Real, noise_w: Real, where: str = "") ->
         )
 
 
-def as_schedule(value: ArrayLike, shape: tuple[int, ...], sharing: int | None, each: int | None) -> Index:
-    """A given schedule, for a channel of `shape` and the counts of users and of streams, if those are set."""
+def as_schedule(value: ArrayLike, shape: tuple[int, ...], each: int | None) -> Index:
+    """A given schedule, for a channel of `shape` and the count of a user's streams, if that is set."""
     users, cells, subcarriers, *link = shape
     schedule = checks.indices("schedule", value, -1, users, "user")
     if schedule.ndim != 3 or schedule.shape[:2] != (cells, subcarriers) or not schedule.size:
@@ -50,7 +53,6 @@ def as_schedule(value: ArrayLike, shape: tuple[int, ...], sharing: int | None, e
             f"schedule: has shape {schedule.shape}. Give ({cells}, {subcarriers}, layers): "
             "bs, subcarrier, layer."
         )
-    limits.check_schedule_size(cells, subcarriers, schedule.shape[2], *link)
     ordered = np.sort(schedule, axis=2)
     user_antennas = link[0] if len(link) > 1 else 1
     most = each or user_antennas
@@ -64,50 +66,97 @@ def as_schedule(value: ArrayLike, shape: tuple[int, ...], sharing: int | None, e
             f"schedule: serves user {ordered[tuple(excess[0])]} {often} on subcarrier {excess[0][1]}. "
             f"{limit}: put -1 in the spare layer."
         )
-    if sharing is not None:
-        each = each or 1 + int(stream_numbers(schedule).max())
-        if sharing * each != schedule.shape[2]:
-            raise InputError(
-                f"users_per_subcarrier: is {sharing}, but the given schedule has "
-                f"{schedule.shape[2] / each:g}. Leave one of the two out."
-            )
     return schedule
 
 
+def check_layers(
+    schedule: Index, serving: Index, shape: tuple[int, ...], sharing: int | None, each: int | None
+) -> None:
+    """Refuse a given schedule that is too large, or that lacks `sharing` own users of `each` streams."""
+    users, cells, subcarriers, *link = shape
+    own = own_schedule(schedule, serving)
+    limits.check_schedule_size(cells, subcarriers, own.shape[2], *link)
+    if own is not schedule:
+        limits.check_joint_size(users, *schedule.shape)
+    if sharing is not None:
+        each = each or 1 + int(stream_numbers(schedule).max())
+        # Beside helpers, own layers that are always empty cannot be seen.
+        if not own.shape[2] <= sharing * each <= schedule.shape[2]:
+            raise InputError(
+                f"users_per_subcarrier: is {sharing}, but the given schedule has "
+                f"{own.shape[2] / each:g}. Leave one of the two out."
+            )
+
+
 def as_serving(value: ArrayLike | None, schedule: Index | None, link_gain: Real) -> Index:
-    """(user,) each user's base station: as given, else as scheduled, else the strongest."""
+    """(user,) each user's base station: as given, else the strongest of those that schedule it, or of all."""
     users, cells = link_gain.shape
     if value is None:
-        serving: Index = link_gain.argmax(axis=1)
-    else:
-        serving = checks.indices("serving", value, 0, cells, "station")
-        if serving.shape != (users,):
-            raise InputError(
-                f"serving: has shape {serving.shape}. Give ({users},): one base station per user."
-            )
-    if schedule is not None:
-        station, user = np.nonzero(schedule >= 0)[0], schedule[schedule >= 0]
-        if value is None:
-            serving[user] = station
-        wrong = np.flatnonzero(serving[user] != station)
-        if wrong.size:
-            stray = user[wrong[0]]
-            raise InputError(
-                f"schedule: base station {station[wrong[0]]} serves user {stray}, who belongs to base "
-                f"station {serving[stray]}. Schedule each user at one base station, the one that `serving` "
-                "names."
-            )
+        is_named = np.zeros((users, cells), np.bool_)
+        if schedule is not None:
+            is_named[schedule[schedule >= 0], np.nonzero(schedule >= 0)[0]] = True
+        is_candidate = is_named | ~is_named.any(axis=1, keepdims=True)
+        serving: Index = np.where(is_candidate, link_gain, -1).argmax(axis=1)
+        return serving
+    serving = checks.indices("serving", value, 0, cells, "station")
+    if serving.shape != (users,):
+        raise InputError(f"serving: has shape {serving.shape}. Give ({users},): one base station per user.")
     return serving
 
 
-def as_sinr_targets(value: ArrayLike, schedule: Index, users: int) -> Real:
-    """Each stream's SINR target. One per user may be a row or a column, as MATLAB keeps it."""
-    target = checks.real("sinr_target", value)
+def as_cluster(value: ArrayLike | None, serving: Index, cells: int) -> Mask:
+    """(user, bs) who may send each user's streams. By default that is its serving station."""
+    if value is None:
+        return serving_only(serving, cells)
+    with suppress(ValueError):  # `real` says what is wrong with rows that differ in length
+        if np.asarray(value).dtype == np.bool_:
+            value = np.asarray(value, np.int8)
+    array = checks.real("cluster", value)
+    if array.shape != (len(serving), cells):
+        raise InputError(f"cluster: has shape {array.shape}. Give ({len(serving)}, {cells}): user, bs.")
+    if (odd := array[(array != 0) & (array != 1)]).size:
+        raise InputError(
+            f"cluster: holds {odd[0]:g}. Give true or 1 where a base station serves a user, else 0."
+        )
+    if (lacking := np.flatnonzero(array[np.arange(len(serving)), serving] == 0)).size:
+        raise InputError(
+            f"cluster: lacks base station {serving[lacking[0]]}, the serving station of user {lacking[0]}. "
+            "Add it, or name another in `serving`, whose default is the strongest."
+        )
+    return array.astype(np.bool_)
+
+
+def check_senders(schedule: Index, serving: Index, cluster: Mask) -> None:
+    """Refuse a stream that is sent from outside its user's cluster, or without its serving station."""
+    station, subcarrier, _ = np.nonzero(helping := is_helping(schedule, serving))
+    user = schedule[helping]
+    if (wrong := np.flatnonzero(~cluster[user, station])).size:
+        stray = user[wrong[0]]
+        raise InputError(
+            f"schedule: base station {station[wrong[0]]} serves user {stray}, who belongs to base "
+            f"station {serving[stray]}. Schedule each user at one base station, the one that `serving` "
+            "names. For joint transmission, give `cluster` too."
+        )
+    if not len(user):
+        return
+    own_streams = (schedule[serving[user], subcarrier] == user[:, None]).sum(axis=1)
+    if (wrong := np.flatnonzero(own_streams <= stream_numbers(schedule)[helping])).size:
+        first = wrong[0]
+        raise InputError(
+            f"schedule: base station {station[first]} serves user {user[first]} on subcarrier "
+            f"{subcarrier[first]}, but its serving station {serving[user[first]]} does not. Name it there."
+        )
+
+
+def as_sinr_targets(value: ArrayLike, schedule: Index, serving: Index) -> Real:
+    """Each stream's SINR target, at its serving station. One per user may be MATLAB's row or column."""
+    target, users = checks.real("sinr_target", value), len(serving)
     if target.shape != schedule.shape and target.size == users and users in target.shape:
         target = checks.non_negative("sinr_target", target.ravel(), (users,), "user")[schedule]
     # The message puts brackets around the whole of this.
     axes = f"bs, subcarrier, layer), or shape {(users,)} (user"
-    return np.where(schedule >= 0, checks.non_negative("sinr_target", target, schedule.shape, axes), 0.0)
+    is_own = (schedule >= 0) & ~is_helping(schedule, serving)
+    return np.where(is_own, checks.non_negative("sinr_target", target, schedule.shape, axes), 0.0)
 
 
 def as_positions(name: str, value: ArrayLike | None, count: int) -> Real | None:

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from scenarios.arrays import Complex, Index, Real, link_gains
+from scenarios.arrays import Complex, Index, Mask, Real, link_gains
 from scenarios.errors import InputError
 from scenarios.problem import arguments, checks, limits
 from scenarios.problem.schedule import deal, fewest_layers, stream_numbers
@@ -25,6 +25,7 @@ ARRAYS = (
     "large_scale_gain",
     "bs_position_m",
     "user_position_m",
+    "cluster",
 )
 
 
@@ -40,8 +41,8 @@ class Problem:
         power_w: (bs,) or one number, the power budget of each base station, summed over subcarriers.
         serving: (user,) each user's base station, counted from 0. Default: as `schedule` says, otherwise the
             strongest.
-        schedule: (bs, subcarrier, layer) the user that is served, or -1. It names a user once per stream.
-            Default: assigned at random.
+        schedule: (bs, subcarrier, layer) the user that is served, or -1. It names a user once per stream,
+            at its serving station and at any other that sends the stream too. Default: assigned at random.
         weights: (user,) or one number, the weights of the users' rates.
         noise_w: (user,) or one number, the noise power per subcarrier.
         antenna_power_w: (bs, antenna), (antenna,) or one number, a power budget per antenna in addition to
@@ -52,6 +53,8 @@ class Problem:
             channel estimation.
         bs_position_m: (bs, 2) x and y, for the map in the report.
         user_position_m: (user, 2) x and y, for the map in the report.
+        cluster: (user, bs) true for the base stations that send a user's streams jointly, under
+            `algorithm.cluster = "file"`. It must hold each user's serving station. Default: only that.
         users_per_subcarrier: for a random schedule. Default: the fewest that serve every user.
         streams_per_user: for a random schedule, in consecutive layers. Default 1.
         seed: the seed of a random schedule.
@@ -85,6 +88,7 @@ class Problem:
         large_scale_gain: ArrayLike | None = None,
         bs_position_m: ArrayLike | None = None,
         user_position_m: ArrayLike | None = None,
+        cluster: ArrayLike | None = None,
         users_per_subcarrier: int | None = None,
         streams_per_user: int | None = None,
         seed: int = 0,
@@ -106,13 +110,15 @@ class Problem:
         link_gain = link_gains(self.channel)
         arguments.check_snr(link_gain, self.power_w, self.noise_w)
 
-        given = None
-        if schedule is not None:
-            given = arguments.as_schedule(
-                schedule, self.channel.shape, users_per_subcarrier, streams_per_user
-            )
+        shape = self.channel.shape
+        given = None if schedule is None else arguments.as_schedule(schedule, shape, streams_per_user)
         self.serving: Index = arguments.as_serving(serving, given, link_gain)
-        if given is None:
+        self.cluster: Mask = arguments.as_cluster(cluster, self.serving, cells)
+        self._has_cluster = cluster is not None
+        if given is not None:
+            arguments.check_senders(given, self.serving, self.cluster)
+            arguments.check_layers(given, self.serving, shape, users_per_subcarrier, streams_per_user)
+        else:
             layers = users_per_subcarrier
             if layers is None:
                 layers = fewest_layers(int(np.bincount(self.serving).max()), subcarriers)
@@ -126,7 +132,7 @@ class Problem:
 
         self.sinr_target: Real | None = None
         if sinr_target is not None:
-            self.sinr_target = arguments.as_sinr_targets(sinr_target, given, users)
+            self.sinr_target = arguments.as_sinr_targets(sinr_target, given, self.serving)
         self.rate_target: Real | None = None
         if rate_target is not None:
             self.rate_target = checks.non_negative("rate_target", rate_target, (users,), "user")
@@ -153,7 +159,11 @@ class Problem:
 
     def arrays(self) -> dict[str, NDArray[Any]]:
         """The arrays of a problem file: `numpy.savez(path, **problem.arrays())` writes one."""
-        return {name: value for name in ARRAYS if (value := getattr(self, name)) is not None}
+        arrays = {name: value for name in ARRAYS if (value := getattr(self, name)) is not None}
+        # The default follows `serving`, so it must not outlive a change of that.
+        if not self._has_cluster and self.cluster.sum() == len(self.serving):
+            del arrays["cluster"]
+        return arrays
 
     def replace(self, **arrays: Any) -> "Problem":
         """Make a copy with some arrays replaced, and check it again.

@@ -9,6 +9,7 @@ MAX_CELLS = 1_024
 MAX_SUBCARRIERS = 65_536
 MAX_ANTENNAS = 1_024
 MAX_USER_ANTENNAS = 64
+MAX_JOINT_ANTENNAS = 8_192  # of a network with clusters, whose solvers keep a number for each pair
 MAX_ENTRIES = 2**28  # 4 GiB of complex128
 MAX_FADING_BYTES = 2**35
 MAX_ARRAYS = 2_000_000  # listed of one file, counting each cell of a cell array
@@ -59,4 +60,25 @@ def check_schedule_size(cells: int, subcarriers: int, layers: int, *link: int) -
             f"schedule: {cells:,} cells x {layers:,} users per subcarrier x {subcarriers:,} subcarriers "
             f"couple through {entries:,} numbers, past the limit of {MAX_ENTRIES:,}. Lower "
             "network.users_per_subcarrier, or use fewer cells or subcarriers."
+        )
+
+
+def check_joint_size(users: int, cells: int, subcarriers: int, layers: int) -> None:
+    """Refuse a schedule with helpers, if what every user hears of each of its layers would not fit."""
+    if (entries := users * cells * subcarriers * layers) > MAX_ENTRIES:
+        raise InputError(
+            f"cluster: {users:,} users hear {cells:,} cells x {layers:,} layers x {subcarriers:,} "
+            f"subcarriers through {entries:,} numbers, past the limit of {MAX_ENTRIES:,}. Use smaller "
+            "clusters, or fewer subcarriers."
+        )
+
+
+def check_stacked_size(users: int, shape: tuple[int, ...], antennas: int) -> None:
+    """Refuse distinct clusters with a schedule of that `shape`, if their channels would not fit."""
+    clusters, subcarriers, layers = shape
+    if (entries := clusters * subcarriers * max(users, clusters * layers) * antennas) > MAX_ENTRIES // 4:
+        raise InputError(
+            f"algorithm.cluster: {clusters:,} distinct clusters of {antennas:,} antennas have channels of "
+            f"{entries:,} numbers, past the limit of {MAX_ENTRIES // 4:,} for a conic program. Use `wmmse` "
+            "or `central-mmse`, or a smaller network."
         )

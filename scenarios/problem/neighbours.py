@@ -5,6 +5,7 @@ from typing import Literal
 import numpy as np
 
 from scenarios.arrays import Index, Mask, Real, ratio
+from scenarios.problem.cluster import helpers_of
 
 
 def neighbour_mask(
@@ -30,6 +31,14 @@ def neighbour_mask(
     ranked = np.zeros((cells, cells), dtype=np.bool_)
     np.put_along_axis(ranked, np.argsort(-score, axis=1, kind="stable")[:, :count], True, axis=1)
     return ranked | ranked.T
+
+
+def with_helpers(neighbours: Mask, cluster: Mask, serving: Index) -> Mask:
+    """`neighbours` (bs, bs), in which every helper of a `cluster` also is one of the serving station."""
+    user, helper = helpers_of(cluster, serving)
+    joined = neighbours.copy()
+    joined[serving[user], helper] = joined[helper, serving[user]] = True
+    return joined
 
 
 def leaves_some_out(count: int | Literal["site"] | None, cells: int) -> bool:

@@ -22,6 +22,15 @@ def stream_numbers(schedule: Index) -> Index:
     return result
 
 
+def stream_counts(schedule: Index, users: int) -> Index:
+    """(user, subcarrier) how many streams a schedule (bs, subcarrier, layer) gives each."""
+    subcarriers = schedule.shape[1]
+    # The index -1 of an empty layer falls on a spare last user.
+    counts = np.zeros((users + 1, subcarriers), np.int64)
+    np.add.at(counts, (schedule, np.arange(subcarriers)[:, None]), 1)
+    return counts[:-1]
+
+
 def stream_rows(schedule: Index, each: int) -> Index:
     """The schedule with `each` rows for every user: stream j of user u is u · each + j. -1 stays."""
     result: Index = np.maximum(schedule * each + stream_numbers(schedule), -1)

@@ -16,6 +16,7 @@ Sizes: M base stations, N subcarriers, L layers, T antennas, and K listeners on 
 import numpy as np
 
 from scenarios.arrays import Complex, Index, Mask, Real, squared
+from scenarios.problem.cluster import is_helping, own_schedule
 from scenarios.problem.definition import Problem
 from scenarios.problem.knowledge import Knowledge
 from scenarios.problem.receivers import root, successive_sinr
@@ -49,7 +50,7 @@ class Listeners:
     @classmethod
     def of(cls, schedule: Index, serving: Index, noise_w: Real) -> "Listeners":
         """The users of one schedule. Everyone listens where a copy of their channels would be too large."""
-        user, _ = listed(schedule)
+        user, _ = listed(own_schedule(schedule, serving))
         if user.size * len(schedule) > _MANY_LINKS and 2 * user.shape[1] >= len(serving):
             return cls.everyone(serving, noise_w, len(user))
         return cls(user, serving, noise_w)
@@ -88,8 +89,7 @@ class Roles:
 
 def _joint_layers(schedule: Index, serving: Index) -> tuple[_Places, _Places] | None:
     """The layers that carry another station's stream, and those streams' layers there. None without any."""
-    helps = (schedule >= 0) & (serving[schedule] != np.arange(len(schedule))[:, None, None])
-    if not helps.any():
+    if not (helps := is_helping(schedule, serving)).any():
         return None
     station, subcarrier, layer = np.nonzero(helps)
     user, number = schedule[helps], stream_numbers(schedule)

@@ -2,10 +2,7 @@
 
 from typing import NamedTuple
 
-import numpy as np
-
 from scenarios.arrays import Complex, Index
-from scenarios.problem.schedule import by_layer, schedule_of
 
 
 class Transmission(NamedTuple):
@@ -18,9 +15,3 @@ class Transmission(NamedTuple):
 
     schedule: Index  #: (bs, subcarrier, layer) the user, or -1
     precoders: Complex  #: (bs, subcarrier, layer, antenna) in √W
-
-    @classmethod
-    def of_users(cls, precoders: Complex, serving: Index, cells: int) -> "Transmission":
-        """From each user's precoder (subcarrier, user, antenna). A user with zeros gets no layer."""
-        schedule = schedule_of(np.vecdot(precoders, precoders).real > 0, serving, cells)
-        return cls(schedule, by_layer(schedule, precoders))

@@ -14,7 +14,7 @@ from tests.support.problems import sinr_by_definition
 pytestmark = pytest.mark.filterwarnings("error::RuntimeWarning")
 
 #: What an algorithm promises, where that is more or less than a local optimum and a rate that never falls.
-HEURISTIC = {"mrt", "zf", "slnr", "cell-zf", "rzf"}
+HEURISTIC = {"mrt", "zf", "slnr", "cell-zf", "rzf", "local-mmse", "central-mmse"}
 NOT_MONOTONE = HEURISTIC | {"icbf"}
 BOUNDING = {"global", "bb"}
 EXACT = {"bb"}

@@ -35,6 +35,8 @@ def problem(request):
         gain=amplitude * drawn(random, USERS, STATIONS, 1, ANTENNAS),
         hears=np.ones((USERS, STATIONS), bool),
         serving=SERVING,
+        cell=SERVING,
+        room=np.full((1, STATIONS), USERS),
         weight=random.uniform(1, 2, (1, USERS)),
         noise=random.uniform(1, 2, (1, USERS)),
         leakage=outside * outside.conj().swapaxes(2, 3),

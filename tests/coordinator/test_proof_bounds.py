@@ -9,6 +9,7 @@ import pytest
 
 from basestation.kernels import group_kernel
 from basestation.kernels import kernel as slot_kernel
+from coordinator.solvers.joint import directions, exact
 from coordinator.solvers.proof import boxes as pool
 from coordinator.solvers.proof import power_boxes, target_boxes
 from coordinator.solvers.proof.boxes import CUT, HIGH, LOW, Boxes, Frontier
@@ -155,6 +156,8 @@ def test_halves_cover_their_box_and_boxes_let_go_still_count(monkeypatch):
         (least_error, ["multipliers"]),
         (slot_kernel, ["arguments", "matrices", "subcarrier"]),
         (group_kernel, ["arguments", "matrices", "../../scenarios/normalised/multipliers"]),
+        (directions, ["matrices"]),
+        (exact, ["matrices", "../../../scenarios/normalised/multipliers"]),
         (power_boxes, ["boxes", "uplink_gain"]),
         (target_boxes, ["boxes", "uplink_gain", "target_model", "target_prices"]),
     ],

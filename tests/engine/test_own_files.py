@@ -67,8 +67,12 @@ def test_a_real_array_may_hold_gains(tmp_path):
 def test_a_file_takes_the_place_of_a_presets_model(tmp_path, preset):
     channel = gaussian(5, 2, 3, 6)
     path = write(tmp_path, "npz", h=channel)
-    settings = {"channel.file": str(path), "channel.axes": AXES, "channel.pilot_power_dbm": None}
-    scenario = beamhaul.Scenario.load(preset, settings)  # pilots would need a large-scale gain in the file
+    settings = {"channel.file": str(path), "channel.axes": AXES}
+    no_pilots = {
+        "channel.pilot_power_dbm": None,
+        "channel.pilot_power_w": None,
+    }  # they need large-scale gains
+    scenario = beamhaul.Scenario.load(preset, settings | no_pilots)
     np.testing.assert_array_equal(
         build_problem(scenario.network, scenario.channel, Seed(0, 0)).channel, channel
     )

@@ -1,6 +1,7 @@
 import numpy as np
 import pytest
 
+from basestation.slots.senders import Senders
 from scenarios.problem.scorer import Listeners, Scorer, listed, rates
 from scenarios.problem.transmission import Transmission
 
@@ -94,7 +95,9 @@ def test_a_user_who_is_not_served_still_hears_the_other_cells():
     channel, beams = drawn(3, 3, 2, 1, 2), drawn(4, 1, 3, 2)
     beams[0, 1] = 0
     serving = np.array([0, 0, 1])
-    heard = scorer_of(channel, serving, np.full(3, 0.1)).receive(Transmission.of_users(beams, serving, 2))
+    heard = scorer_of(channel, serving, np.full(3, 0.1)).receive(
+        Senders(serving, 2, None).transmission(beams)
+    )
     expected = 0, abs(channel[1, 0, 0] @ beams[0, 0]) ** 2, 0.1 + abs(channel[1, 1, 0] @ beams[0, 2]) ** 2
     np.testing.assert_allclose([part[0, 1] for part in heard.powers_w()], expected, rtol=1e-12)
 

@@ -14,7 +14,6 @@ from types import ModuleType
 from typing import Any
 
 from backhaul.watch import running_watch
-from basestation.agreement import station_name
 from beamhaul.errors import AlgorithmError, InputError
 from beamhaul.provenance import PACKAGES, folder_of
 from beamhaul.signals import Ended
@@ -50,8 +49,8 @@ class Code:
         return self._opened()[0](*arguments, **pickle.loads(pickle.dumps(taken)))
 
     @contextmanager
-    def running(self, station: int | None = None) -> Iterator[None]:
-        """Around all that runs the user's code or judges what it gave, at a base station or centrally."""
+    def running(self, station: str | None = None) -> Iterator[None]:
+        """Around all that runs the user's code or judges what it gave, at the node `station` or centrally."""
         with blaming(f"{_place(station, running_watch().slot)}{self.label}", self._lines):
             late = self._opened()[1]
             hidden = {name: sys.modules[name] for name in late if name in sys.modules}
@@ -123,10 +122,10 @@ def at_line(generator: Any) -> str:
     )
 
 
-def _place(station: int | None, slot: int | None) -> str:
+def _place(station: str | None, slot: int | None) -> str:
     if station is None:
         return "" if slot is None else f"In slot {slot}, "
-    return f"At {station_name(station)}, " if slot is None else f"At {station_name(station)} in slot {slot}, "
+    return f"At {station}, " if slot is None else f"At {station} in slot {slot}, "
 
 
 def _without_our_frames(shown: traceback.TracebackException) -> traceback.TracebackException:

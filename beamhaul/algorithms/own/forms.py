@@ -11,7 +11,7 @@ import numpy as np
 from basestation.forms import Brief, Proposal
 from basestation.stopping import Best, out_of_time, verdict
 from beamhaul.algorithms import contract
-from beamhaul.algorithms.contract import Feature
+from beamhaul.algorithms.contract import JOINT, Feature
 from beamhaul.algorithms.own import peers, slots
 from beamhaul.algorithms.own.code import Code, Misuse, at_line
 from beamhaul.algorithms.own.declaration import FORMS, Algorithm
@@ -48,6 +48,7 @@ def adapted(label: str, given: Any, survey: Survey, sha256: str) -> contract.Con
         supports=(
             Feature.NEIGHBOURS,
             Feature.ANTENNA_BUDGETS,
+            *JOINT,
             *((Feature.SINR_TARGET, Feature.ENFORCE_BUDGET) if goal == "power" else (Feature.USER_ANTENNAS,)),
         ),
         options=options,
@@ -117,8 +118,13 @@ def _central(code: Code, brief: Brief) -> Iterator[Proposal]:
 
 def _outputs(code: Code, brief: Brief) -> Iterator[Proposal]:
     """The precoders that a centralised function yields, and with a status those that it returns."""
-    check = partial(checked, code, known=brief.known, budgeted=brief.agreement.budgeted)
-    problem = brief.known.as_problem()
+    sites, known = brief.known.sites, brief.known.by_sector()
+
+    def check(given: Any, verb: str) -> Complex:
+        precoders = checked(code, given, known, brief.agreement.budgeted, verb)
+        return precoders if sites is None else sites.merged_precoders(precoders)
+
+    problem = known.as_problem()
     with code.running():
         try:
             given = code(brief.settings.options, problem)
@@ -160,7 +166,7 @@ class _OwnStepper:
 
 
 def _alone(code: Code, brief: Brief) -> Complex:
-    with code.running(brief.known.first):
+    with code.running(brief.agreement.name(brief.known.first)):
         given = code(brief.settings.options, peers.Site(brief.known))
         precoders: Complex = checked(
             code, given, brief.known, brief.agreement.budgeted, "returned", of_one=True

@@ -33,13 +33,22 @@ def wanted_by_user(channel: Complex, schedule: Index) -> str:
     return f"{shapes[1 + stream_numbers(schedule).max()]}: user, subcarrier, stream, antenna"
 
 
-def stream_counts(schedule: Index, users: int) -> Index:
-    """(user, subcarrier) how many streams a schedule (bs, subcarrier, layer) gives each."""
-    subcarriers = schedule.shape[1]
-    # The index -1 of an empty layer falls on a spare last user.
-    counts = np.zeros((users + 1, subcarriers), np.int64)
-    np.add.at(counts, (schedule, np.arange(subcarriers)[:, None]), 1)
-    return counts[:-1]
+def joint_shapes(channel: Complex) -> list[tuple[int, ...]]:
+    """Those of `Result.joint_precoders`, with each length that `stream` may have."""
+    shapes = [(users, channel.shape[1], *rest) for users, *rest in shapes_by_user(channel)]
+    return shapes[1:] or shapes
+
+
+def wanted_jointly(channel: Complex, schedule: Index) -> str:
+    """The shape of `Result.joint_precoders` and its axes, for a message."""
+    stream = "stream, " if channel.ndim == 5 else ""
+    return f"{joint_shapes(channel)[stream_numbers(schedule).max()]}: user, bs, subcarrier, {stream}antenna"
+
+
+def with_streams(joint: Complex, streams: int) -> Complex:
+    """Joint precoders as (user, bs, subcarrier, stream, antenna), with at least that many `streams`."""
+    joint = joint.reshape(*joint.shape[:3], -1, joint.shape[-1])
+    return np.pad(joint, [(0, 0)] * 3 + [(0, max(streams - joint.shape[3], 0)), (0, 0)])
 
 
 def in_layers(schedule: Index, precoders: Complex) -> Complex:

@@ -37,6 +37,8 @@ class Site:
         self.antenna_power_w: Real | None = None
         if known.antenna_power_w is not None:
             self.antenna_power_w = known.antenna_power_w[self.index].copy()
+        #: (sector,) if it is a site, the budgets of equal parts of its antennas
+        self.sector_power_w = None if known.sites is None else known.sites.power_w[self.index].copy()
         self.schedule: Index = known.schedule.copy()  #: (bs, subcarrier, layer) the user served, or -1
         self.serving: Index = known.serving.copy()  #: (user,)
         self.weights: Real = known.weights.copy()  #: (user,)
@@ -56,6 +58,8 @@ class Station(Site):
             several antennas, it is (user, subcarrier, user_antenna, antenna).
         power_w: its power budget, summed over subcarriers.
         antenna_power_w: (antenna,) its power budget per antenna, or None.
+        sector_power_w: (sector,) with `cluster = "site"`, the budget of each equal part of its antennas.
+            Otherwise None.
         schedule: (bs, subcarrier, layer) the user that is served, or -1.
         serving: (user,) each user's base station.
         weights: (user,) the weights of the users' rates.
@@ -118,7 +122,8 @@ class Station(Site):
         for peer, body in messages.items():
             if peer == self._station.index or peer not in self._station.row:
                 raise Misuse(
-                    f"sent from bs{self.index} to {peer!r}, which is not a peer. Its peers: {self.peers}."
+                    f"sent from {self._station.agreement.name(self.index)} to {peer!r}, which is not a peer. "
+                    f"Its peers: {self.peers}."
                 )
             if not isinstance(body, Mapping) or not all(isinstance(name, str) for name in body):
                 raise Misuse(f"sent {described(body)} that is not a dict of names. {_USAGE}")
@@ -169,9 +174,9 @@ def peer(code: Code, message_bytes: int | None, station: SnapshotStation) -> Pro
     view = Station(code, station, most_bytes(message_bytes, station.known))
     program: Any = None
     replies: Replies | None = None
-    iteration = 0
+    iteration, name = 0, station.agreement.name(station.index)
     while True:
-        with station.node.computing(iterations=lambda: len(view._held)), code.running(station.index):
+        with station.node.computing(iterations=lambda: len(view._held)), code.running(name):
             program = program or code(station.settings.options, view)
             request = _resumed(program, replies, view)
         if view._held:

@@ -42,7 +42,10 @@ class SlotStation:
             is not served, whatever its precoders are. The streams of one user share its bits.
         power_w: its power budget, summed over subcarriers.
         antenna_power_w: (antenna,) its power budget per antenna, or None.
-        layers: the most users that it may serve on one subcarrier.
+        sector_power_w: (sector,) with `cluster = "site"`, the budget of each equal part of its antennas.
+            Otherwise None.
+        sector: (own user,) each user's sector, as a place in `sector_power_w`. Without sites it is 0.
+        layers: the most users that it may serve on one subcarrier. Each sector has an equal share of them.
         update_due: whether `time.period_slots` lets it send in this slot.
         memory: a dict that lasts from slot to slot. Keep a scheme's state here.
 
@@ -75,6 +78,8 @@ class SlotStation:
         self.peers = list(station.peers)
         self.users, self.serving = station.users.copy(), station.serving.copy()
         self.antenna_power_w = deepcopy(station.antenna_power_w)
+        sites, self.sector = station.layout.sites, station.layout.sector[station.users]
+        self.sector_power_w = None if sites is None else sites.power_w[station.index].copy()
         self.channel, self.interference_w = station.channel.copy(), station.interference_w.copy()
         self.delivered, self.backlog_bits = station.cell.delivered.copy(), station.cell.backlog.bits.copy()
         vars(self).pop("received", None)

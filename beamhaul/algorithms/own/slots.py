@@ -2,6 +2,8 @@
 
 from typing import Any
 
+import numpy as np
+
 from basestation.slots.station import StationNode, Step
 from beamhaul.algorithms.own.code import Code, Misuse
 from beamhaul.algorithms.own.precoders import as_precoders, refuse_infinite, within_budgets
@@ -13,7 +15,7 @@ from scenarios.problem.checks import Warn
 def scheme(code: Code, station: StationNode) -> Complex:
     """What the user's function returns, if a base station may transmit it."""
     view = view_of(station)
-    with code.running(station.index):
+    with code.running(station.name):
         given = code(station.layout.agreement.settings.options, view)
         precoders = transmittable(station, given, "returned", code.warn)
     view._settle(precoders)
@@ -29,9 +31,13 @@ def transmittable(station: StationNode, given: Any, verb: str, warn: Warn) -> Co
     precoders = as_precoders(given, [shape], f"{shape}: subcarrier, own user, antenna", verb)
     refuse_infinite(precoders, verb)
     served, imposed = precoders.any(axis=2), station.imposed
-    if (most := served.sum(axis=1).max()) > station.layers:
+    in_sector = layout.sector[station.users, None] == np.arange(layout.sectors)
+    if (most := (served.astype(np.int64) @ in_sector).max()) > station.layers // layout.sectors:
+        whose, each = (
+            ("", "") if layout.sites is None else (" of one sector", f" for {layout.sectors} sectors")
+        )
         raise Misuse(
-            f"served {most} users on one subcarrier, and station.layers is {station.layers}. "
+            f"served {most} users{whose} on one subcarrier, and station.layers is {station.layers}{each}. "
             "Give the others zeros, or raise network.users_per_subcarrier."
         )
     # The beam of an idle user is never sent, so it takes nobody's turn.
@@ -41,7 +47,4 @@ def transmittable(station: StationNode, given: Any, verb: str, warn: Warn) -> Co
             f"served a user whom the scheduler {layout.time.scheduler} has not chosen. "
             "Serve those in station.imposed."
         )
-    antenna_w = None if layout.antenna_power_w is None else layout.antenna_power_w[[index]]
-    return within_budgets(precoders[None], layout.power_w[[index]], antenna_w, index, verb, warn).reshape(
-        shape
-    )
+    return within_budgets(precoders[None], layout, slice(index, index + 1), verb, warn).reshape(shape)

@@ -36,7 +36,7 @@ class Demand:
         self._stretch = np.sqrt(self.unit_w / streams.scale_w[streams.held])[:, None, None, None]
         groups = None if streams.groups is None else streams.groups.scaled(streams.scale_w / self.unit_w)
         stretched = replace(streams, gain=streams.gain * self._stretch, groups=groups)
-        self._span = None if groups else Span(stretched)
+        self._span = None if streams.tells_antennas_apart else Span(stretched)
         narrowed = self._span.streams if self._span else stretched
         self.streams = replace(narrowed, scale_w=np.full(streams.cells, self.unit_w))
         self.price: Real = np.ones(len(streams.gain))
@@ -78,4 +78,4 @@ def check_size(streams: Streams, name: str, per_pair: int, most: int, remedy: st
 
 def spanned(streams: Streams) -> int:
     """The antennas that a `Demand` keeps."""
-    return int(streams.gain.shape[3] if streams.groups else min(streams.gain.shape[2:]))
+    return int(streams.gain.shape[3] if streams.tells_antennas_apart else min(streams.gain.shape[2:]))

@@ -13,7 +13,7 @@ from functools import partial
 
 import numpy as np
 
-from beamhaul.algorithms.contract import Feature
+from beamhaul.algorithms.contract import JOINT, Feature
 from beamhaul.algorithms.on_streams import CentralSolver
 from beamhaul.algorithms.power.demand import Demand
 from beamhaul.algorithms.power.program import ONE_PROGRAM, pose, solved
@@ -51,5 +51,9 @@ def interior_powers_w(task: Task) -> list[float]:
 
 
 _SOCP = replace(ONE_PROGRAM, supports=(*ONE_PROGRAM.supports, Feature.ANTENNA_BUDGETS), check=check)
-POWER_MIN = replace(_SOCP, central=CentralSolver(partial(solved, solver=answers, largest=False)))
+POWER_MIN = replace(
+    _SOCP,
+    central=CentralSolver(partial(solved, solver=answers, largest=False)),
+    supports=(*_SOCP.supports, *JOINT),
+)
 POWER_MINMAX = replace(_SOCP, central=CentralSolver(partial(solved, solver=answers, largest=True)))

@@ -90,12 +90,15 @@ def _minimise(task: Task, solver: Solver, largest: bool) -> Iterate:
         return infeasible
 
     antennas = reference.shape[3]
-    level = Groups.whole(np.where(sending, 1.0, np.inf), antennas) if largest else None
+    level = None
+    if largest:
+        in_sector = np.eye(streams.sectors, dtype=np.bool_).repeat(antennas // streams.sectors, axis=1)
+        level = Groups.of(in_sector, np.where(sending, 1.0, np.inf)[:, None].repeat(streams.sectors, axis=1))
     budget = demand.streams.groups or Groups.whole(demand.budget, antennas)
     budget = budget.scaled(np.where(sending, 1.0, np.inf))
     beams, _ = _solve(task, solver, demand, reference, level, None)
     if enforced and (beams is None or budget.loads(beams).max() > 1 + _LEEWAY):
-        even, bound = _least_load(demand, budget, np.ones(budget.cost.shape[:2]))
+        even, bound = _least_load(demand, budget, np.ones(budget.by_owner.shape[:2]))
         if bound > 1 + _LEEWAY:
             return infeasible
         beams, shares = _solve(task, solver, demand, reference if even is None else even, budget, None)
@@ -166,9 +169,10 @@ def _least_load(demand: Demand, level: Groups, shares: Real) -> tuple[Complex | 
 
     No beams have a smaller largest load, and the best shares make that bound tight.
     """
-    shares = shares * level.cost.any(axis=2)
-    shares = np.maximum(shares / shares.max(), _LEEWAY / 10 / shares.size) * level.cost.any(axis=2)
-    price = np.einsum("mg,mgt->mt", shares, level.cost)
+    cost = level.by_owner
+    shares = shares * cost.any(axis=2)
+    shares = np.maximum(shares / shares.max(), _LEEWAY / 10 / shares.size) * cost.any(axis=2)
+    price = np.einsum("mg,mgt->mt", shares, cost).reshape(level.usable.shape)
     # Channels over the root of each antenna's price turn priced power into plain power.
     stretch = np.sqrt(price.max() / np.where(price > 0, price, price.max()))[:, None, None]
     priced = Demand(replace(demand.streams, gain=demand.streams.gain * stretch, groups=None))

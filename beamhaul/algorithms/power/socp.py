@@ -25,7 +25,9 @@ def check(streams: Streams, settings: AlgorithmSettings) -> None:
     """Refuse a program that would not fit in memory."""
     antennas, sharing = spanned(streams), streams.gain.shape[2]
     per_pair = 4 * antennas * math.ceil(antennas / sharing)
-    check_size(streams, settings.name, per_pair, MAX_COEFFICIENTS, USE_DUALITY)
+    is_joint = streams.is_stacked or streams.sectors > 1
+    remedy = "Use fewer subcarriers or streams." if is_joint else USE_DUALITY
+    check_size(streams, settings.name, per_pair, MAX_COEFFICIENTS, remedy)
 
 
 class Socp:
@@ -34,7 +36,7 @@ class Socp:
     def __init__(self, cp: Any, program: PowerProgram) -> None:
         basis, demand = program.basis, program.demand
         self._shape = basis.length.shape
-        self._groups = program.level.cost.shape[:2] if program.level else (demand.streams.cells, 1)
+        self._groups = program.level.by_owner.shape[:2] if program.level else (demand.streams.cells, 1)
         self._levels: list[tuple[Index, Index, Any]] = []
         self._variable = variable = cp.Variable(2 * basis.length.size)
         terms, axes = conic.stream_terms(demand.streams), basis.matrix()
@@ -66,7 +68,7 @@ class Socp:
     ) -> Iterator[tuple[Index, Index, Any]]:
         """Stations and groups, and matrices with a column for each, whose squares sum to its load."""
         basis, streams = program.basis, program.demand.streams
-        if streams.groups is not None:
+        if streams.tells_antennas_apart:
             for balls in conic.balls(groups, streams.own.shape):
                 yield balls.station, balls.group, balls.terms(cp, axes @ self._variable)
             return

@@ -33,7 +33,9 @@ def uncoordinated_slot(station: StationNode, form: Alone) -> Complex:
         schedule[index] = np.where(own < 0, -1, station.users[own])
         weights, noise_w = weights.copy(), np.full(len(noise_w), station.interference_w.mean())
         weights[station.users], noise_w[station.users] = station.weights, station.interference_w.mean(axis=0)
-    known = layout.snapshot(station.channel[:, None], schedule, weights, noise_w, first=index)
+    channel, variance = station.channel[:, None], station.cell.csi.error_variance
+    variance = None if variance is None else variance[:, None]
+    known = layout.snapshot(channel, schedule, weights, noise_w, variance, first=index)
     return by_user(own, form(Brief(known, layout.agreement, station.node.watch)), len(station.users))
 
 

@@ -5,20 +5,22 @@ from collections.abc import Iterator
 import numpy as np
 
 from backhaul.settings import nanoseconds
+from basestation.slots.layout import Layout
 from basestation.slots.prediction import linear_bytes
 from basestation.slots.scheduling import SCHEDULERS
 from beamhaul.algorithms.contract import Feature
 from beamhaul.config.model import Scenario
 from beamhaul.engine.setup import Backhaul, Drop
 from beamhaul.errors import InputError
-from scenarios.arrays import Index
 from scenarios.channels.scattering import doppler_hz, mean_gain
 from scenarios.files.axes import tool_of
 from scenarios.files.impulses import IF_PATHS
 from scenarios.files.locating import locate
 from scenarios.files.slots import slots_available
 from scenarios.normalised.normalising import normalise
-from scenarios.problem.limits import MAX_FADING_BYTES
+from scenarios.normalised.stacking import for_solvers
+from scenarios.problem.cluster import joint_schedule
+from scenarios.problem.limits import MAX_FADING_BYTES, check_joint_size
 from scenarios.settings import SUBCARRIER_SPACING_KHZ, subcarrier_width_hz
 
 MAX_KEPT_BYTES = 2**32
@@ -88,14 +90,22 @@ def slots_before_deadline(scenario: Scenario) -> int:
     )
 
 
-def refuse(start: Drop, schedule: Index, slots: int) -> None:
-    """Raise InputError for what cannot be run. `schedule` is as full as any slot's."""
-    problem, settings = start.problem, start.scenario.algorithm
+def refuse(start: Drop, layout: Layout, slots: int) -> None:
+    """Raise InputError for what cannot be run. The layout's schedule is as full as any slot's."""
+    settings, schedule = start.scenario.algorithm, layout.schedule
     if settings.frozen:
         raise InputError("algorithm.frozen: over time there are no starting precoders to keep. Leave it out.")
+    if layout.cluster is not None:
+        schedule = joint_schedule(schedule, layout.serving, layout.cluster)
+        check_joint_size(len(layout.serving), *schedule.shape)
     if start.algorithm.check:
-        start.algorithm.check(normalise(problem.replace(schedule=schedule, sinr_target=None)), settings)
-    size_bytes = 16 * slots * schedule.size * (problem.channel.shape[3] + 2)
+        channel = (
+            start.problem.channel if layout.sites is None else layout.sites.channel(start.problem.channel)
+        )
+        known = layout.snapshot(channel, schedule, layout.weights, layout.noise_w, None, layout.cluster)
+        start.algorithm.check(for_solvers(known, "rate", False, normalise(known)), settings)
+    size_bytes = 16 * slots * len(start.problem.power_w) * layout.subcarriers * layout.most_layers
+    size_bytes *= start.problem.channel.shape[3] + 2
     if start.scenario.time.keep_slots and size_bytes > MAX_KEPT_BYTES:
         raise InputError(
             f"time.keep_slots: {slots:,} slots would take {size_bytes / 2**30:.1f} GiB, past the limit of "
@@ -119,9 +129,10 @@ def without_effect(start: Drop, links: Backhaul) -> Iterator[str]:
     """Warnings of keys that only a snapshot, or another protocol, would read."""
     settings, algorithm = start.scenario.algorithm, start.algorithm
     if len(links.faults.listed) < len(start.scenario.faults):
+        or_sites = "" if start.sectors is None else ", or any link between the sectors of one site"
         yield (
             f"Some faults have no effect under the protocol {settings.protocol}, which does not use the "
-            "nodes that they name."
+            f"nodes that they name{or_sites}."
         )
     if settings.start != "mrt" and algorithm.can(Feature.START, settings.protocol):
         yield "algorithm.start has no effect over time."

@@ -1,15 +1,16 @@
 """A run over time made ready."""
 
+import math
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 
 import numpy as np
 
-from backhaul.links import patience_ns
+from backhaul.links import patience_ns, retry_ns
 from backhaul.node import Node, Program
 from backhaul.settings import BackhaulSettings, nanoseconds
 from basestation.agreement import COORDINATOR
-from basestation.slots.layout import Layout
+from basestation.slots.layout import Layout, Route
 from basestation.slots.scheduling import SCHEDULERS
 from beamhaul.algorithms.contract import Contract
 from beamhaul.algorithms.protocols import SlotSides
@@ -28,11 +29,14 @@ from beamhaul.engine.slots.checks import (
 )
 from scenarios.arrays import Index
 from scenarios.channels.combining import CombinedProcess, by_stream
-from scenarios.channels.process import ChannelProcess, channel_process
+from scenarios.channels.process import ChannelProcess, SiteProcess, channel_process
 from scenarios.channels.scattering import mean_gain
 from scenarios.problem import Problem
-from scenarios.problem.neighbours import neighbour_mask
+from scenarios.problem.cluster import helpers_of
+from scenarios.problem.knowledge import Knowledge
+from scenarios.problem.neighbours import neighbour_mask, with_helpers
 from scenarios.problem.schedule import deal
+from scenarios.problem.sites import Sites
 from scenarios.settings import subcarrier_width_hz
 from scenarios.traffic.arrivals import Arrivals, arrivals
 
@@ -70,7 +74,6 @@ def prepare_slots(scenario: Scenario, problem: Problem | None, algorithm: Contra
         scenario = scenario.model_copy(update={"network": network})
     as_seen = replace(start, problem=seen)
     schedule = _schedule(as_seen, each)
-    refuse(as_seen, schedule, slots)
     links = _links(start, sides)
     warnings += [*start.warnings, *without_effect(start, links)]
     warnings += [*too_short(start, slots - time.warm_up_slots), *of_width(start)]
@@ -80,17 +83,28 @@ def prepare_slots(scenario: Scenario, problem: Problem | None, algorithm: Contra
         end_ns = slots * nanoseconds(time.slot_ms)
         files = arrivals(scenario.traffic, len(problem.serving), end_ns, start.seed, warnings.append)
 
-    gain, pilot_w = mean_gain(seen), scenario.channel.pilot_w()
-    neighbours = neighbour_mask(
-        gain.mean(axis=2), seen.power_w, seen.serving, settings.neighbours, start.sites
-    )
-    same_site = start.sites[:, None] == start.sites
     waiting = min(time.csi_delay_slots, slots) // time.sounding_period_slots
     process = channel_process(
         scenario.network, scenario.channel, problem, start.seed, time.slot_ms / 1e3, waiting
     )
+    pilots, sectors = process.pilots, None
     if problem.user_antennas > 1:
-        process = CombinedProcess(process, problem, each)
+        pilots = pilots and pilots.by_stream(each)
+    if start.sectors is not None:
+        seen = seen.replace(large_scale_gain=mean_gain(seen), schedule=schedule, sinr_target=None)
+        sectors, process = Sites(start.sectors.site, seen), SiteProcess(process, start.sectors)
+        seen, schedule = sectors.merged(seen), sectors.layers(schedule, empty=-1)
+    if problem.user_antennas > 1:
+        process = CombinedProcess(
+            process, problem if start.sectors is None else start.sectors.merged(problem), each
+        )
+
+    gain, cluster = mean_gain(seen), Knowledge.of(seen).cluster
+    neighbours = neighbour_mask(
+        gain.mean(axis=2), seen.power_w, seen.serving, settings.neighbours, start.sites
+    )
+    neighbours = with_helpers(neighbours, seen.cluster, seen.serving)
+    same_site = start.sites[:, None] == start.sites
     layout = Layout(
         time=time,
         agreement=start.agreement(0),
@@ -103,13 +117,17 @@ def prepare_slots(scenario: Scenario, problem: Problem | None, algorithm: Contra
         neighbours=neighbours,
         site_neighbours=neighbours & same_site & (scenario.backhaul.within_site is not None),
         large_scale_gain=gain,
-        pilot_noise=None if pilot_w is None else seen.noise_w / pilot_w,
+        pilots=pilots,
         has_past=not scenario.channel.has_slots,
         has_queues=files is not None,
         width_hz=(1 - time.overhead) * subcarrier_width_hz(scenario.network, scenario.channel, gain.shape[2]),
-        antenna_power_w=problem.antenna_power_w,
+        antenna_power_w=seen.antenna_power_w,
         streams_per_user=len(seen.serving) // len(problem.serving),
+        sites=sectors,
+        cluster=cluster,
+        routes=_routes(start, links) if sides.station else {},
     )
+    refuse(as_seen, layout, slots)
     layout = replace(layout, agreement=start.agreement(_patience_ns(layout, links)))
     programs: dict[str, Callable[[Node], Program]] = {}
     if sides.station:
@@ -117,7 +135,7 @@ def prepare_slots(scenario: Scenario, problem: Problem | None, algorithm: Contra
     if sides.coordinator:
         programs[COORDINATOR] = sides.coordinator(layout)
     # A saved program holds the channels a few times over, and a user's scheme may remember much more.
-    frame_bytes = 2**26 + 16 * problem.channel.nbytes + predictor_bytes(as_seen)
+    frame_bytes = 2**26 + 16 * problem.channel.nbytes * layout.sectors + predictor_bytes(as_seen)
     return SlotPlan(
         **vars(replace(start, scenario=scenario, warnings=warnings)),
         links=links,
@@ -134,15 +152,32 @@ def prepare_slots(scenario: Scenario, problem: Problem | None, algorithm: Contra
 def _links(start: Drop, sides: SlotSides) -> Backhaul:
     """One scenario serves a comparison, so a fault of a node that this protocol lacks is passed over."""
     if sides.station is None:
-        return Backhaul.between([], True, BackhaulSettings(), [])
+        return Backhaul.between({}, True, BackhaulSettings(), [])
     faults = [
         it
         for it in start.scenario.faults
         if sides.coordinator or COORDINATOR not in (it.node, *(it.between or ()))
     ]
-    return Backhaul.between(
-        start.sites.tolist(), sides.coordinator is not None, start.scenario.backhaul, faults
-    )
+    return start.backhaul(sides.coordinator is not None, faults)
+
+
+def _routes(start: Drop, links: Backhaul) -> dict[tuple[int, int], Route]:
+    """From each base station to each helper of its users, in rising order of both."""
+    if not start.scenario.algorithm.has_helpers:
+        return {}
+    user, helper = helpers_of(start.problem.cluster, start.problem.serving)
+    settings, names, slot_ns = links.settings, start.stations, nanoseconds(start.scenario.time.slot_ms)
+    routes = {}
+    for home, other in sorted(set(zip(start.problem.serving[user].tolist(), helper.tolist(), strict=True))):
+        lines = [links.topology.line(*hop) for hop in links.topology.route(names[home], names[other])]
+        # A link that loses data delays it by a retransmission.
+        delay_ns = sum(it.latency_ns + it.jitter_ns + bool(it.loss) * retry_ns(it, settings) for it in lines)
+        wire_bytes = min(it.rate_mbps * (1 - it.loss) for it in lines) * slot_ns / 8e3
+        segments = wire_bytes / (settings.segment_bytes + settings.header_bytes)
+        size_bytes = max(wire_bytes - settings.header_bytes * math.ceil(segments), 0.0)
+        # Each link may take a slot to send what one slot brings.
+        routes[home, other] = Route(delay_ns // slot_ns + len(lines), size_bytes)
+    return routes
 
 
 def _schedule(start: Drop, streams_per_user: int) -> Index:
@@ -163,5 +198,12 @@ def _patience_ns(layout: Layout, links: Backhaul) -> int:
     terms_bytes = 256 + 16 * layout.subcarriers * max(map(len, layout.users))
     vector_bytes = 1 + layout.antennas * (settings.csi_bits or 64) / 4
     csi_bytes = int(layout.shared.sum(axis=0).max() * layout.subcarriers * vector_bytes)
+    if layout.cluster is not None:
+        # A plan has an amplitude for each of a station's joint streams and each user who is served.
+        streams = layout.subcarriers * min(
+            max(map(len, layout.senders.of_station)), layout.schedule[:, 0].size
+        )
+        listeners = min(layout.shared.sum(axis=0).max(), layout.schedule[:, 0].size)
+        csi_bytes = max(csi_bytes, int(streams * listeners * (1 + (settings.term_bits or 64) / 4)))
     largest_bytes = {name: terms_bytes + csi_bytes * (name == COORDINATOR) for name in links.topology.ends}
     return patience_ns(links.topology, settings, largest_bytes)

@@ -5,8 +5,8 @@ from typing import Any
 
 import numpy as np
 
-from backhaul.ledger import Ledger
 from backhaul.messages import Body
+from backhaul.network import Network
 from backhaul.node import Note
 from basestation.agreement import COORDINATOR
 from basestation.slots.link_adaptation import LEAST_SINR, best_snr, threshold
@@ -14,10 +14,12 @@ from basestation.slots.scheduling import SCHEDULERS
 from beamhaul.engine.notes import Notes
 from beamhaul.engine.progress import Progress
 from beamhaul.engine.slots.plan import SlotPlan
+from beamhaul.engine.slots.stocks import Stocks
 from beamhaul.results.slots import SLOT_ROW
 from scenarios.arrays import Complex, Index, Real, squared
 from scenarios.channels.combining import CombinedProcess
 from scenarios.channels.process import Soundings
+from scenarios.problem.cluster import is_helping, joint_schedule
 from scenarios.problem.schedule import by_layer, by_user, schedule_of
 from scenarios.problem.scorer import Listeners, Scorer, rates
 from scenarios.problem.transmission import Transmission
@@ -31,34 +33,38 @@ class Radio(Notes):
     costs nothing, and until a longer one ends the last precoders stay on the air.
     """
 
-    def __init__(self, plan: SlotPlan, ledger: Ledger, progress: Progress) -> None:
+    def __init__(self, plan: SlotPlan, network: Network, progress: Progress) -> None:
         super().__init__(plan)
         layout, scenario = plan.layout, plan.scenario
-        users = len(layout.serving)
+        users, senders = len(layout.serving), len(layout.senders.user)
         self.width_mhz = layout.width_hz / 1e6
         self.queues = None if plan.files is None else Queues(plan.files, len(plan.problem.serving))
-        self.beams = np.zeros((layout.subcarriers, users, layout.antennas), np.complex128)  #: on the air
+        self.beams = np.zeros((layout.subcarriers, senders, layout.antennas), np.complex128)  #: on the air
         self.sinr = np.zeros((layout.subcarriers, users))  #: in the last slot
         self.failed_solves = 0
         # Sums over the slots after the warm-up.
         self.rates = np.zeros(users)
-        self.spent_w = np.zeros((users, layout.antennas))
+        self.spent_w = np.zeros((senders, layout.antennas))
         self.blocks = self.failures = 0
         self.used_resources = 0  #: with queues: how many (slot, bs, subcarrier) had power
         self.slots_in_reach = np.zeros(users, np.int64)  #: those in which a user could have got a block
         self.table = np.zeros(plan.slots, SLOT_ROW)
-        shape = (plan.slots, *layout.schedule.shape)
+        shape = plan.slots, len(plan.problem.power_w), layout.subcarriers, layout.most_layers
         self.kept: dict[str, Any] = {}
         if scenario.time.keep_slots:
             self.kept = {
-                "schedule": np.zeros(shape, np.int64),
-                "precoders": np.zeros((*shape, layout.antennas), np.complex128),
+                "schedule": np.full(shape, -1),
+                "precoders": np.zeros((*shape, layout.antennas // layout.sectors), np.complex128),
                 "sinr": np.zeros(shape),
                 "rate": np.zeros(shape),
             }
         self._plan = plan
-        self._listeners = Listeners.everyone(plan.problem.serving, plan.problem.noise_w, layout.subcarriers)
-        self._ledger = ledger
+        self._listeners = Listeners.everyone(
+            layout.serving[:: layout.streams_per_user], plan.problem.noise_w, layout.subcarriers
+        )
+        self._network = network
+        self._stocks = Stocks(layout) if layout.routes else None
+        self._delivered_bits = np.zeros(users)  #: with helpers that need data: since the start
         self._progress = progress
         self._held = self.beams  #: what base stations would send if every user had data
         self._efficiency = np.zeros(self.sinr.shape) if scenario.time.link_adaptation == "nr" else None
@@ -77,13 +83,18 @@ class Radio(Notes):
         fields = note.fields
         if note.event == "transmit":
             station = fields["station"]
-            users = self._plan.layout.users[station]
-            self._held[:, users] = fields["beams"]
+            users, beams = self._plan.layout.users[station], fields["beams"]
+            senders = self._plan.layout.senders.of_station[station]
+            self._held[:, senders[: beams.shape[1]]] = beams
+            if len(senders) > beams.shape[1]:
+                self._held[:, senders[beams.shape[1] :]] = 0
             if self._efficiency is not None:
                 self._efficiency[:, users] = fields["efficiency"]
             self._message_slots.pop(station, None)
             if fields["message_slot"] is not None:
                 self._message_slots[station] = fields["message_slot"]
+        elif note.event == "data" and self._stocks is not None:
+            self._stocks.receive(**fields)
         elif note.event == "failed":
             self.failed_solves += 1
         else:
@@ -101,6 +112,9 @@ class Radio(Notes):
             self.queues.admit(slot * plan.slot_ns)
             backlog_bits = self.queues.backlog_bits.repeat(plan.layout.streams_per_user)
             of_users = of_users | {"backlog_bits": backlog_bits}
+        if self._stocks is not None:
+            self._stocks.start_slot(self._delivered_bits)
+            of_users = of_users | {"delivered_bits": self._delivered_bits}
         stations = [
             {
                 "slot": slot,
@@ -117,13 +131,16 @@ class Radio(Notes):
     def score(self, slot: int) -> Real:
         """Score a slot that ends now. Returns (user,) what it delivered, in bit/s/Hz."""
         plan, layout = self._plan, self._plan.layout
-        efficiency = self._efficiency
+        efficiency, self.beams = self._efficiency, self._held
         if self.queues is not None:
             # Precoders stay while a base station computes or is down, but its queues can run empty.
             waiting = (self.queues.backlog_bits > 0).repeat(layout.streams_per_user)
-            self.beams = self._held * waiting[:, None]
+            self.beams = self._held * waiting[layout.senders.user, None]
             efficiency = None if efficiency is None else efficiency * waiting
-        self.sinr, interference_w = self._received(slot, efficiency)
+        if self._stocks is not None:
+            self.beams = self._stocks.sendable(self.beams)
+        transmission = layout.senders.transmission(self.beams)
+        self.sinr, interference_w = self._received(slot, transmission, efficiency)
         reports = {"interference_w": interference_w}
         if efficiency is None:
             rate = self._filled(rates(self.sinr))
@@ -143,34 +160,36 @@ class Radio(Notes):
             self.rates += reports["rate"]
             self.spent_w += squared(self.beams).sum(axis=0)
         delivered: Real = reports["rate"].reshape(-1, layout.streams_per_user).sum(axis=1)
+        if self._stocks is not None:
+            self._delivered_bits = self._delivered_bits + delivered * layout.slot_bits
         if self.queues is not None:
             self.queues.serve(delivered * layout.slot_bits, (slot + 1) * plan.slot_ns)
             if slot >= plan.warm_up_slots:
-                self.used_resources += int((self._with_power() >= 0).any(axis=2).sum())
+                by_sector = transmission.precoders.reshape(*transmission.schedule.shape, layout.sectors, -1)
+                self.used_resources += int(by_sector.any(axis=(2, 4)).sum())
 
         throughput_mbps, used = reports["rate"].sum() * self.width_mhz, self._message_slots.values()
         age_ms = (slot - sum(used) / len(used)) * layout.time.slot_ms if used else np.nan
-        wire_bytes, self._sent_bytes = self._ledger.wire_bytes - self._sent_bytes, self._ledger.wire_bytes
+        wire_bytes, self._sent_bytes = self._network.wire_bytes - self._sent_bytes, self._network.wire_bytes
         self.table[slot] = slot, slot * plan.slot_ns / 1e9, throughput_mbps, wire_bytes, age_ms
         if self.kept:
-            schedule = self.schedule()
-            self.kept["schedule"][slot] = schedule // plan.layout.streams_per_user
-            for name, values in (("precoders", self.beams), ("sinr", self.sinr), ("rate", rate)):
-                self.kept[name][slot] = by_layer(schedule, values)
+            for name, values in self.by_layer(sinr=self.sinr, rate=rate).items():
+                self.kept[name][slot, :, :, : values.shape[2]] = values
         self._progress(f"slot {slot + 1} of {plan.slots}: {throughput_mbps:.4g} Mb/s in total")
         self._reports = reports
         return delivered
 
     def _filled(self, rate: Real) -> Real:
-        """Of the `rate` (subcarrier, user) that streams have room for, what the queues fill."""
+        """Of the `rate` (subcarrier, user) that streams have room for, what there is data for."""
+        if self._stocks is not None:
+            rate = self._stocks.limited(rate, self.beams)
         if self.queues is None:
             return rate
         return filled(rate, self.queues.backlog_bits / self._plan.layout.slot_bits)
 
-    def _received(self, slot: int, efficiency: Real | None) -> tuple[Real, Real]:
+    def _received(self, slot: int, sent: Transmission, efficiency: Real | None) -> tuple[Real, Real]:
         """The SINR, and the noise plus other cells' interference, each (subcarrier, user)."""
         process, layout = self._plan.process, self._plan.layout
-        sent = Transmission.of_users(self.beams, layout.serving, len(layout.power_w))
         if not isinstance(process, CombinedProcess):
             signal_w, own_cell_w, other_cells_w = (
                 Scorer(process.true(slot), self._listeners).receive(sent).powers_w()
@@ -183,13 +202,29 @@ class Radio(Notes):
         sinr = by_user(streams, heard.sinr(needed), len(layout.serving))
         return sinr, heard.other_cells_w(process.receivers(slot).swapaxes(0, 1)).reshape(sinr.shape)
 
-    def schedule(self) -> Index:
-        """(bs, subcarrier, layer) the users on the air, or -1. A `fixed` schedule keeps its silent users."""
-        layout = self._plan.layout
-        return layout.schedule if SCHEDULERS[layout.time.scheduler].keeps_schedule else self._with_power()
+    def by_layer(self, **values: Real) -> dict[str, Any]:
+        """The `schedule` and `precoders` on the air, and `values` (subcarrier, user), as in results.
 
-    def _with_power(self) -> Index:
-        layout = self._plan.layout
-        return schedule_of(
-            squared(self.beams).sum(-1) > 0, layout.serving, len(layout.power_w), layout.layers
-        )
+        That is (bs, subcarrier, layer) by sector. A helper's layer has the value 0.
+        """
+        layout, sites = self._plan.layout, self._plan.layout.sites
+        schedule = self._schedule()
+        own = np.where(is_helping(schedule, layout.serving), -1, schedule)
+        arrays = {name: by_layer(own, each) for name, each in values.items()}
+        precoders = by_layer(layout.senders.senders_of(schedule), self.beams)
+        if sites is not None:
+            schedule, precoders = sites.schedule(schedule), sites.precoders(precoders)
+            arrays = {name: sites.own_values(each) for name, each in arrays.items()}
+        return {"schedule": schedule // layout.streams_per_user, "precoders": precoders, **arrays}
+
+    def _schedule(self) -> Index:
+        """(node, subcarrier, layer) the users on the air, or -1. A `fixed` schedule keeps silent users."""
+        layout, senders = self._plan.layout, self._plan.layout.senders
+        if SCHEDULERS[layout.time.scheduler].keeps_schedule:
+            if layout.cluster is None:
+                return layout.schedule
+            return joint_schedule(layout.schedule, layout.serving, layout.cluster)
+        named = senders.named(self.beams)
+        if layout.cluster is None:
+            return layout.schedule_of(named)
+        return senders.users_of(schedule_of(named, senders.station, len(layout.power_w), layout.layers))

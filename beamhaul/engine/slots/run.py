@@ -2,6 +2,8 @@
 
 from collections.abc import Mapping
 
+import numpy as np
+
 from backhaul.messages import Body
 from backhaul.scheduler import Hosts, Scheduler
 from beamhaul.engine.progress import Progress
@@ -12,7 +14,6 @@ from beamhaul.engine.slots.traffic import Perceived
 from beamhaul.results.result import Result
 from beamhaul.results.slots import SLOT_COLUMNS
 from scenarios.arrays import Real
-from scenarios.problem.schedule import by_layer
 
 
 class SlotRun:
@@ -22,7 +23,7 @@ class SlotRun:
         self.slot = 0  #: the one under way, or the next
         self._plan = plan
         self._network = plan.network(plan.slots * plan.slot_ns - 1, updates=True)
-        self.radio = Radio(plan, self._network.ledger, progress)
+        self.radio = Radio(plan, self._network, progress)
         self.scheduler = Scheduler(self._network, hosts, self.radio)
 
     @property
@@ -47,18 +48,23 @@ class SlotRun:
 
     def result(self) -> Result:
         """Once it is `done`. The summary lacks what depends on the engine."""
-        plan, radio, schedule = self._plan, self.radio, self.radio.schedule()
+        plan, radio = self._plan, self.radio
+        last, kept = radio.by_layer(sinr=radio.sinr), radio.kept
+        if kept and plan.layout.cluster is not None:
+            used = np.flatnonzero((kept["schedule"] >= 0).any(axis=(0, 1, 2)))
+            layers = max(used.max(initial=0) + 1, last["schedule"].shape[2])
+            kept = {name: values[:, :, :, :layers].copy() for name, values in kept.items()}
         perceived = None if radio.queues is None else Perceived(plan, radio.queues)
         return Result(
             summary=summarise_slots(plan, radio, self._network, perceived),
             scenario=plan.scenario,
-            problem=plan.problem.replace(schedule=schedule // plan.layout.streams_per_user, sinr_target=None),
-            precoders=by_layer(schedule, radio.beams),
-            sinr=by_layer(schedule, radio.sinr),
+            problem=plan.problem.replace(schedule=last["schedule"], sinr_target=None),
+            precoders=last["precoders"],
+            sinr=last["sinr"],
             history=[],
             messages=self._network.ledger,
             slots={name: radio.table[name] for name in SLOT_COLUMNS},
-            slot_arrays=radio.kept,
+            slot_arrays=kept,
             files={} if perceived is None else perceived.table,
         )
 

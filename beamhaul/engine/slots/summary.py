@@ -7,8 +7,9 @@ import numpy as np
 from backhaul.network import Network
 from backhaul.settings import nanoseconds
 from basestation.slots.link_adaptation import LEAST_SINR
+from basestation.slots.messages import Data
 from basestation.slots.scheduling import RATE_FLOOR
-from beamhaul.engine.constraints import SCALED
+from beamhaul.engine.constraints import scaled
 from beamhaul.engine.slots.plan import SlotPlan
 from beamhaul.engine.slots.radio import Radio
 from beamhaul.engine.slots.traffic import Perceived
@@ -42,14 +43,21 @@ def summarise_slots(
     rates = radio.rates.reshape(-1, plan.layout.streams_per_user).sum(axis=1) / counted_slots
     user_mbps = rates * radio.width_mhz
     antenna_power_w = (
-        np.array([radio.spent_w[users].sum(axis=0) for users in plan.layout.users]) / counted_slots
+        np.array([radio.spent_w[own].sum(axis=0) for own in plan.layout.senders.of_station]) / counted_slots
     )
+    if plan.layout.sites is not None:
+        antenna_power_w = plan.layout.sites.antennas(antenna_power_w)
     power_w = antenna_power_w.sum(axis=1)
     totals = traffic(network.ledger)
     topology = plan.links.topology
     by_link = {tuple(link.split("->")): each["wire_bytes"] for link, each in totals["by_link"].items()}
     busy_ns = [topology.line(*ends).sending_ns(wire_bytes) for ends, wire_bytes in by_link.items()]
     load_bytes = sum(wire_bytes for ends, wire_bytes in by_link.items() if not topology.within_site(*ends))
+    data_bytes = sum(
+        wire_bytes
+        for (kind, *ends), wire_bytes in network.ledger.wire_bytes_by_route().items()
+        if kind == Data.kind and not topology.within_site(*ends)
+    )
     ages_ms = radio.table["message_age_ms"][plan.warm_up_slots :]
     ages_ms = ages_ms[np.isfinite(ages_ms)]
     common = radio.summary(_faults(plan))
@@ -84,6 +92,7 @@ def summarise_slots(
             "latency_s": None,
             "time_out_s": plan.layout.time_out_slots * plan.slot_ns / 1e9,
             "station_load_mbps": 8e3 * load_bytes / duration_ns / cells,
+            "data_load_mbps": 8e3 * data_bytes / duration_ns / cells,
             # What is still being sent at the end is counted in full.
             "peak_link_utilisation": min(max(busy_ns, default=0) / duration_ns, 1.0),
             "message_age_ms": float(ages_ms.mean()) if ages_ms.size else None,
@@ -140,8 +149,8 @@ def _warnings(plan: SlotPlan, radio: Radio, summary: SlotSummary, user_mbps: Rea
             f"No message{across} was in use after the warm-up, so every {who} worked alone. "
             "The backhaul is too slow for this run, or it is down."
         )
-    if plan.layout.groups is not None and plan.algorithm.alone and not plan.algorithm.is_own:
-        yield f"{plan.scenario.algorithm.name} {SCALED}"
+    if plan.layout.groups is not None and plan.algorithm.is_formula:
+        yield scaled(plan.scenario.algorithm)
     users = len(plan.problem.serving)
     if unreachable := summary.get("unreachable_users"):
         yield (

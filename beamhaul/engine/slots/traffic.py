@@ -64,7 +64,7 @@ class Perceived:
     def _figures(self, used_resources: int) -> UserTraffic:
         plan, upt_mbps = self._plan, self.known_upt_mbps
         slots, delay_ms = plan.slots - plan.warm_up_slots, self._delay_ns[self._is_finished] / 1e6
-        floor_mbps = RATE_FLOOR * plan.layout.width_hz / 1e6
+        floor_mbps, cells = RATE_FLOOR * plan.layout.width_hz / 1e6, len(plan.problem.power_w)
         mean, edge, geometric_mean = user_figures(upt_mbps, floor_mbps) if upt_mbps.size else [None] * 3
         return {
             "upt_mean_mbps": mean,
@@ -73,7 +73,7 @@ class Perceived:
             "delay_mean_ms": float(delay_ms.mean()) if delay_ms.size else None,
             "delay_p95_ms": float(np.percentile(delay_ms, 95)) if delay_ms.size else None,
             "served_share": self._served_share() if upt_mbps.size else None,
-            "resource_utilisation": used_resources / slots / len(plan.stations) / plan.layout.subcarriers,
+            "resource_utilisation": used_resources / slots / cells / plan.layout.subcarriers,
             "offered_mbps": 8e3 * self._offered_bytes / (slots * plan.slot_ns) / len(self._upt_mbps),
             "files": len(self._user),
             "finished_files": len(delay_ms),

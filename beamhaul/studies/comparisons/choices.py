@@ -16,6 +16,17 @@ _DEFAULTS = {
     "power": ("power-min:one-shot", "duality:peer", "admm:peer"),
 }
 _OVER_TIME = ("wmmse:none", "slnr:none", "wmmse:ideal", "wmmse:one-shot", "wmmse:guided", "wmmse:peer")
+# Where the scenario has a cluster around each user.
+_JOINT = {
+    "rate": ("mrt", "local-mmse", "central-mmse", "wmmse:one-shot", "wmmse:one-shot:cluster=1"),
+    "power": ("power-min:one-shot", "power-min:one-shot:cluster=1"),
+}
+_JOINT_OVER_TIME = (
+    *(f"{choice}:cluster=1" for choice in ("wmmse:none", "slnr:none", "wmmse:guided", "wmmse:peer")),
+    *("wmmse:ideal", "wmmse:one-shot", "wmmse:guided"),
+)
+#: These have no budget per sector.
+_WITHOUT_SITES = ("duality:peer", "admm:peer")
 #: Of a folder's name. A key's value may be a long path.
 _MOST_LETTERS = 80
 
@@ -54,18 +65,26 @@ def points_by_folder(
 
 def _default_choices(base: Scenario) -> list[Choice]:
     """The usual methods for the goal of the scenario's own algorithm, and then that one."""
-    name = base.algorithm.name
+    name, has_helpers = base.algorithm.name, base.algorithm.has_helpers
     if base.over_time:
+        usual = _JOINT_OVER_TIME if has_helpers else _OVER_TIME
         # The scenario's default algorithm is slow over time, so only a user's own joins these.
-        return [*_OVER_TIME, *_within_site(base), *([name] if is_own(name) else [])]
-    return [*_DEFAULTS[find(name).goal], name]
+        return [*usual, *_within_site(base), *([name] if is_own(name) else [])]
+    usual = (_JOINT if has_helpers else _DEFAULTS)[find(name).goal]
+    if base.algorithm.cluster == "site":
+        usual = tuple(choice for choice in usual if choice not in _WITHOUT_SITES)
+    return [*usual, name]
 
 
 def _within_site(base: Scenario) -> list[Choice]:
-    """The best that a site can do with no backhaul, if it has sectors with links of their own."""
-    sites = base.network.sites or []
+    """What a site's sectors can do together with no backhaul. They send jointly only if the scenario does."""
+    sites, algorithm = base.network.sites or [], base.algorithm
     has_sectors = (base.channel.sectors or 1) > 1 or len(set(sites)) < len(sites)
-    return ["wmmse:peer:neighbours=site"] if has_sectors and base.backhaul.within_site else []
+    if not has_sectors or algorithm.cluster == "site":
+        return []
+    if algorithm.has_helpers:
+        return ["wmmse:none:cluster=site"]
+    return ["wmmse:peer:neighbours=site"] if base.backhaul.within_site else []
 
 
 def _folder(point: Point, with_protocol: bool, taken: Iterable[str]) -> str:

@@ -42,9 +42,13 @@ def arrays_to_keep(result: Result, kinds: Sequence[str]) -> Kept:
     if "users" in kinds:
         kept["users"] = user_columns(result)
     if "precoders" in kinds:
+        # Each of a point's drops has the same arrays, whatever its cluster came to be.
+        is_joint = result.scenario.algorithm.cluster != 1
+        names = ("cluster",) if is_joint else ()
+        precoders = "joint_precoders" if is_joint else "user_precoders"
         kept["precoders"] = {
-            **{name: getattr(result.problem, name) for name in _PROBLEM_ARRAYS},
-            "user_precoders": result.user_precoders,
+            **{name: getattr(result.problem, name) for name in (*_PROBLEM_ARRAYS, *names)},
+            precoders: getattr(result, precoders),
             "weighted_sum_rate": np.array(result.weighted_sum_rate),
         }
     return kept

@@ -22,7 +22,7 @@ class Ascent:
         self._weighting = weighting
         self._method = method
         self._epsilon = epsilon
-        self._falls_back = task.settings.solver in ("auto", "structured")
+        self._falls_back = task.settings.solver in ("auto", "structured") and not task.streams.is_stacked
         self._structured = None
         if self._falls_back and not epsilon:
             with loading_kernels(task.watch):

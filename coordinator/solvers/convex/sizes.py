@@ -32,11 +32,16 @@ def check(streams: Streams, settings: AlgorithmSettings) -> None:
             'algorithm.epsilon: the structured solver has no floor on SINR. Set algorithm.solver to "auto", '
             "or algorithm.epsilon to 0."
         )
-    is_conic = settings.solver in ("ecos", "clarabel") or settings.epsilon > 0
+    if settings.solver == "structured" and streams.is_stacked:
+        raise InputError(
+            'algorithm.solver: the structured solver takes no algorithm.cluster but 1 and "site". '
+            "Choose from: auto, ecos, clarabel."
+        )
+    is_conic = settings.solver in ("ecos", "clarabel") or settings.epsilon > 0 or streams.is_stacked
     needed = conic_bytes(streams) if is_conic else structured_bytes(streams)
     if needed > MOST_BYTES:
         remedy = "Use fewer cells, subcarriers, antennas or users per subcarrier."
-        if is_conic and structured_bytes(streams) <= MOST_BYTES:
+        if is_conic and not streams.is_stacked and structured_bytes(streams) <= MOST_BYTES:
             remedy = 'Set algorithm.solver to "auto"' + (", with epsilon 0." if settings.epsilon else ".")
         raise InputError(
             f"algorithm.solver: the {'conic' if is_conic else 'structured'} solver would need about "
