@@ -134,8 +134,11 @@ class Tuning(Settings):
     """The iterations in which a coordinator chooses users and beams for clusters. Many more add up to 3 % to
     the weighted rate."""
     joint_start_exponent: Share = 0.6
-    """Those iterations start as if a user's interference grew as its SNR to this power. From 0.3 to 0.75 the
-    weighted rate changes by up to 4 %."""
+    """Those iterations start as if a user's interference grew as its SNR to this power. From 0.45 to 0.75
+    throughput changes by up to 4 %."""
+    joint_newcomer_share: Smoothing = 0.2
+    """A stream that the last plan did not have starts those iterations at this share of its price. At 1 each
+    plan starts afresh, which loses up to 7 %."""
     joint_most_loss: Length = 0.14
     """Under `guided`, a base station stops using helpers when this share of its users' channels is unforeseen
     by the time that a plan arrives. It drops the weakest helpers sooner."""

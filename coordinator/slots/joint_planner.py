@@ -36,9 +36,9 @@ class JointPlanner(Planner):
 
         def choose(weight: Real) -> Choice:
             streams = JointStreams.of(channel, cluster, weight, self.noise_w, variance, layout.budgets_w)
-            self._choice = found = select(
-                streams, layout.serving, layout.layers, self.least_sinr, layout.tuning
-            )
+            served = weight > 0 if self._choice is None else self._choice.pull != 0
+            found = select(streams, layout.serving, layout.layers, self.least_sinr, served, layout.tuning)
+            self._choice = found
             beams = found.beams[:, senders.user, places] * cluster[senders.user, senders.station, None]
             return Choice(layout.schedule_of(found.pull > 0), beams, found.price)
 

@@ -16,6 +16,7 @@ from backhaul.scheduler import Scheduler
 from backhaul.settings import BackhaulSettings, Fault
 from backhaul.topology import Topology
 from backhaul.watch import Watch
+from basestation.slots.messages import Data
 
 MS = 10**6
 # One byte takes a microsecond, and so a message of `thousand` one millisecond.
@@ -234,3 +235,44 @@ def test_waiting_for_a_core_counts_towards_the_time_limit_and_is_not_charged():
     with watch.running():
         time.sleep(0.05)
     assert watch.busy_s < watch.elapsed_s - 0.04
+
+
+def bulk_sender(*sizes_bytes):
+    def program(node):
+        for index, size_bytes in enumerate(sizes_bytes):
+            node.send_bulk("b", Data(index, [0], [0], [size_bytes]), size_bytes)
+        yield from ()
+
+    return program
+
+
+def test_bulk_data_takes_the_time_of_its_size_and_is_never_skipped():
+    network, notes = simulate({"a": bulk_sender(5000, 2000), "b": listener})
+    assert [row[3:5] for row in log(network)] == [(0, 15), (5, 17)]
+    assert [row.payload_bytes for row in network.ledger] == [5000, 2000]
+    assert notes == [(15, "b", "got"), (17, "b", "got")]
+
+
+def test_a_message_interrupts_bulk_data_and_the_log_stays_in_order_of_sending():
+    def program(node):
+        yield from bulk_sender(30_000)(node)
+        yield
+        node.send("b", thousand())
+
+    def answering(node):
+        node.send("a", thousand())
+        yield from listener(node)
+
+    network, _ = simulate({"a": program, "b": answering})
+    # The second message leaves from 11 to 12 ms, as on an empty link, and the data ends 1 ms later for it.
+    assert [(row[1], *row[3:5]) for row in log(network)] == [("a", 0, 41), ("b", 0, 11), ("a", 11, 22)]
+
+
+def test_bulk_data_that_a_run_ends_on_is_in_flight():
+    network, notes = simulate({"a": bulk_sender(30_000, 1000), "b": listener}, end_ms=20)
+    assert [row.outcome for row in network.ledger] == ["in_flight"] and not notes
+
+
+def test_lost_bulk_data_is_sent_again():
+    network, notes = simulate({"a": bulk_sender(*[1000] * 20), "b": listener}, loss=0.3)
+    assert len(notes) == 20 < sum(row.kind == "data" for row in network.ledger)

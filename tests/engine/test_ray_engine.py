@@ -14,7 +14,7 @@ from backhaul.messages import decode
 from backhaul.transport import Switch
 from beamhaul.engine.cluster.engine import MAX_RESTARTS
 from beamhaul.engine.cluster.session import ray_session
-from tests.support.mixes import mix
+from tests.support.mixes import joint_mix, joint_mix_over_time, mix
 from tests.support.own_code import run
 from tests.support.relays import CountingRelay
 from tests.support.runs import SMALL, assert_same_run, descendants, is_gone, small, using, wait_for
@@ -65,9 +65,18 @@ def test_a_users_error_on_an_actor_reads_as_it_does_in_this_process():
     assert said[0] == said[1] and "raise KeyError(heard" in said[0]
 
 
-@pytest.mark.parametrize("seed", range(8))
-def test_both_engines_agree_on_random_mixes(seed):
-    assert_same_run(beamhaul.run(mix(seed), engine="ray"), beamhaul.run(mix(seed), engine="local"))
+@pytest.mark.parametrize(
+    "keys", [*map(mix, range(8)), *map(joint_mix, range(2)), *map(joint_mix_over_time, range(2))]
+)
+def test_both_engines_agree_on_random_mixes(keys):
+    assert_same_run(beamhaul.run(keys, engine="ray"), beamhaul.run(keys, engine="local"))
+
+
+def test_both_engines_agree_on_users_data_also_if_a_helper_is_killed():
+    keys, kill = {"algorithm.cluster": 2, "channel.speed_kmh": 1}, killing("Station", "slot 54 ")
+    result = on_model("wmmse:guided", settings=keys, engine="ray", progress=kill)
+    assert_same_run(result, on_model("wmmse:guided", settings=keys))
+    assert result.summary["backhaul"]["data_load_mbps"] > 0 and result.summary["restarts"] == 1
 
 
 def test_a_relay_sees_exactly_the_ledgers_payloads(monkeypatch):

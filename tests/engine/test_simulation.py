@@ -2,6 +2,7 @@
 
 import json
 from collections import Counter
+from itertools import product
 
 import numpy as np
 import pytest
@@ -11,7 +12,8 @@ from beamhaul.algorithms import ALGORITHMS
 from beamhaul.engine.local import LocalEngine
 from beamhaul.engine.plan import prepare
 from beamhaul.engine.simulation import simulate
-from tests.support.mixes import mix, mix_over_time
+from tests.support.joint import assert_helpers_had_the_data
+from tests.support.mixes import joint_mix, joint_mix_over_time, mix, mix_over_time
 from tests.support.runs import assert_same_run
 from tests.support.traffic import assert_bits_conserved
 
@@ -72,21 +74,23 @@ def check(keys):
     return result.status
 
 
-@pytest.mark.parametrize("first", range(0, 600, 100))
-def test_every_mix_ends_keeps_its_budgets_and_repeats(first):
+@pytest.mark.parametrize(("kind", "first"), [*((mix, first) for first in range(0, 600, 100)), (joint_mix, 0)])
+def test_every_mix_ends_keeps_its_budgets_and_repeats(kind, first):
     statuses = set()
     for seed in range(first, first + 100):
         try:
-            statuses.add(check(mix(seed)))
+            statuses.add(check(kind(seed)))
         except Exception as error:
-            error.add_note(f"mix({seed})")
+            error.add_note(f"{kind.__name__}({seed})")
             raise
     assert statuses >= {"converged", "max_iterations", "deadline", "degraded"}
 
 
-@pytest.mark.parametrize("seed", range(120))
-def test_random_mixes_over_time(seed):
-    keys = mix_over_time(seed)
+@pytest.mark.parametrize(
+    ("kind", "seed"), [*product([mix_over_time], range(120)), *product([joint_mix_over_time], range(80))]
+)
+def test_random_mixes_over_time(kind, seed):
+    keys = kind(seed)
     result = beamhaul.run(keys, engine="local")
     plan = prepare(beamhaul.Scenario(**keys))
     engine = WorkingAhead(plan)
@@ -103,3 +107,5 @@ def test_random_mixes_over_time(seed):
     assert (result.slot_arrays["rate"] <= np.log2(1 + result.slot_arrays["sinr"]) + 1e-12).all()
     if "traffic" in keys:
         assert_bits_conserved(result)
+    if keys["algorithm"].get("cluster") in (2, 3, "all") and keys["algorithm"]["protocol"] != "ideal":
+        assert_helpers_had_the_data(result)

@@ -3,6 +3,7 @@
 import numpy as np
 import pytest
 
+from tests.support.joint import joint_by_slot
 from tests.support.slots import CHOICES, fading, first_difference, on_file
 
 SLOTS, CHANGE = 30, 15
@@ -71,3 +72,38 @@ def test_the_speed_is_not_told(tmp_path):
         on_file(tmp_path, fading(SLOTS), "wmmse:guided", 2, {"channel.speed_kmh": it}) for it in (1, 100)
     )
     assert first_difference(slow, fast) is None
+
+
+JOINT = {"algorithm.cluster": "all"}
+JOINT_CHOICES = ["wmmse:ideal", "wmmse:guided", "wmmse:one-shot", "central-mmse:one-shot"]
+
+
+def is_joint(result, slot):
+    schedule = result.slot_arrays["schedule"][slot]
+    return ((schedule >= 0) & (result.problem.serving[schedule] != np.arange(3)[:, None, None])).any()
+
+
+def first_change(one, other, station=slice(None)):
+    """As `first_difference`, for runs whose numbers of layers may differ."""
+    beams = [joint_by_slot(run)[:, :, station] for run in (one, other)]
+    return np.flatnonzero((beams[0] != beams[1]).reshape(SLOTS, -1).any(axis=1))[0]
+
+
+@pytest.mark.parametrize("choice", JOINT_CHOICES)
+def test_clusters_learn_of_a_change_no_sooner(tmp_path, choice):
+    runs = both(tmp_path, changed(), choice, 2, JOINT)
+    assert is_joint(runs[0], CHANGE)
+    assert first_change(*runs) == CHANGE + 4 * choice.endswith("one-shot")
+
+
+@pytest.mark.parametrize("choice", JOINT_CHOICES[1:])
+def test_a_helper_does_not_know_the_other_stations_channels(tmp_path, choice):
+    runs = both(tmp_path, changed(slice(1, None)), choice, 2, JOINT)
+    assert first_change(*runs, station=0) > CHANGE
+
+
+@pytest.mark.parametrize("protocol", ["none", "peer", "guided"])
+def test_a_site_knows_its_sectors_channels_and_no_others(tmp_path, protocol):
+    keys = {"algorithm.cluster": "site", "network.sites": [0, 0, 1]}
+    near, far = (both(tmp_path, changed([it]), f"wmmse:{protocol}", 2, keys) for it in (1, 2))
+    assert first_change(*near, station=0) == CHANGE < first_change(*far, station=0)

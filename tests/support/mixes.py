@@ -105,3 +105,60 @@ def mix_over_time(seed):
         size_mb, offered_mbps = rng.choice([2e-6, 2e-5, 1e-4]), rng.choice([0.003, 0.02, 0.3])
         keys["traffic"] = {"model": "ftp3", "size_mb": size_mb, "offered_mbps": offered_mbps}
     return keys
+
+
+def joint_mix(seed):
+    """`mix` with a cluster around each user, or with each site as one node."""
+    rng, keys = random.Random(f"joint {seed}"), mix(seed)
+    central = keys["algorithm"]["protocol"] in ("iterative", "one-shot")
+    cluster = _cluster(rng, keys)
+    if cluster == "site":
+        choices = (
+            ["spca:iterative", "wmmse:one-shot", "power-min:one-shot"]
+            if central
+            else ["wmmse:peer", "rzf:none"]
+        )
+    else:
+        choices = ["wmmse:one-shot", "spca:one-shot", "central-mmse:one-shot", "power-min:one-shot"]
+        choices = choices if central else ["mrt:none", "local-mmse:none"]
+    name, protocol = rng.choice(choices).split(":")
+    keys["algorithm"] |= {"name": name, "protocol": protocol, "cluster": cluster}
+    keys["algorithm"] |= {
+        "sinr_target_db": -8 if name == "power-min" else None,
+        "enforce_budget": name == "power-min",
+    }
+    return keys
+
+
+def joint_mix_over_time(seed):
+    """The same for `mix_over_time`. Slots are long enough for plans and data to come."""
+    rng, keys = random.Random(f"joint {seed}"), mix_over_time(seed)
+    keys["algorithm"]["cluster"] = cluster = _cluster(rng, keys)
+    if cluster != "site":
+        central = keys["algorithm"]["protocol"] in ("iterative", "one-shot", "guided")
+        choices = [
+            "wmmse:guided",
+            "wmmse:guided",
+            "wmmse:one-shot",
+            "central-mmse:one-shot",
+            "central-mmse:guided",
+        ]
+        keys["algorithm"]["name"], keys["algorithm"]["protocol"] = (
+            rng.choice(choices) if central else "wmmse:ideal"
+        ).split(":")
+        keys["time"] |= {"slots": 60, "slot_ms": rng.choice([3, 5])}
+        keys["channel"]["speed_kmh"] = rng.choice([0, 0, 0.1, 30])
+        keys["backhaul"]["rate_mbps"] = rng.choice([None, None, 1])
+    return keys
+
+
+def _cluster(rng, keys):
+    """Also gives the network what goes with clusters."""
+    cells = keys["network"]["cells"]
+    keys["channel"] |= {"phase_error_deg": rng.choice([0, 0, 20]), "pilots": rng.choice([None, None, 2])}
+    if rng.random() < 0.2:
+        keys["network"]["antenna_power_w"] = 0.6 * 10 ** (keys["network"]["power_dbw"] / 10)
+    if cells > 1 and rng.random() < 0.3:
+        keys["network"]["sites"] = [index // 2 for index in range(cells)]
+        return "site"
+    return rng.choice([2, 3, "all"])

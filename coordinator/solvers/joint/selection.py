@@ -5,7 +5,7 @@ prices. With e = 1 - q·r, that is water-filling, as in (19) of `basestation.ker
 
     f_k = √a·v_k,   a = max(w_k - z_k·e_k / r_k, 0) / (r_k·e_k)                                      (5)
 
-WMMSE has the same fixed points, but takes many iterations to silence a user. Where all is settled, the
+WMMSE has the same fixed points, but takes more iterations to reach them. Where all is settled, the
 multipliers λ of the budgets fulfil
 
     Σ λ = Σ_k q_k·σ²_k = Σ λ·load                                                                    (6)
@@ -25,6 +25,7 @@ import numpy as np
 from basestation.tuning import Tuning
 from coordinator.solvers.joint.streams import JointStreams
 from scenarios.arrays import Complex, Index, Mask, Real, ratio, squared
+from scenarios.problem.schedule import by_layer
 
 #: In (7) a load counts as at most this, and at least its inverse.
 _LARGEST_STEP = 10.0
@@ -48,11 +49,16 @@ class JointChoice(NamedTuple):
 
 
 def select(
-    streams: JointStreams, serving: Index, layers: int, least_sinr: Real, tuning: Tuning
+    streams: JointStreams, serving: Index, layers: int, least_sinr: Real, served: Mask, tuning: Tuning
 ) -> JointChoice:
-    """At most `layers` own users of a base station on a subcarrier, each above its `least_sinr` (user,)."""
+    """At most `layers` own users of a base station on a subcarrier, each above its `least_sinr` (user,).
+
+    Users who were `served` (subcarrier, user) in the last plan have a head start. From the same start in
+    every slot, the iterations would favour the same users, whatever their weights.
+    """
     users, cost = len(serving), streams.groups.cost
     price, disturbance_w = _first_price(streams, tuning), None
+    price *= np.where(by_layer(streams.user, served), 1.0, tuning.joint_newcomer_share)
     multiplier = cost.any(axis=2).astype(np.float64)
     for left in reversed(range(tuning.joint_iterations)):
         multiplier *= ((price * streams.noise_w).sum() or 1.0) / multiplier.sum()
@@ -101,12 +107,12 @@ def _first_price(streams: JointStreams, tuning: Tuning) -> Real:
 
 
 def _water_filled(weight: Real, price: Real, mmse_gain: Real, mse: Real, disturbance_w: Real) -> Real:
-    """(N, K) √a of (5). Heuristic: it is at least half of what a settled price would give.
+    """(N, K) √a of (5). Heuristic: it is at least what a settled price would give.
 
     All streams move at once. At a low SNR all of them might give up, in view of prices that then vanish.
     """
     filled = ratio(np.maximum(weight - ratio(disturbance_w * mse, mmse_gain), 0), mmse_gain * mse)
-    result: Real = np.sqrt(np.maximum(filled, weight * price / mse / 4))
+    result: Real = np.sqrt(np.maximum(filled, weight * price / mse))
     return result
 
 
