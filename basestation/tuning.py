@@ -16,13 +16,13 @@ Smoothing = Annotated[float, Field(gt=0, le=1)]
 Factor = Annotated[float, Field(ge=0, le=1e6)]
 Length = Annotated[float, Field(ge=1e-6, le=1e6)]
 _PRICES = ("price_", "herding_", "longest_silence")
-_OF_TRAFFIC = ("backlog_", "guess_hearing_factor", "plan_felt_factor")
+_OF_TRAFFIC = ("backlog_", "guess_hearing_factor", "plan_felt_factor", "joint_turnover_share")
 #: The protocols that read the constants whose names begin so. All protocols may read the others.
 _READ_UNDER = {
     _PRICES: ("peer",),
     ("plan_",): ("guided",),
     ("still_channel_gain", "stale_windows"): ("peer", "guided"),
-    ("joint_most_loss",): ("guided",),
+    ("joint_most_loss", "joint_turnover_share"): ("guided",),
     ("most_drift",): ("one-shot", "iterative"),
     ("ideal_passes",): ("ideal",),
 }
@@ -142,6 +142,9 @@ class Tuning(Settings):
     joint_most_loss: Length = 0.14
     """Under `guided`, a base station stops using helpers when this share of its users' channels is unforeseen
     by the time that a plan arrives. It drops the weakest helpers sooner."""
+    joint_turnover_share: Factor = 0.3
+    """With bursty traffic, the users who finish while a plan is under way add to that loss with this factor.
+    At 0, helpers raise the UPT at the cell edge further, and lower that of short files."""
 
     # The slot kernel
     kernel_least_profit: Share = 1e-3

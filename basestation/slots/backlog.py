@@ -22,8 +22,9 @@ class Backlog:
         self._layout = layout
         self._rate = layout.usual_rate[users]  #: (K,) lately, in the slots in which it waited
         self._is_first_slot = True
-        # Counts of (user, slot).
-        self._waiting_count = self._idle_count = self._emptied_count = 0
+        # (K,) counts of slots.
+        self._waiting_count, self._emptied_count = np.zeros((2, len(users)), np.int64)
+        self._slots = 0
 
     def observe(self, slot: int, bits: Real, delivered: Real) -> None:
         """Take in the backlog (K,) at the start of a slot, and the rates (K,) of the last."""
@@ -32,18 +33,19 @@ class Backlog:
             # The last slot of a queue is not full, so it says nothing of the rate.
             newest = self._layout.tuning.backlog_rate_smoothing * (self.waiting & waiting)
             self._rate = self._rate + newest * (delivered - self._rate)
-            self._emptied_count += int((self.waiting & ~waiting).sum())
+            self._emptied_count += self.waiting & ~waiting
         self.bits, self.waiting, self.is_empty = bits, waiting, not waiting.any()
         if self.is_empty:
             self.empty_slot = slot
         self._is_first_slot = False
-        self._waiting_count += int(waiting.sum())
-        self._idle_count += int((~waiting).sum())
+        self._waiting_count += waiting
+        self._slots += 1
 
     @property
     def idle_share(self) -> float:
         """Of the time so far, that for which its users were idle."""
-        return self._idle_count / max(self._idle_count + self._waiting_count, 1)
+        count = self._slots * len(self.bits)
+        return (count - int(self._waiting_count.sum())) / max(count, 1)
 
     def lasting(self, slots: int) -> Mask:
         """(K,) who will still have data after that many slots at its recent rate."""
@@ -52,7 +54,16 @@ class Backlog:
 
     def staying(self, age_slots: float) -> float:
         """The chance that a user who has data still has some after that many slots."""
-        return math.exp(-age_slots * self._emptied_count / max(self._waiting_count, 1))
+        return math.exp(-age_slots * int(self._emptied_count.sum()) / max(int(self._waiting_count.sum()), 1))
+
+    def turnover(self, age_slots: float) -> float:
+        """1 - `staying`, but in the mean over its users. One who always waits does not hide the others."""
+        if not self._emptied_count.any():
+            return 0.0
+        had_data = self._waiting_count > 0
+        return 1 - float(
+            np.exp(-age_slots * self._emptied_count[had_data] / self._waiting_count[had_data]).mean()
+        )
 
 
 def within_backlog(

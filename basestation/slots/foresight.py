@@ -44,9 +44,13 @@ class Foresight:
         before = found if self.loss is None else self.loss
         self.loss, self._forecast = before + self._tuning.correlation_smoothing * (found - before), None
 
-    @property
-    def least_strength(self) -> float:
-        """From 0 to 1, as `Supply` takes it. A helper as strong as the serving station has the strength ½."""
+    def least_strength(self, turnover: float) -> float:
+        """From 0 to 1, as `Supply` takes it. A helper as strong as the serving station has the strength ½.
+
+        `turnover` is the share of users who finish while a plan is under way. As many come whom the plan does
+        not know, and so does not protect from the helpers.
+        """
         if self.loss is None:
             return 1.0
-        return min((self.loss / self._tuning.joint_most_loss) ** _STEEPNESS / 2, 1.0)
+        loss = self.loss + self._tuning.joint_turnover_share * turnover
+        return min((loss / self._tuning.joint_most_loss) ** _STEEPNESS / 2, 1.0)

@@ -47,7 +47,8 @@ class GuidedStation(Coordinated):
 
     def least_strength(self) -> float:
         """See `Coordinated`."""
-        return max(self._foresight.least_strength, super().least_strength())
+        turnover = self.cell.backlog.turnover(self._lead_slots)
+        return max(self._foresight.least_strength(turnover), super().least_strength())
 
     def on_slot(self, sensed: Body) -> None:
         """See `Coordinated`."""

@@ -17,6 +17,7 @@ from scenarios.problem.scorer import weighted_rate
 
 #: A stream whose worth is this far below the best has died. Dropping it keeps subnormal numbers out.
 _DEAD = 1e-60
+_MOST_DOUBLINGS = 10
 
 
 def proposals(brief: Brief) -> Iterator[Proposal]:
@@ -35,6 +36,21 @@ def proposals(brief: Brief) -> Iterator[Proposal]:
         sinr = squared(heard.signal) / (streams.noise_w + heard.interference_w)
         return heaviest * weighted_rate(streams.weight, sinr)
 
+    def filled(beams: Complex) -> tuple[Complex, Heard]:
+        """More power for all alike raises every SINR, and WMMSE is slow to find that."""
+        beams = beams / np.sqrt(streams.heard(beams).loads.max() or 1.0)
+        return beams, streams.heard(beams)
+
+    def farther(before: Complex, beams: Complex) -> tuple[Complex, Heard]:
+        """At a high SNR its steps are short and alike. So each is doubled for as long as the rate rises."""
+        beams, heard = filled(beams)
+        for _ in range(_MOST_DOUBLINGS):
+            longer, its = filled(2 * beams - before)
+            if not rate(its) > rate(heard):
+                break
+            beams, heard = longer, its
+        return beams, heard
+
     def precoders(beams: Complex) -> Complex:
         return unstacked(known.schedule, streams.by_user(beams, len(known.serving)), known.senders)
 
@@ -49,13 +65,11 @@ def proposals(brief: Brief) -> Iterator[Proposal]:
         # At the optimum the multipliers add up to this.
         if size := float((price * streams.noise_w).sum()):
             multiplier = np.maximum(multiplier, (1e-12 if multiplier.any() else 1.0) * size / len(multiplier))
-            beams = np.zeros(beams.shape, np.complex128)
+            before, beams = beams, np.zeros(beams.shape, np.complex128)
             problem = Priced(streams.gain, streams.member, price * is_alive, streams.error_price(price))
             pull = is_alive * streams.weight * heard.signal / disturbance_w
             least_error(problem, pull, cost, size, multiplier, beams.reshape(*price.shape, -1))
-            # More power for all alike raises every SINR, and WMMSE is slow to find that.
-            beams /= np.sqrt(streams.heard(beams).loads.max() or 1.0)
-            heard = streams.heard(beams)
+            beams, heard = farther(before, beams)
         status = best.after(iteration, beams, rate(heard)) if np.isfinite(beams).all() else "solver_failed"
         if status is None and out_of_time(brief.settings, brief.watch):
             status = "time_limit"

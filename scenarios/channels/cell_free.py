@@ -1,7 +1,7 @@
 """The cell-free network: base stations and users at random in a wrapped square, with correlated fading.
 
 Source: Ö. T. Demir, E. Björnson and L. Sanguinetti, "Foundations of user-centric cell-free massive MIMO",
-Foundations and Trends in Signal Processing 14(3-4), 162-472, 2021. The set-up is that of its section 5.3.
+Foundations and Trends in Signal Processing 14(3-4), 162-472, 2021. The set-up is its running example.
 """
 
 from typing import Any
