@@ -176,3 +176,11 @@ def test_with_traffic_idle_stations_help_and_files_reach_them_first(protocol):
         assert_helpers_had_the_data(joint)
         # Nothing is sent ahead of its arrival, and nothing twice.
         assert sum(row.payload_bytes for row in data_rows(joint)) <= 2 * 40_000 * len(joint.files["user"])
+
+
+def test_guided_uses_no_helper_for_files_that_end_before_their_plan_arrives():
+    keys = LONG | {"traffic": {"model": "ftp3", "size_mb": 0.005, "offered_mbps": 1}, "channel.speed_kmh": 0}
+    careful, careless = (
+        on_model("wmmse:guided", 5, keys | {"algorithm.tuning.joint_turnover_share": it}) for it in (0.3, 0)
+    )
+    assert data_mbps(careful) < 0.1 * data_mbps(careless)
