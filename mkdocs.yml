@@ -26,6 +26,7 @@ nav:
           - backhaul.md
           - slots.md
           - traffic.md
+          - joint.md
           - channels.md
           - csi.md
           - gains.md

@@ -74,7 +74,7 @@ def constraints() -> list[str]:
         "Where a cell is empty, a run that asks for that key is refused, with the names of the algorithms",
         'that support it. A protocol means "under that one alone". "scaled" means that the precoders are',
         "[scaled into the budgets](budgets.md). Power minimisation keeps to budgets of either kind only with",
-        "`enforce_budget`.",
+        "`enforce_budget`. The last column is for [a cluster around each user](joint.md), in a snapshot.",
         "",
         f"| `name` | Goal | {' | '.join(f'`{feature}`' for feature in CONSTRAINTS)} |",
         "|---" * (2 + len(CONSTRAINTS)) + "|",
@@ -86,7 +86,7 @@ def constraints() -> list[str]:
             cell = "yes" if able == protocols_of(line) else ", ".join(able)
             if feature is Feature.ENFORCE_BUDGET and line.goal == "rate":
                 cell = "always"
-            elif feature is Feature.ANTENNA_BUDGETS and able == ["none"]:
+            elif feature is Feature.ANTENNA_BUDGETS and line.is_formula:
                 cell = "scaled"
             cells.append(cell)
         lines.append(f"| {' | '.join(cells)} |")
