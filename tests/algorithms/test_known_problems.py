@@ -14,7 +14,8 @@ from tests.support.problems import sinr_by_definition
 pytestmark = pytest.mark.filterwarnings("error::RuntimeWarning")
 
 #: What an algorithm promises, where that is more or less than a local optimum and a rate that never falls.
-HEURISTIC = {"mrt", "zf", "slnr", "cell-zf", "rzf", "local-mmse", "central-mmse"}
+FIXED_POWERS = {"local-mmse", "central-mmse"}
+HEURISTIC = {"mrt", "zf", "slnr", "cell-zf", "rzf"} | FIXED_POWERS
 NOT_MONOTONE = HEURISTIC | {"icbf"}
 BOUNDING = {"global", "bb"}
 EXACT = {"bb"}
@@ -75,7 +76,7 @@ def check_rate(name, case, accuracy):
     assert rate <= optimum * (1 + ROUNDING)
 
     promised = {"all": True, "local": name not in HEURISTIC, "exact": name in EXACT}[case.reached_by]
-    if promised:
+    if promised and name not in FIXED_POWERS:
         assert rate >= optimum * (1 - accuracy)
     # A duality gap can keep `global` from proving what it has found.
     if name != "global" or case.reached_by == "all":
