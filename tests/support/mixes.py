@@ -149,6 +149,12 @@ def joint_mix_over_time(seed):
         keys["time"] |= {"slots": 60, "slot_ms": rng.choice([3, 5])}
         keys["channel"]["speed_kmh"] = rng.choice([0, 0, 0.1, 30])
         keys["backhaul"]["rate_mbps"] = rng.choice([None, None, 1])
+        if rng.random() < 0.75:
+            # In most mixes, something would otherwise keep every helper silent.
+            keys["backhaul"] |= {"link": "ideal", "compute_ms": None, "deadline_ms": None, "csi_bits": None}
+            keys["backhaul"]["loss"] = rng.choice([None, 0.05])
+            keys["channel"] |= {"speed_kmh": 0, "pilot_power_w": rng.choice([None, 1e9])}
+            keys["network"]["power_dbw"], keys["network"]["antenna_power_w"] = 60, rng.choice([None, 6e5])
     return keys
 
 
