@@ -35,7 +35,10 @@ class SnapshotStation:
         self.index = surroundings.stations[cell.first]
         #: Where each station of the neighbourhood stands in the arrays of `cell`.
         self.row = {station: row for row, station in enumerate(surroundings.stations)}
-        self.beams = widened(cell.start(), known.schedule.shape[2])  # A helper starts with no other's data.
+        # Helpers start silent, unless a file says otherwise.
+        self.beams = widened(cell.start(), known.schedule.shape[2])
+        if known.start is not None:
+            self.beams = known.start[known.held] / cell.amplitude
         #: The neighbours that it still talks to.
         self.peers = [other for other in self.row if other != self.index]
         self._round = 0

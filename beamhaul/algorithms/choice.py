@@ -115,9 +115,10 @@ def refuse_cluster(
     if not is_able(algorithm, settings.protocol):
         able = _choices(is_able, over_time)
         own = "a centralised function" if settings.has_helpers else "any form but `step`"
+        choice = f"{label_of(settings.name)}:{settings.protocol}"
         raise InputError(
-            f"{asked}, which {label_of(settings.name)}:{settings.protocol} cannot do"
-            f"{' over time' if over_time else ''}. Choose from: {', '.join(able)}, or your own as {own}."
+            f"{asked}, which {choice} cannot do{' over time' if over_time else ''}. Choose from: "
+            f"{', '.join(able)}, or your own as {own}. For no joint transmission, choose {choice}:cluster=1."
         )
     if not settings.has_helpers:
         return

@@ -36,7 +36,7 @@ def joint_start(brief: Brief) -> Complex:
     if brief.streams.starter is None:
         return matched(known)
     if known.start is not None:
-        return known.budgets_w.fit(known.start)
+        return known.start
     return widened(brief.streams.start() * brief.streams.amplitude, known.schedule.shape[2])
 
 

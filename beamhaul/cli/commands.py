@@ -117,6 +117,7 @@ def export(
         raise InputError(f"{file}: name a file that ends in .mat and does not exist yet.")
     result = load_run(folder)
     figures = ("weighted_sum_rate", "user_rates", "wire_bytes", "latency_s")
+    names = (*figures, "joint_precoders") if "cluster" in result.summary else figures
     with whole_file(file) as draft:
-        write_mat(draft, result_arrays(result) | {name: getattr(result, name) for name in figures})
+        write_mat(draft, result_arrays(result) | {name: getattr(result, name) for name in names})
     print(file)

@@ -191,6 +191,8 @@ def _headlines(result: Result, summary: SnapshotSummary) -> Iterator[tuple[str, 
         yield "Starved users", starved
     cost = f"{show_bytes(result.wire_bytes)} in {summary['backhaul']['messages']} transmissions"
     yield "Backhaul", f"{cost}; final precoders in place at {show_time(result.latency_s)}"
+    if data_mbps := summary["backhaul"].get("data_load_mbps"):
+        yield "User data", f"{data_mbps:.4g} Mb/s per base station would cross the backhaul at these rates"
 
 
 def _real_time(summary: RunSummary) -> str:

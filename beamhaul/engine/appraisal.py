@@ -12,6 +12,10 @@ from beamhaul.results.summaries import SnapshotSummary
 from scenarios.arrays import Complex
 from scenarios.problem.cluster import is_helping
 
+_SITES_ALONE = (
+    "The baseline has no joint transmission, though the sectors of a site need no backhaul for that. For a "
+    "stronger one, compare with a choice such as slnr:cluster=site."
+)
 _FITS_BOTH = (
     "Their shape fits both (bs, subcarrier, layer, antenna) and (user, subcarrier, stream, antenna), and "
     "such an array is read by layer. Follow problem.schedule."
@@ -35,12 +39,13 @@ def appraise(plan: SnapshotPlan, observer: Observer, summary: SnapshotSummary) -
     if best["weighted_sum_rate"] > 0:
         summary["gain_over_baseline"] = summary["delivered_rate"] / best["weighted_sum_rate"] - 1
     settings = plan.scenario.algorithm
+    weak = [_SITES_ALONE] if settings.has_helpers and len(set(plan.sites)) < len(plan.sites) else []
     if plan.algorithm.is_formula:
-        return []
+        return weak
     if settings.probe:
         summary["probe"] = probe.probe(plan, observer, summary["gap"])
     # A mix-up explains a low rate, for which the other warnings would blame the algorithm.
-    return mix_ups or list(_warnings(plan, summary))
+    return mix_ups or [*_warnings(plan, summary), *weak]
 
 
 def misread(

@@ -26,7 +26,8 @@ def clustered(problem: Problem, scenario: Scenario, site: Index, warn: Warn) -> 
     if choice == "file" and not is_given:
         raise InputError(
             'algorithm.cluster: is "file", but the problem has no `cluster`. Give it one of shape '
-            f"{problem.cluster.shape}, (user, bs), with true or 1 where a base station serves a user."
+            f"{problem.cluster.shape}, (user, bs), with true or 1 where a base station serves a user. "
+            "A file's array of another shape, or with other values, is not read."
         )
     if choice == "site" and len(set(site)) == len(site):
         raise InputError(f'algorithm.cluster: is "site", but {without_sites(scenario)}')

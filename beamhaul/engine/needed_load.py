@@ -18,6 +18,7 @@ class NeededLoad:
 
     def __init__(self, plan: SnapshotPlan, precoders: Complex, sinr: Real) -> None:
         self._topology, self._cells = plan.links.topology, len(precoders)
+        self._has_faults = bool(plan.links.faults.listed)
         self._by_link_mbps: dict[tuple[str, str], float] = defaultdict(float)
         problem, scenario, names = plan.problem, plan.scenario, plan.stations
         helping = is_helping(problem.schedule, problem.serving)
@@ -42,6 +43,8 @@ class NeededLoad:
 
     def warnings(self) -> Iterator[str]:
         """Of rates that the links could not feed."""
+        if self._by_link_mbps and self._has_faults:
+            yield "A snapshot sends no user data, so faults do not keep it from the helpers. Set time.slots."
         line = self._topology.line
         over = {hop: mbps for hop, mbps in self._by_link_mbps.items() if mbps > line(*hop).rate_mbps}
         if over:

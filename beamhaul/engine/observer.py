@@ -38,10 +38,10 @@ class Observer(Notes):
         super().__init__(plan)
         channel = plan.scenario.channel
         self.scorer = SnapshotScorer(plan.problem)  #: on the true channel at time 0
-        #: (node, N, L, T) what the nodes hold, in √W
-        self.held = widened(
-            plan.neighbourhoods.start() * plan.streams.amplitude, plan.problem.schedule.shape[2]
-        )
+        start = plan.known.start
+        if start is None:
+            start = plan.neighbourhoods.start() * plan.streams.amplitude
+        self.held = widened(start, plan.problem.schedule.shape[2]).copy()  #: (node, N, L, T) in √W
         self.latency_ns = 0  #: since when they all have
         self.statuses: list[str] = []
         self.proven_infeasible = False

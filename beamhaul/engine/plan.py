@@ -100,7 +100,7 @@ def prepare_snapshot(
         else:
             given = given if start.sectors is None else start.sectors.merged_precoders(given)
             streams = starting_from(streams, given, warnings.append)
-            told = replace(told, start=None if told.cluster is None else given)
+            told = replace(told, start=None if told.cluster is None else told.budgets_w.fit(given))
     neighbourhoods = Neighbourhoods(by_node, streams, neighbours, start.sites)
     widest = max((cell for cell, _ in neighbourhoods.stations), key=lambda cell: cell.cells)
     if algorithm.check and local:

@@ -6,6 +6,7 @@ from pathlib import Path
 import h5py
 import numpy as np
 import pytest
+from scipy.io import loadmat
 
 import beamhaul
 from beamhaul.report import write_report
@@ -29,7 +30,10 @@ SMALL = {"network": {"cells": 3, "subcarriers": 2, "snr_db": 10}, "channel": {"m
         ),
         ({"algorithm.protocol": "peer"}, "wmmse:peer cannot do. Choose from: "),
         ({"algorithm.protocol": "peer", "time.slots": 5}, "cannot do over time. Choose from: .*wmmse:guided"),
-        ({"algorithm.name": "mrt", "time.slots": 5}, "mrt:none cannot do over time"),
+        (
+            {"algorithm.name": "mrt", "time.slots": 5},
+            "mrt:none cannot do over time.* choose mrt:none:cluster=1",
+        ),
         ({"network.user_antennas": 2}, 'users with one antenna, .* work with the clusters 1 and "site"'),
         ({"algorithm.name": "spca", "algorithm.solver": "structured"}, "Choose from: auto, ecos, clarabel"),
         ({"algorithm.name": "mrt", "algorithm.water_filling": True}, "water_filling works only with"),
@@ -96,10 +100,11 @@ def test_a_result_is_a_problem_file_and_a_start(capsys, tmp_path):
     first = beamhaul.solve(PROBLEM, "wmmse", cluster=2, max_iterations=3)
     first.save(tmp_path / "run")
     assert command(capsys, "export", tmp_path / "run", tmp_path / "p.mat")[0] == 0
+    np.testing.assert_array_equal(loadmat(tmp_path / "p.mat")["joint_precoders"], first.joint_precoders)
     for path in (tmp_path / "run" / "arrays.npz", tmp_path / "p.mat"):
         again = beamhaul.solve(path, "spca", cluster="file", start="file", max_iterations=1)
         np.testing.assert_array_equal(again.problem.cluster, first.problem.cluster)
-        assert again.weighted_sum_rate > first.weighted_sum_rate
+        assert again.weighted_sum_rate > again.summary["start_rate"] == pytest.approx(first.weighted_sum_rate)
         assert beamhaul.evaluate(path, first.precoders).sum_rate == pytest.approx(first.sum_rate)
         assert beamhaul.solve(path, "zf").sum_rate == pytest.approx(beamhaul.solve(PROBLEM, "zf").sum_rate)
 
@@ -110,6 +115,26 @@ def test_a_comparison_of_clusters_has_choices_that_work_and_states_their_data():
     assert set(table["status"]) <= {"converged", "max_iterations"}
     assert (table["data_load_mbps"].drop("wmmse:one-shot:cluster=1") > 0).all()
     assert "of user data per base station" in str(comparison)
+
+
+def test_a_comparison_has_one_baseline_and_no_bound_of_another_cluster():
+    keys, choices = {"network.sites": [0, 0, 0]}, ["global", "wmmse:cluster=3", "slnr:cluster=site"]
+    comparison = beamhaul.compare(SMALL, choices, settings=keys, engine="local")
+    plain, joint, site = (it.summary for it in comparison.results.values())
+    rows, strongest = comparison.summary["results"], site["baseline"]["weighted_sum_rate"]
+    assert (
+        strongest > 1.1 * joint["baseline"]["weighted_sum_rate"] and "cluster=site" in joint["warnings"][-1]
+    )
+    for row, summary in zip(rows, (plain, joint, site), strict=True):
+        assert row["gain_over_baseline"] == pytest.approx(summary["delivered_rate"] / strongest - 1)
+    assert [row["share_of_bound"] is None for row in rows] == [False, True, True]
+
+
+def test_a_snapshot_in_the_terminal_states_its_data_and_that_faults_do_not_touch_it(capsys, tmp_path):
+    fault = 'faults=[{kind="partition", node="bs1"}]'
+    arguments = "run", "rayleigh", "--algorithm", "mrt:cluster=2", "--set", fault, "--engine", "local"
+    said = " ".join("".join(command(capsys, *arguments, "--out", tmp_path / "run")[1:]).split())
+    assert "Mb/s per base station would cross" in said and "faults do not keep it" in said
 
 
 def test_over_time_a_site_that_sends_jointly_can_be_the_baseline():

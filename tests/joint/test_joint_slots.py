@@ -146,6 +146,7 @@ def test_guided_uses_no_helper_where_plans_cannot_foresee_the_channel(delay_ms, 
         on_model("wmmse:guided", delay_ms, LONG | more | {"algorithm.cluster": it}) for it in (1, 3)
     )
     assert data_mbps(joint) == 0 and rate(joint) == pytest.approx(rate(alone))
+    assert any("no joint transmission" in text for text in joint.summary["warnings"])
 
 
 @pytest.mark.parametrize(

@@ -149,6 +149,12 @@ def _warnings(plan: SlotPlan, radio: Radio, summary: SlotSummary, user_mbps: Rea
             f"No message{across} was in use after the warm-up, so every {who} worked alone. "
             "The backhaul is too slow for this run, or it is down."
         )
+    senders = plan.layout.senders
+    if senders.has_helpers and radio.spent_w.any() and not radio.spent_w[senders.helpers].any():
+        yield (
+            "No helper sent after the warm-up, so this run had no joint transmission. The links may be too "
+            "thin for the users' data. Under guided, channels or queues may also change too fast for a plan."
+        )
     if plan.layout.groups is not None and plan.algorithm.is_formula:
         yield scaled(plan.scenario.algorithm)
     users = len(plan.problem.serving)

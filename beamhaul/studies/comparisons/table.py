@@ -74,6 +74,7 @@ class Runs:
 def tabulate(choices: Sequence[Runs], grid: Grid) -> ComparisonSummary:
     """The summary of a comparison whose runs have all ended."""
     drops = grid.drop_numbers
+    _share_the_baseline(choices)
     found = standings(grid, [_means(each, drops) for each in choices], lambda index: choices[index].rows)
     baseline = next((choices[each.baseline] for each in found if each.baseline is not None), None)
     estimates = [
@@ -107,6 +108,18 @@ def tabulate(choices: Sequence[Runs], grid: Grid) -> ComparisonSummary:
         summary["pairs"] = list(_pairs(summary, choices, drops))
     summary["verdict"] = findings(summary)[0]
     return summary
+
+
+def _share_the_baseline(choices: Sequence[Runs]) -> None:
+    """A snapshot whose sites send jointly has a stronger baseline. That holds for all choices of the drop."""
+    best: dict[int, float] = {}
+    for row in (row for runs in choices for row in runs.rows):
+        best[row.drop] = max(best.get(row.drop, 0.0), row.metrics.get("baseline_rate", 0.0))
+    for runs in choices:
+        for place, row in enumerate(runs.rows):
+            if (rate := best[row.drop]) > row.metrics.get("baseline_rate", math.inf):
+                anew = {"baseline_rate": rate, "gain_over_baseline": row.metrics["delivered_rate"] / rate - 1}
+                runs.rows[place] = row._replace(metrics={**row.metrics, **anew})
 
 
 def _columns(means: Mapping[str, Estimate], names: Sequence[str], parts: Sequence[str]) -> dict[str, Any]:
@@ -204,7 +217,10 @@ def _shares(
         if runs.point.scenario.algorithm.start == "mrt":
             yield "gain_over_mrt", gain(own("delivered_rate"), own("start_rate"))
         yield "gain_over_baseline", gain(own("delivered_rate"), own("baseline_rate"))
-        bound = np.fmin.reduce([each.values("upper_bound", drops) for each in choices])
+        # A bound for base stations that send alone says nothing of a cluster.
+        cluster = runs.point.scenario.algorithm.cluster
+        alike = [each for each in choices if each.point.scenario.algorithm.cluster == cluster]
+        bound = np.fmin.reduce([each.values("upper_bound", drops) for each in alike])
         yield "gap_to_bound", gain(bound, own("weighted_sum_rate"), least=0.0)
         yield "share_of_bound", ratio(own("weighted_sum_rate"), bound)
 
