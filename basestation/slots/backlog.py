@@ -61,9 +61,8 @@ class Backlog:
         if not self._emptied_count.any():
             return 0.0
         had_data = self._waiting_count > 0
-        return 1 - float(
-            np.exp(-age_slots * self._emptied_count[had_data] / self._waiting_count[had_data]).mean()
-        )
+        per_slot = self._emptied_count[had_data] / self._waiting_count[had_data]
+        return 1 - float(np.exp(-age_slots * per_slot).mean())
 
 
 def within_backlog(

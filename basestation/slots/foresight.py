@@ -20,12 +20,8 @@ class Foresight:
 
     def __init__(self, layout: Layout, index: int) -> None:
         users, self._tuning = layout.users[index], layout.tuning
-        snr = (
-            layout.mean_gain[users, index]
-            * layout.power_w[index]
-            / layout.noise_w[users]
-            / layout.subcarriers
-        )
+        power_w = layout.power_w[index] / layout.subcarriers
+        snr = layout.mean_gain[users, index] * power_w / layout.noise_w[users]
         self._exposure = snr / (snr + _HALF_SNR) / max(len(users), 1)
         self._forecast: tuple[int, Complex] | None = None
         #: The smoothed share of its users' channels that was unforeseen. Unlike in `Coherence`, phase counts.
