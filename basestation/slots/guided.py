@@ -11,7 +11,7 @@ from basestation.slots.csi import within_cell
 from basestation.slots.foresight import Foresight
 from basestation.slots.joint_step import JointStep
 from basestation.slots.layout import Layout
-from basestation.slots.messages import PlanUpdate, spread
+from basestation.slots.messages import PlanUpdate
 from basestation.slots.prediction import Estimate
 from basestation.slots.prices import announce, asked_price, priced_slot
 from basestation.slots.programs import Coordinated
@@ -136,8 +136,7 @@ class GuidedStation(Coordinated):
         """The prices to pay (subcarrier, user), and whom the plan serves (subcarrier, own user)."""
         layout, tuning, shared = self.layout, self.layout.tuning, self.layout.shared[:, self.index]
         unplanned = asked_price(self)
-        planned = np.zeros_like(unplanned)
-        planned[:, shared] = spread(plan.served, plan.price, (layout.subcarriers, int(shared.sum())))
+        planned = plan.price_by_user(layout.subcarriers, shared)
         # Early in a run, weights and so prices fall many times over while a plan is under way.
         planned *= self.cell.scheduler.maturity(plan.round) / self.cell.scheduler.maturity(self.slot)
         if staying < 1:

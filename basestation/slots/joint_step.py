@@ -15,7 +15,7 @@ import numpy as np
 
 from backhaul.quantise import as_received
 from basestation.slots.layout import Layout
-from basestation.slots.messages import PlanUpdate, as_mask, spread
+from basestation.slots.messages import PlanUpdate, as_mask
 from scenarios.arrays import Complex, Mask, Real
 
 #: D is at least this share of the matrix's trace, which keeps the inverse accurate.
@@ -32,9 +32,7 @@ class JointStep:
         users = layout.senders.user[layout.senders.of_station[index]]
         shared, own = layout.shared[:, index], layout.users[index]
         self.streams: Mask = as_mask(plan.joint, (layout.subcarriers, len(users)))  #: (subcarrier, K)
-        #: (subcarrier, user) q
-        self.price: Real = np.zeros((layout.subcarriers, len(shared)))
-        self.price[:, shared] = spread(plan.served, plan.price, (layout.subcarriers, int(shared.sum())))
+        self.price = plan.price_by_user(layout.subcarriers, shared)  #: (subcarrier, user) q
         self._watt_price = as_received(plan.watt_price)
 
         subcarrier, sender = np.nonzero(self.streams)

@@ -14,7 +14,7 @@ from numpy.typing import NDArray
 
 from backhaul.messages import Typed
 from backhaul.quantise import Numbers, as_received
-from scenarios.arrays import Complex, Mask
+from scenarios.arrays import Complex, Mask, Real
 
 
 @dataclass
@@ -61,6 +61,12 @@ class PlanUpdate(Typed, kind="plan", bits="term_bits"):
     watt_price: Numbers | None = None  #: (antenna,), or (1,) if it is the same for all
     last_slot: int | None = None  #: after which all base stations stop sending those streams
     receipts: list[list[int]] | None = None  #: as in `PrecoderUpdate`
+
+    def price_by_user(self, subcarriers: int, shared: Mask) -> Real:
+        """(subcarrier, user) for a receiver that is told of the `shared` (user,). The others have 0."""
+        price = np.zeros((subcarriers, len(shared)))
+        price[:, shared] = spread(self.served, self.price, (subcarriers, int(shared.sum())))
+        return price
 
 
 @dataclass

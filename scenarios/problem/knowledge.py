@@ -62,7 +62,8 @@ class Knowledge:
     @property
     def budgets_w(self) -> Groups:
         """All budgets in watts, also where there is one per base station."""
-        groups = self.groups and self.groups.scaled(np.where(self.power_w > 0, self.power_w, 1.0))
+        shares = self.groups
+        groups = None if shares is None else shares.scaled(np.where(self.power_w > 0, self.power_w, 1.0))
         return in_watts(groups, self.power_w, self.channel.shape[-1])
 
     @property
