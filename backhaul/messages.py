@@ -1,7 +1,8 @@
 """Protocol messages and their msgpack encoding."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
+from functools import lru_cache
 from typing import Any, ClassVar, NamedTuple
 
 import msgpack
@@ -13,6 +14,8 @@ from backhaul.quantise import Quantised
 Body = Mapping[str, Any]
 
 MAX_AXES = 8  # of an array in a message
+#: These bound the memory of `sharing_decoder`.
+_MOST_SHARED_BYTES, _SHARED_PER_NODE = 2048, 16
 _ARRAY, _QUANTISED = 1, 2
 _DTYPES = {"f": np.dtype("<f8"), "c": np.dtype("<c16"), "i": np.dtype("<i8"), "b": np.dtype("?")}
 
@@ -71,6 +74,23 @@ def decode(payload: bytes) -> Message:
         case [str(kind), int(round_), dict(body)]:
             return Message(kind, round_, body)
     raise DecodeError("a message is a kind, a round and a body")
+
+
+def sharing_decoder(nodes: int) -> Callable[[bytes], Message]:
+    """`decode` for the nodes of one process: a small payload that several receive is decoded once.
+
+    They share its body, so its arrays are read-only.
+    """
+
+    @lru_cache(_SHARED_PER_NODE * nodes)
+    def shared(payload: bytes) -> Message:
+        message = decode(payload)
+        for value in message.body.values():
+            if isinstance(value, np.ndarray):
+                value.flags.writeable = False
+        return message
+
+    return lambda payload: shared(payload) if len(payload) <= _MOST_SHARED_BYTES else decode(payload)
 
 
 def _pack_extension(value: object) -> object:

@@ -67,12 +67,17 @@ class Node:
     """
 
     def __init__(
-        self, program: Callable[["Node"], Program], compute_ns: int | None = 0, watch: Watch | None = None
+        self,
+        program: Callable[["Node"], Program],
+        compute_ns: int | None = 0,
+        watch: Watch | None = None,
+        decoder: Callable[[bytes], Message] = decode,
     ) -> None:
         self.watch = watch or Watch()
         self.given = Input()  #: the input of this step
         self.busy_ns = 0  #: simulated time spent computing in this step so far
         self._compute_ns = compute_ns
+        self._decode = decoder
         self._inbox: list[tuple[str, Message]] = []
         self._expired = False
         self._timer_ns: int | None = None
@@ -84,7 +89,7 @@ class Node:
         """Run the program until it waits again. For the host alone."""
         self.given = given
         if given.sender is not None:
-            self._inbox.append((given.sender, decode(given.payload)))
+            self._inbox.append((given.sender, self._decode(given.payload)))
         elif given.sensed is None:
             self._expired, self._timer_ns = True, None
         done = next(self._program, self) is self
@@ -100,8 +105,8 @@ class Node:
 
     def send_to_all(self, targets: Iterable[str], message: Message | Typed) -> None:
         """Send each target its own copy."""
-        payload = encode(message)
-        self._sends += [Send(self.busy_ns, each, message.kind, message.round, payload) for each in targets]
+        payload, kind, round_ = encode(message), message.kind, message.round
+        self._sends += [Send(self.busy_ns, each, kind, round_, payload) for each in targets]
 
     def send_bulk(self, target: str, header: Typed, size_bytes: int) -> None:
         """Send data that is known by its size alone. The target gets the `header`."""
@@ -124,7 +129,8 @@ class Node:
         spent_s = self.watch.busy_s - before_s
         self.busy_ns += round(spent_s * 1e9) if self._compute_ns is None else self._compute_ns * iterations()
         for index in range(sent_before, len(self._sends)):
-            self._sends[index] = self._sends[index]._replace(after_ns=self.busy_ns)
+            if self._sends[index].after_ns != self.busy_ns:
+                self._sends[index] = self._sends[index]._replace(after_ns=self.busy_ns)
         self.observe(
             "computed", seconds=spent_s, counts=dict(self.watch.counts), warnings=self.watch.warnings
         )
@@ -137,8 +143,11 @@ class Node:
         while not self._expired:
             yield
 
-    def take(self, wanted: Callable[[str, Message], bool]) -> list[tuple[str, Message]]:
-        """Remove and return the (sender, message) pairs that have arrived and are wanted."""
+    def take(self, wanted: Callable[[str, Message], bool] | None = None) -> list[tuple[str, Message]]:
+        """Remove and return the (sender, message) pairs that have arrived and are wanted. Default: all."""
+        if wanted is None:
+            everything, self._inbox = self._inbox, []
+            return everything
         taken: list[tuple[str, Message]] = []
         kept: list[tuple[str, Message]] = []
         for item in self._inbox:

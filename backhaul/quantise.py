@@ -5,6 +5,7 @@ the middle of one of 2^bits equal steps across [-2^e, 2^e). A block of zeros sta
 """
 
 from dataclasses import dataclass
+from functools import cache
 from math import prod
 from typing import Any
 
@@ -12,7 +13,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 MAX_BITS = 32
-_ZERO_BLOCK = -128
+_ZERO_BLOCK, _MOST_EXPONENT = -128, 127
+#: A block's e, by the 11 bits of exponent that its largest double has stored.
+_EXPONENTS = (np.arange(2**11) - 1022).clip(_ZERO_BLOCK, _MOST_EXPONENT).astype(np.int8)
 _WHOLE_WORDS = {8: "u1", 16: ">u2", 32: ">u4"}
 
 
@@ -34,14 +37,17 @@ class Quantised:
         blocks = reals // self.block
         if len(self.data) != blocks + (reals * self.bits + 7) // 8:
             raise ValueError("the data does not match the shape")
-        exponent = np.frombuffer(self.data, np.int8, blocks).astype(np.int64)[:, None]
-        packed = np.frombuffer(self.data[blocks:], np.uint8)
-        codes = _unpacked(packed, reals, self.bits).reshape(blocks, self.block)
-        numbers = codes + (0.5 - 2.0 ** (self.bits - 1))
-        numbers *= np.ldexp(np.where(exponent == _ZERO_BLOCK, 0.0, 1.0), exponent - (self.bits - 1))
-        # Adding 0 turns the -0 of a zero block into 0.
-        numbers = numbers.reshape(-1) + 0.0
-        return np.reshape(numbers.view(np.complex128) if self.is_complex else numbers, self.shape)
+        exponent, packed = (
+            np.frombuffer(self.data, np.uint8, blocks),
+            np.frombuffer(self.data, np.uint8)[blocks:],
+        )
+        numbers = _unpacked(packed, reals, self.bits).astype(np.float64).reshape(blocks, self.block)
+        numbers += 0.5 - 2.0 ** (self.bits - 1)
+        numbers *= _steps(self.bits).take(exponent)[:, None]
+        if self.data.find(_ZERO_BLOCK % 256, 0, blocks) >= 0:
+            numbers += 0.0  # which turns -0 into 0
+        flat = numbers.reshape(-1)
+        return (flat.view(np.complex128) if self.is_complex else flat).reshape(self.shape)
 
 
 #: An array in a message. It is always a plain one on arrival.
@@ -56,15 +62,34 @@ def quantise(values: NDArray[Any], bits: int | None, *, per_vector: bool) -> Num
     if bits is None:
         return values
     is_complex = values.dtype.kind == "c"
-    numbers = np.ascontiguousarray(values, np.complex128 if is_complex else np.float64).view(np.float64)
+    numbers = np.ascontiguousarray(values, "<c16" if is_complex else "<f8").view("<f8")
     block = (2 if is_complex else 1) * (values.shape[-1] if per_vector else 1)
     numbers = numbers.reshape(-1, block)
-    # A maximum along a short last axis is several times slower.
-    largest = np.abs(numbers.T, order="C").max(axis=0)[:, None]
-    exponent = np.where(largest > 0, np.frexp(largest)[1], _ZERO_BLOCK).clip(_ZERO_BLOCK, 127)
-    codes = np.floor(numbers * np.ldexp(1.0, bits - 1 - exponent)) + 2.0 ** (bits - 1)
-    data = exponent.astype(np.int8).tobytes() + _packed(codes.clip(0, 2.0**bits - 1), bits)
-    return Quantised(values.shape, is_complex, bits, block, data)
+    # A double has its exponent in its top 16 bits. A maximum along a short last axis is several times slower.
+    tops = np.bitwise_and(numbers.view("<u2")[:, 3::4].T, 0x7FF0, order="C")
+    stored = (tops[0] if block == 1 else np.maximum.reduce(tops)) >> 4
+    exponents = _EXPONENTS.take(stored).tobytes()
+    codes = numbers * _inverse_steps(bits).take(stored)[:, None]
+    np.floor(codes, out=codes)
+    codes += 2.0 ** (bits - 1)
+    if _MOST_EXPONENT in exponents:
+        codes = codes.clip(0, 2.0**bits - 1)
+    return Quantised(values.shape, is_complex, bits, block, exponents + _packed(codes, bits))
+
+
+@cache
+def _inverse_steps(bits: int) -> NDArray[np.float64]:
+    """The steps per unit, by the exponent that a block's largest double has stored."""
+    steps: NDArray[np.float64] = np.ldexp(1.0, bits - 1 - _EXPONENTS.astype(np.int64))
+    return steps
+
+
+@cache
+def _steps(bits: int) -> NDArray[np.float64]:
+    """The width of a step, by the byte of the exponent."""
+    exponent = np.arange(256, dtype=np.uint8).view(np.int8).astype(np.int64)
+    steps: NDArray[np.float64] = np.ldexp(1.0 * (exponent != _ZERO_BLOCK), exponent - (bits - 1))
+    return steps
 
 
 def _packed(codes: NDArray[Any], bits: int) -> bytes:

@@ -3,7 +3,7 @@
 import time
 from collections import Counter
 from collections.abc import Callable, Iterator
-from contextlib import AbstractContextManager, contextmanager
+from contextlib import contextmanager
 from contextvars import ContextVar
 
 _RUNNING: ContextVar["Watch"] = ContextVar("watch")
@@ -42,32 +42,30 @@ class Watch:
     @contextmanager
     def running(self) -> Iterator[None]:
         """Count the time spent in this block, in which this is the `running_watch`."""
-        token = _RUNNING.set(self)
+        token, was_on = _RUNNING.set(self), self._switch(on=True)
         try:
-            with self._switched(on=True):
-                yield
+            yield
         finally:
+            self._switch(was_on)
             _RUNNING.reset(token)
 
-    def paused(self) -> AbstractContextManager[None]:
-        """Leave imports and compilation out of the count."""
-        return self._switched(on=False)
-
     @contextmanager
-    def _switched(self, on: bool) -> Iterator[None]:
-        was_on = self._since_s is not None
-        self._switch(on)
+    def paused(self) -> Iterator[None]:
+        """Leave imports and compilation out of the count."""
+        was_on = self._switch(on=False)
         try:
             yield
         finally:
             self._switch(was_on)
 
-    def _switch(self, on: bool) -> None:
-        self._total_s = self.elapsed_s
+    def _switch(self, on: bool) -> bool:
+        """Returns whether it was on."""
+        was_on, self._total_s = self._since_s is not None, self.elapsed_s
         before_s, self._busy_since_s = self._busy_since_s, time.thread_time()
-        if self._since_s is not None:
+        if was_on:
             self.busy_s += self._busy_since_s - before_s
         self._since_s = time.perf_counter() if on else None
+        return was_on
 
 
 def running_watch() -> Watch:

@@ -4,13 +4,11 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 
 from backhaul.watch import Watch
+from scenarios.announcing import announced
 
 
 @contextmanager
 def loading_kernels(watch: Watch) -> Iterator[None]:
     """Around the import of a kernel: it is off the clock, and the user is told if it has to be compiled."""
-    with watch.paused():
-        from scenarios.compiling import announced
-
-        with announced(watch.progress):
-            yield
+    with watch.paused(), announced(watch.progress):
+        yield

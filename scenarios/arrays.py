@@ -19,6 +19,12 @@ def squared(values: Complex) -> Real:
     return result
 
 
+def strength(vectors: Complex) -> Real:
+    """‖vector‖² along the last axis, in one pass and with no copy."""
+    result: Real = np.vecdot(vectors, vectors).real
+    return result
+
+
 def ratio(top: Real | float, bottom: Real) -> Real:
     """top / bottom, and 0 where bottom is not positive."""
     out = np.zeros(np.broadcast(top, bottom).shape)

@@ -13,6 +13,7 @@ the multipliers of past slots.
 
 import numpy as np
 
+from basestation.kernels import compiled
 from basestation.kernels.arguments import SlotProblem, SlotSolution
 from basestation.tuning import Tuning
 from scenarios.arrays import Complex, Real, ratio
@@ -46,12 +47,12 @@ class BudgetMixture:
 
     def second_stage(self, scaled: SlotProblem, first: SlotSolution) -> Complex:
         """(subcarrier, user, antenna) precoders in √W within every budget. The shares then move."""
-        from basestation.kernels.group_kernel import keep_to_groups
-
         # λ on (17) is the same as the multiplier λ·P·μ_i on each group.
         multiplier = (first.multiplier * self._power_w)[:, None] * self._shares
         beams = np.zeros_like(first.beams)
-        keep_to_groups(scaled, first, self._groups.cost / self._antenna_weight[:, None], multiplier, beams)
+        compiled.group_kernel.keep_to_groups(
+            scaled, first, self._groups.cost / self._antenna_weight[:, None], multiplier, beams
+        )
         beams *= self._scale[scaled.serving]
         self.antenna_price = np.einsum("bg,bgt->bt", multiplier, self._groups.cost)
         self._follow(multiplier * self._has_budget)

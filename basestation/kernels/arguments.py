@@ -7,6 +7,11 @@ from typing import Annotated, NamedTuple
 
 from scenarios.arrays import Complex, Index, Mask, Real
 
+#: λ in (2) is at least this share of the largest term that a user can add, which keeps C⁻¹ accurate.
+CONDITION = 1e-7
+#: λ is never 0. C could then have no inverse, and (8) would let λ get there while the budget is slack.
+LEAST_MULTIPLIER = 1e-100
+
 
 class SlotProblem(NamedTuple):
     """The data of (1). The kernel changes none of it."""

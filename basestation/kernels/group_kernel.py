@@ -26,13 +26,14 @@ from typing import NamedTuple
 import numpy as np
 
 from basestation.kernels.arguments import SlotProblem, SlotSolution
-from basestation.kernels.matrices import invert, squared
 from scenarios.arrays import Complex, Real
-from scenarios.compiling import helper, inner, kernel
+from scenarios.compiling import inlined, inner, kernel
+from scenarios.matrices import invert, multiply, squared
 from scenarios.normalised.multipliers import BARRIER_SHARE, is_optimal, merit, newton_step, stepped
+from scenarios.packs import padded
 
 # numba renews its cache only when this file changes, so a test keeps the next line up to date.
-# Digest of the files compiled into this one: 5a93e7223bf9.
+# Digest of the files compiled into this one: 27226993adcc.
 
 #: The duality gap, relative to the weighted rate's slope in log power, and the excess load that is left.
 _GAP = 1e-3
@@ -77,14 +78,15 @@ def _heard(problem: SlotProblem, first: SlotSolution, subcarrier: int, user: int
     return signal, interference
 
 
-@helper
+@inlined
 def _gather(problem: SlotProblem, first: SlotSolution, station: int) -> tuple[_Served, float]:
     """One base station's part, and the slope of its weighted rate in log power: Σ w·SINR / (1 + SINR)."""
     users, _, subcarriers, antennas = problem.gain.shape
     layers = first.schedule.shape[2]
     covariance = problem.leakage[station].copy()
     gain = np.zeros((subcarriers, layers, antennas), np.complex128)
-    weight, price, interference = np.zeros((3, subcarriers, layers))
+    shape = subcarriers, layers
+    weight, price, interference = np.zeros(shape), np.zeros(shape), np.zeros(shape)
     rate_slope = 0.0
     for n in range(subcarriers):
         for user in range(users):
@@ -105,36 +107,34 @@ def _gather(problem: SlotProblem, first: SlotSolution, station: int) -> tuple[_S
     return _Served(covariance, gain, weight, price, interference), rate_slope
 
 
-@helper
+@inlined
 def _respond(served: _Served, antenna_price: Real, beams: Complex, curvature: Real) -> tuple[float, Real]:
     """The sum of the values (19) at the prices d (T,), and each antenna's power (T,).
 
     It fills `beams` (N, L, T) with f of (19), and `curvature` (T, T) with the sum of (20).
     """
     subcarriers, layers, antennas = served.gain.shape
-    covariance, inverse = np.empty((2, antennas, antennas), np.complex128)
-    direction = np.empty(antennas, np.complex128)
+    inverse = np.zeros((antennas, padded(antennas)), np.complex128)
+    direction, spare = np.zeros(padded(antennas), np.complex128), np.zeros(padded(antennas), np.complex128)
     value, power = 0.0, np.zeros(antennas)
     curvature[:] = 0.0
     for n in range(subcarriers):
         for t in range(antennas):
             for s in range(antennas):
-                covariance[t, s] = served.covariance[n, t, s]
-            covariance[t, t] += antenna_price[t] + _CONDITION * covariance[t, t].real
-        invert(covariance, inverse, 0.0)
+                inverse[t, s] = served.covariance[n, t, s]
+            inverse[t, t] += antenna_price[t] + _CONDITION * inverse[t, t].real
+        invert(inverse, direction, spare)
         for layer in range(layers):
             weight, price, interference = (
                 served.weight[n, layer],
                 served.price[n, layer],
                 served.interference[n, layer],
             )
+            multiply(served.gain[n, layer], inverse, direction)
             mmse_gain = 0.0
             for t in range(antennas):
-                entry = 0j
-                for s in range(antennas):
-                    entry += inverse[t, s] * served.gain[n, layer, s].conjugate()
-                direction[t] = entry
-                mmse_gain += (served.gain[n, layer, t] * entry).real
+                direction[t] = direction[t].conjugate()
+                mmse_gain += (served.gain[n, layer, t] * direction[t]).real
             mse = max(1 - price * mmse_gain, _LEAST_MSE)
             threshold = weight * (mmse_gain / mse)  # The user gets power if z is below this.
             a = 0.0
@@ -155,7 +155,7 @@ def _respond(served: _Served, antenna_price: Real, beams: Complex, curvature: Re
     return value, power
 
 
-@helper
+@inlined
 def _descend(served: _Served, cost: Real, multiplier: Real, gap: float) -> Complex:
     """(N, L, T) the beams within every budget. Newton's method moves `multiplier` (G,) from its guess."""
     beams, best = np.empty_like(served.gain), np.zeros_like(served.gain)
@@ -179,7 +179,15 @@ def _descend(served: _Served, cost: Real, multiplier: Real, gap: float) -> Compl
     return best
 
 
-@kernel(SlotProblem, SlotSolution, "float64 3", "float64 2", "complex128 3")
+@kernel(
+    "the slot kernel for budgets per antenna or sector",
+    SlotProblem,
+    SlotSolution,
+    "float64 3",
+    "float64 2",
+    "complex128 3",
+    short_loops=True,
+)
 def keep_to_groups(
     problem: SlotProblem, first: SlotSolution, cost: Real, multiplier: Real, beams: Complex
 ) -> None:

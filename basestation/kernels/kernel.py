@@ -53,120 +53,117 @@ maximization for a MIMO interfering broadcast channel", IEEE Transactions on Sig
 
 import math
 
-import numpy as np
-
-from basestation.kernels.arguments import KernelRules, SlotProblem, SlotSolution
-from basestation.kernels.matrices import squared, squared_norm
-from basestation.kernels.subcarrier import Subcarrier, allocate, find_direction, list_users, load, search
+from basestation.kernels.arguments import CONDITION, LEAST_MULTIPLIER, KernelRules, SlotProblem, SlotSolution
+from basestation.kernels.state import BEAM, Records, Subcarrier, allocate, load
+from basestation.kernels.subcarrier import find_direction, list_users, search
 from scenarios.arrays import Complex, Real
-from scenarios.compiling import helper, inner, kernel
+from scenarios.compiling import inner, kernel, once, shared
+from scenarios.matrices import squared_norm
 
 # numba renews its cache only when this file changes, so a test keeps the next line up to date.
-# Digest of the files compiled into this one: bc12bedf5bc0.
+# Digest of the files compiled into this one: 198d02b9e741.
 
-#: λ in (2) is at least this share of the largest term that a user can add, which keeps C⁻¹ accurate.
-_CONDITION = 1e-7
-#: λ is never 0. C could then have no inverse, and (8) would let λ get there while the budget is slack.
-_LEAST_MULTIPLIER = 1e-100
 #: Water-filling stops within this share of the budget. The limit on its steps only ensures that it ends.
 _OVERSPEND = 1e-6
 _NEWTON_STEPS = 100
 
 
-@helper
-def _safe_multipliers(problem: SlotProblem, multiplier: Real) -> Real:
-    """(B,) λ, raised where C would be too close to singular. No price exceeds w / σ²."""
-    users, stations, subcarriers, antennas = problem.gain.shape
-    safe = multiplier.copy()
+@inner
+def _set_multipliers(state: Subcarrier, problem: SlotProblem, multiplier: Real) -> None:
+    """Give the base stations λ (B,), raised where C would be nearly singular. No price exceeds w / σ²."""
+    users, stations, subcarriers, _ = problem.gain.shape
+    for station in range(stations):
+        state.stations[station].multiplier = multiplier[station]
     for user in range(users):
         for station in range(stations):
             if problem.hears[user, station]:
                 for subcarrier in range(subcarriers):
-                    strength = 0.0
-                    for antenna in range(antennas):
-                        strength += squared(problem.gain[user, station, subcarrier, antenna])
+                    strength = squared_norm(problem.gain[user, station, subcarrier])
                     term = problem.weight[subcarrier, user] * strength / problem.noise[subcarrier, user]
-                    safe[station] = max(safe[station], _CONDITION * term, _LEAST_MULTIPLIER)
-    return safe
+                    safe = max(state.stations[station].multiplier, CONDITION * term, LEAST_MULTIPLIER)
+                    state.stations[station].multiplier = safe
 
 
-@inner
-def _aim(state: Subcarrier, user: int, multiplier: float, beam: Complex) -> tuple[float, float]:
-    """Make `beam` (T,) the unit vector along the user's v. Returns its c and n of (6)."""
-    home = state.serving[user]
-    find_direction(state, user, home)
-    norm2 = squared_norm(state.direction[home])
-    for antenna in range(len(beam)):
-        beam[antenna] = state.direction[home, antenna] * (1 / math.sqrt(norm2))
-    leak_price = max(state.mmse_gain[home] * state.mse[user] / norm2 - multiplier, 0.0)
-    floor = state.interference[user] * norm2 / state.mmse_gain[home] ** 2
-    return leak_price, floor
+@once
+def _aim(state: Subcarrier, k: int, beam: Records, vector: Complex) -> None:
+    """Make `vector` (T,) the unit vector along the user's v, and give its `beam` the c and n of (6)."""
+    user = state.users[k]
+    find_direction(state, k, user.serving)
+    direction, mmse_gain = state.direction[user.serving], state.stations[user.serving].mmse_gain
+    norm2 = squared_norm(direction)
+    for antenna in range(len(vector)):
+        vector[antenna] = direction[antenna].conjugate() * (1 / math.sqrt(norm2))
+    beam.weight, beam.least_sinr = user.weight, user.least_sinr
+    beam.leak_price = max(mmse_gain * user.mse / norm2 - state.stations[user.serving].multiplier, 0.0)
+    beam.floor = user.interference * norm2 / (mmse_gain * mmse_gain)
 
 
-@helper
-def _water_fill(weight: Real, leak_price: Real, floor: Real, budget: float) -> tuple[Real, float]:
-    """The powers (7), and the least λ' ≥ 0 that keeps the budget. All arrays are (beam,)."""
+@shared
+def _water_fill(beams: Records, budget: float) -> float:
+    """Give `beams` the powers (7). Returns the least λ' ≥ 0 that keeps the budget."""
     # Start from the λ at which one beam alone takes the whole budget. The root cannot be below it.
-    multiplier = 0.0
-    for beam in range(len(weight)):
-        if weight[beam] > 0:
-            multiplier = max(multiplier, weight[beam] / (budget + floor[beam]) - leak_price[beam])
+    multiplier = total = 0.0
+    for beam in beams:
+        if beam.weight > 0:
+            multiplier = max(multiplier, beam.weight / (budget + beam.floor) - beam.leak_price)
     # The total power is convex in λ, so Newton's method climbs to the root without passing it.
-    power = np.zeros(len(weight))
     for _ in range(_NEWTON_STEPS):
         total = slope = 0.0
-        for beam in range(len(weight)):
-            level = weight[beam] / (multiplier + leak_price[beam]) if weight[beam] > 0 else 0.0
-            power[beam] = max(level - floor[beam], 0.0)
-            if power[beam] > 0:
-                total += power[beam]
-                slope += level * level / weight[beam]
+        for beam in beams:
+            beam.power = 0.0
+            if beam.weight > 0:
+                level = beam.weight / (multiplier + beam.leak_price)
+                if level > beam.floor:
+                    beam.power = level - beam.floor
+                    total += beam.power
+                    slope += level * level / beam.weight
         if total <= budget * (1 + _OVERSPEND):
             break
         multiplier += (total - budget) / slope
     if total > budget:
-        power *= budget / total
-    return power, multiplier
+        for beam in beams:
+            beam.power *= budget / total
+    return multiplier
 
 
-@helper
-def _water_fill_decodable(
-    weight: Real, leak_price: Real, floor: Real, least_sinr: Real, budget: float
-) -> tuple[Real, float]:
-    """`_water_fill` over the beams whose SINR p/n reaches its least. The others' `weight` becomes 0.
+@once
+def _water_fill_decodable(beams: Records, budget: float) -> float:
+    """`_water_fill` over the beams whose SINR p/n reaches its least. The others' weight becomes 0.
 
     Heuristic: the beam that falls furthest short goes first, since its power may lift the others.
     """
     while True:
-        power, multiplier = _water_fill(weight, leak_price, floor, budget)
+        multiplier = _water_fill(beams, budget)
         worst, worst_share = -1, 1.0
-        for beam in range(len(power)):
-            if 0 < power[beam] < worst_share * least_sinr[beam] * floor[beam]:
-                worst, worst_share = beam, power[beam] / (least_sinr[beam] * floor[beam])
+        for place in range(len(beams)):
+            beam = beams[place]
+            if 0 < beam.power < worst_share * beam.least_sinr * beam.floor:
+                worst, worst_share = place, beam.power / (beam.least_sinr * beam.floor)
         if worst < 0:
-            return power, multiplier
-        weight[worst] = 0.0
+            return multiplier
+        beams[worst].weight = 0.0
 
 
-@helper
-def _least_multiplier(weight: Real, floor: Real, budget: float, spent: float) -> float:
-    """Heuristic: the least λ' that a coordinator puts into (8) for a base station.
+@once
+def _least_multiplier(beams: Records, budget: float, spent: float) -> float:
+    """Heuristic: the least λ' that a coordinator puts into (8) for a base station. This spoils `beams`.
 
     A base station that holds back for its neighbours has λ' = 0. The next search would take its power to be
     free, and silence those neighbours for a rate that its budget cannot deliver. So it pays the λ of a base
     station with no neighbours, for the share of the budget that it left.
     """
-    _, without_neighbours = _water_fill(weight, np.zeros(len(weight)), floor, budget)
-    return (1 - spent / budget) * without_neighbours
+    for beam in beams:
+        beam.leak_price = 0.0
+    return (1 - spent / budget) * _water_fill(beams, budget)
 
 
-@helper
+@once
 def _next_multiplier(given: float, found: float, most_ratio: float) -> float:
     """(8), from the λ that the pass was `given` and the λ' that it `found`."""
-    return math.sqrt(max(given, found / most_ratio) * max(found, given / most_ratio)) + _LEAST_MULTIPLIER
+    return math.sqrt(max(given, found / most_ratio) * max(found, given / most_ratio)) + LEAST_MULTIPLIER
 
 
-@helper
+@once
 def _surprise(given: float, safe: float, found: float, leak_price: float) -> float:
     """By what factor, up or down, the cost λ + c of a watt differs from what the search assumed.
 
@@ -178,52 +175,56 @@ def _surprise(given: float, safe: float, found: float, leak_price: float) -> flo
     return max(factor, 1 / factor)
 
 
-@kernel(SlotProblem, KernelRules, SlotSolution)
 def select(problem: SlotProblem, rules: KernelRules, solution: SlotSolution) -> float:
     """One pass, which updates `solution`. Returns the largest `_surprise` of a base station."""
+    state, beams = allocate(problem.gain.shape, problem.room.shape[1], solution.schedule.shape[2])
+    return _select(problem, rules, solution, state, beams)
+
+
+@kernel(
+    "the slot kernel",
+    *(SlotProblem, KernelRules, SlotSolution, Subcarrier, (BEAM, 2)),
+    short_loops=True,
+    makes_arrays=False,
+)
+def _select(
+    problem: SlotProblem, rules: KernelRules, solution: SlotSolution, state: Subcarrier, beams: Records
+) -> float:
     users, stations, subcarriers, antennas = problem.gain.shape
     layers = solution.schedule.shape[2]
-    safe = _safe_multipliers(problem, solution.multiplier)
-    # A base station numbers its beams subcarrier by subcarrier. An empty layer keeps the weight 0.
-    shape = stations, subcarriers * layers
-    weight, leak_price, floor, least_sinr = np.zeros(shape), np.zeros(shape), np.zeros(shape), np.zeros(shape)
+    _set_multipliers(state, problem, solution.multiplier)
 
     # Users, prices and directions, on each subcarrier.
-    state = allocate(problem, layers)
-    for subcarrier in range(subcarriers):
-        load(state, problem, subcarrier, safe, solution.price[subcarrier])
+    for n in range(subcarriers):
+        load(state, problem, n, solution.price[n])
         search(state, rules)
-        for user in range(users):
-            solution.price[subcarrier, user] = state.price[user]
-        for station in range(stations):
-            chosen = solution.schedule[station, subcarrier]
-            list_users(state, station, chosen)
-            for layer, user in enumerate(chosen):
-                if user >= 0:
-                    beam = station, subcarrier * layers + layer
-                    weight[beam], least_sinr[beam] = state.weight[user], state.least_sinr[user]
-                    leak_price[beam], floor[beam] = _aim(
-                        state, user, safe[station], solution.beams[subcarrier, user]
-                    )
+        for k in range(users):
+            solution.price[n, k] = state.users[k].price
+        for m in range(stations):
+            list_users(state, m, solution.schedule[m, n])
+            for layer in range(layers):
+                k, beam = solution.schedule[m, n, layer], beams[m, n * layers + layer]
+                beam.weight = 0.0
+                if k >= 0:
+                    _aim(state, k, beam, solution.beams[n, k])
 
     # Powers and the new λ, at each base station.
     surprise = 1.0
-    for station in range(stations):
-        budget, given = problem.budget[station], solution.multiplier[station]
-        power, found = _water_fill_decodable(
-            weight[station], leak_price[station], floor[station], least_sinr[station], budget
-        )
-        for subcarrier in range(subcarriers):
-            for layer, user in enumerate(solution.schedule[station, subcarrier]):
-                if user >= 0:
-                    amplitude = math.sqrt(power[subcarrier * layers + layer])
+    for m in range(stations):
+        budget, given = problem.budget[m], solution.multiplier[m]
+        found = _water_fill_decodable(beams[m], budget)
+        spent = leaked = 0.0
+        for n in range(subcarriers):
+            for layer in range(layers):
+                k, beam = solution.schedule[m, n, layer], beams[m, n * layers + layer]
+                if k >= 0:
+                    spent += beam.power
+                    leaked += beam.power * beam.leak_price
                     for antenna in range(antennas):
-                        solution.beams[subcarrier, user, antenna] *= amplitude
-        spent = power.sum()
+                        solution.beams[n, k, antenna] *= math.sqrt(beam.power)
         if spent > 0:
-            mean_leak_price = (leak_price[station] * power).sum() / spent
-            surprise = max(surprise, _surprise(given, safe[station], found, mean_leak_price))
+            surprise = max(surprise, _surprise(given, state.stations[m].multiplier, found, leaked / spent))
         if rules.coordinated and budget > 0:
-            found = max(found, _least_multiplier(weight[station], floor[station], budget, spent))
-        solution.multiplier[station] = _next_multiplier(given, found, rules.multiplier_ratio)
+            found = max(found, _least_multiplier(beams[m], budget, spent))
+        solution.multiplier[m] = _next_multiplier(given, found, rules.multiplier_ratio)
     return surprise

@@ -9,15 +9,17 @@ Two heuristics complete this. The powers and prices here are running means over 
 own beam adds is signal, so ‖g‖² of the own link grows by ε, and only a share of that ε counts in (16).
 """
 
+from collections.abc import Iterable
 from copy import copy
 from typing import NamedTuple
 
 import numpy as np
 
+from basestation.kernels import compiled, subspace
 from basestation.kernels.antennas import BudgetMixture
 from basestation.kernels.arguments import KernelRules, SlotProblem, SlotSolution
 from basestation.tuning import Tuning
-from scenarios.arrays import Complex, Index, Mask, Real, ratio, squared
+from scenarios.arrays import Complex, Index, Mask, Real
 from scenarios.problem.groups import Groups
 
 
@@ -79,8 +81,8 @@ class Selector:
         self._mixture = None if groups is None else BudgetMixture(groups, power_w, tuning)
         self._csi_error = _CsiError(serving, power_w, subcarriers, tuning)
         self._multiplier = np.zeros(len(power_w))  #: (bs,) λ of the next pass
-        self._is_cold = np.ones(len(power_w), np.bool_)  #: (bs,) whose λ is yet to be found
-        self._is_idle = np.zeros(len(power_w), np.bool_)
+        self._cold = frozenset(range(len(power_w)))  #: the base stations whose λ is yet to be found
+        self._idle: frozenset[int] = frozenset()
         self._price = np.zeros((subcarriers, len(serving)))  #: (subcarrier, user) where a pass starts
 
     @property
@@ -88,9 +90,10 @@ class Selector:
         """(bs, antenna), or (bs, 1) where one budget is for all: the price of a watt."""
         return self._multiplier[:, None] if self._mixture is None else self._mixture.antenna_price
 
-    def rest(self, is_idle: Mask) -> None:
-        """Say which base stations (bs,) have nothing to send. When they have again, their λ is of no use."""
-        self._is_cold, self._is_idle = self._is_cold | is_idle, is_idle
+    def rest(self, idle: Iterable[int]) -> None:
+        """Say which base stations have nothing to send. When they have again, their λ is of no use."""
+        self._idle = frozenset(idle)
+        self._cold |= self._idle
 
     def fork(self) -> "Selector":
         """One that goes on from here, and leaves this one as it is. No state is changed in place."""
@@ -114,7 +117,7 @@ class Selector:
         `taken` (subcarrier, bs) counts the layers that are in other use.
         """
         users, _, subcarriers, antennas = gain.shape
-        if users == 0 or self._is_idle.all():
+        if users == 0 or len(self._idle) == len(self._power_w):
             nobody = np.full(self._schedule_shape, -1, np.int64)
             return Choice(nobody, np.zeros((subcarriers, users, antennas), np.complex128), 0 * self._price)
         problem = SlotProblem(
@@ -141,31 +144,23 @@ class Selector:
             beams = self._mixture.second_stage(problem, solution)
         if variance is not None:
             self._csi_error.learn(beams, solution.price)
-        has_power = beams.any(axis=-1)
-        return Choice(solution.schedule, beams, solution.price * has_power)
+        return Choice(solution.schedule, beams, compiled.sums.where_served(beams, solution.price))
 
     def _first_stage(self, problem: SlotProblem) -> SlotSolution:
         """The solution of this slot's last pass."""
-        from basestation.kernels.kernel import select
-
-        users, _, subcarriers, antennas = problem.gain.shape
+        subcarriers = problem.gain.shape[2]
         tuning, coordinated, least_passes = self._tuning, self._rules.coordinated, self._passes
-        if (starts := self._is_cold & ~self._is_idle).any():
-            self._is_cold = self._is_idle
+        if starting := self._cold - self._idle:
+            self._cold = self._idle
             # The first guess is (7) for one user on each subcarrier, at a high SNR.
             largest_w = self._power_w.max() if self._power_w.any() else 1.0
             guess = problem.weight.mean() * subcarriers / largest_w
-            self._multiplier = np.where(starts, guess, self._multiplier)
+            self._multiplier = self._multiplier.copy()
+            self._multiplier[list(starting)] = guess
             if coordinated:
                 least_passes = tuning.kernel_most_passes
         for done in range(1, tuning.kernel_most_passes + 1):
-            solution = SlotSolution(
-                multiplier=self._multiplier.copy(),
-                price=self._price.copy(),
-                schedule=np.empty(self._schedule_shape, np.int64),
-                beams=np.zeros((subcarriers, users, antennas), np.complex128),
-            )
-            surprise = select(problem, self._rules, solution)
+            solution, surprise = self._one_pass(problem)
             self._multiplier = solution.multiplier
             if coordinated:
                 self._price = solution.price
@@ -173,35 +168,46 @@ class Selector:
                 break
         return solution
 
+    def _one_pass(self, problem: SlotProblem) -> tuple[SlotSolution, float]:
+        basis = None
+        if subspace.is_worthwhile(problem):
+            problem, basis = subspace.narrowed(problem, self._multiplier[0])
+        users, _, subcarriers, antennas = problem.gain.shape
+        solution = SlotSolution(
+            multiplier=self._multiplier.copy(),
+            price=self._price.copy(),
+            schedule=np.empty(self._schedule_shape, np.int64),
+            beams=np.zeros((subcarriers, users, antennas), np.complex128),
+        )
+        surprise = compiled.kernel.select(problem, self._rules, solution)
+        if basis is not None:
+            solution = solution._replace(beams=solution.beams @ basis.swapaxes(1, 2))
+        return solution, surprise
+
 
 class _CsiError:
     """The terms of (16), and the running means that they need."""
 
     def __init__(self, serving: Index, power_w: Real, subcarriers: int, tuning: Tuning) -> None:
         self._serving = serving
-        self._own = np.arange(len(serving)), serving  #: the index of the own links in (user, bs)
         self._smoothing = tuning.kernel_error_smoothing
-        is_own = serving[:, None] == np.arange(len(power_w))
-        self._counted = np.where(is_own, tuning.kernel_own_error_share, 1.0)[..., None]  #: (user, bs, 1)
+        self._own_share = tuning.kernel_own_error_share
         #: (bs, subcarrier)
         self._mean_power_w = np.repeat(power_w[:, None] / subcarriers, subcarriers, axis=1)
         self._mean_price = np.zeros((subcarriers, len(serving)))  #: (subcarrier, user)
 
     def added_to(self, problem: SlotProblem, variance: Real) -> SlotProblem:
         """The problem that allows for errors with the `variance` (user, bs, subcarrier)."""
-        # Without this signal, a user whose estimate is mostly error would look far weaker than it is.
-        gain, own_gain = problem.gain.copy(), problem.gain[self._own]
-        growth = 1 + ratio(variance[self._own], squared(own_gain).sum(-1))
-        gain[self._own] = own_gain * np.sqrt(growth)[..., None]
-        counted = variance * self._counted
-        noise = problem.noise + np.einsum("ubn,bn->nu", counted, self._mean_power_w, order="C")
-        leak_price = np.einsum("ubn,nu->bn", counted, self._mean_price, order="C")
-        leakage = problem.leakage + leak_price[..., None, None] * np.eye(gain.shape[3])
+        gain, noise, leakage = problem.gain.copy(), problem.noise.copy(), problem.leakage.copy()
+        means = self._mean_power_w, self._mean_price
+        compiled.error_terms.add_error(
+            gain, noise, leakage, self._serving, np.ascontiguousarray(variance), self._own_share, *means
+        )
         return problem._replace(gain=gain, noise=noise, leakage=leakage)
 
     def learn(self, beams: Complex, price: Real) -> None:
         """Take in a slot's beams (subcarrier, user, antenna) and prices (subcarrier, user)."""
-        power_w = np.zeros_like(self._mean_power_w)
-        np.add.at(power_w, self._serving, squared(beams).sum(-1).T)
-        self._mean_power_w = self._mean_power_w + self._smoothing * (power_w - self._mean_power_w)
-        self._mean_price = self._mean_price + self._smoothing * (price - self._mean_price)
+        means = self._mean_power_w, self._mean_price
+        self._mean_power_w, self._mean_price = compiled.error_terms.moved_means(
+            *means, beams, price, self._serving, self._smoothing
+        )

@@ -41,106 +41,24 @@ F is not concave. The order of the moves in `search` is a heuristic, and so is t
 """
 
 import math
-from typing import NamedTuple
 
 import numpy as np
 
-from basestation.kernels.arguments import KernelRules, SlotProblem
-from basestation.kernels.matrices import invert, squared, squared_norm
-from scenarios.arrays import Complex, Index, Mask, Real
-from scenarios.compiling import inlined, inner
+from basestation.kernels.arguments import KernelRules
+from basestation.kernels.state import Subcarrier
+from scenarios.arrays import Index
+from scenarios.compiling import inner, once, shared
+from scenarios.matrices import add_outer, dot, invert, multiply, squared, squared_norm
 
 #: The factors 1 + Δ·r of (9) and 1 + s·h of (10) are positive. This keeps them so in spite of rounding.
 _LEAST_FACTOR = 1e-9
 #: If 1 + Δ·r is below this, (9) loses too many digits, and C⁻¹ is built anew.
 _REBUILD_BELOW = 1e-5
-_ALL_STATIONS = -1
+#: Not a plain int, for which numba would compile `_admit` a second time.
+_ALL_STATIONS = np.int64(-1)
 
 
-class Subcarrier(NamedTuple):
-    """The state of the search. Its arrays are allocated once, and serve each subcarrier in turn."""
-
-    # The `SlotProblem`, on this subcarrier
-    gain: Complex  #: (U, B, T) g
-    hears: Mask  #: (U, B)
-    serving: Index  #: (U,)
-    cell: Index  #: (U,)
-    room: Index  #: (cell,)
-    weight: Real  #: (U,) w
-    noise: Real  #: (U,) σ²
-    least_sinr: Real  #: (U,)
-    budget: Real  #: (B,) P
-    empty_inverse: Complex  #: (B, T, T) C⁻¹ with no user served
-    # The present point
-    price: Real  #: (U,) q
-    inverse: Complex  #: (B, T, T) C⁻¹
-    layers_used: Index  #: (B,) how many users each base station serves
-    served: Index  #: (B, L) those users, in the first layers
-    mse: Real  #: (U,) e, of the users served
-    interference: Real  #: (U,) z, as of the user's last `_visit`
-    worth: Real  #: (U,) what F would lose without a served user, as of the last `_improve_prices`
-    profit: Real  #: (U,) what F may gain with a silent user, during `_admit`
-    # Of the user k of the last `_visit`
-    direction: Complex  #: (B, T) v_km
-    mmse_gain: Real  #: (B,) r_km
-    sensitivity: Real  #: (B, L) h_j, of the users in `served`
-    interference_from: Real  #: (B,) I_m
-    mean_sensitivity: Real  #: (B,) H_m
-
-
-@inlined
-def allocate(problem: SlotProblem, layers: int) -> Subcarrier:
-    """A state for `load` to fill."""
-    users, stations, _, antennas = problem.gain.shape
-    # The layout of these arrays decides how the compiler orders sums, and so the last bits of every result.
-    empty_inverse, inverse = np.empty((2, stations, antennas, antennas), np.complex128)
-    mse, interference, worth, profit = np.empty((4, users))
-    mmse_gain, interference_from, mean_sensitivity = np.empty((3, stations))
-    return Subcarrier(
-        gain=np.empty((users, stations, antennas), np.complex128),
-        hears=problem.hears,
-        serving=problem.serving,
-        cell=problem.cell,
-        room=np.empty(problem.room.shape[1], np.int64),
-        weight=np.empty(users),
-        noise=np.empty(users),
-        least_sinr=problem.least_sinr,
-        budget=problem.budget,
-        empty_inverse=empty_inverse,
-        price=np.empty(users),
-        inverse=inverse,
-        layers_used=np.empty(stations, np.int64),
-        served=np.empty((stations, layers), np.int64),
-        mse=mse,
-        interference=interference,
-        worth=worth,
-        profit=profit,
-        direction=np.empty((stations, antennas), np.complex128),
-        mmse_gain=mmse_gain,
-        sensitivity=np.empty((stations, layers)),
-        interference_from=interference_from,
-        mean_sensitivity=mean_sensitivity,
-    )
-
-
-@inner
-def load(state: Subcarrier, problem: SlotProblem, subcarrier: int, multiplier: Real, price: Real) -> None:
-    """Take in one subcarrier, with λ (B,) and the prices (U,) to start from."""
-    users, stations, antennas = state.gain.shape
-    for user in range(users):
-        state.weight[user] = problem.weight[subcarrier, user]
-        state.noise[user] = problem.noise[subcarrier, user]
-        state.price[user] = price[user]
-        state.room[state.cell[user]] = problem.room[subcarrier, state.cell[user]]
-        for station in range(stations):
-            if state.hears[user, station]:
-                for antenna in range(antennas):
-                    state.gain[user, station, antenna] = problem.gain[user, station, subcarrier, antenna]
-    for station in range(stations):
-        invert(problem.leakage[station, subcarrier], state.empty_inverse[station], multiplier[station])
-
-
-@inner
+@once
 def search(state: Subcarrier, rules: KernelRules) -> None:
     """Choose the users and their prices, starting from the prices that `state` has."""
     _rebuild(state)
@@ -149,120 +67,124 @@ def search(state: Subcarrier, rules: KernelRules) -> None:
     _improve_prices(state)
     if rules.coordinated:
         # Users from the last slot may fill every layer, and would never make room for a better one.
-        for station in range(len(state.layers_used)):
-            _drop_least_valuable(state, station)
-            _admit(state, rules, station)
+        for m in range(len(state.stations)):
+            _drop_least_valuable(state, m)
+            _admit(state, rules, m)
         _improve_prices(state)
 
 
 @inner
-def list_users(state: Subcarrier, station: int, users: Index) -> None:
-    """Fill `users` (L,) with those to whom a base station offers power, and then with -1.
+def list_users(state: Subcarrier, m: int, listed: Index) -> None:
+    """Fill `listed` (L,) with those to whom a base station offers power, and then with -1.
 
     Heuristic: at a low SNR a slightly high λ silences everyone. A base station with no user therefore lists
     the one who would be the first to get a price by (12), and lets water-filling decide.
     """
-    for layer in range(len(users)):
-        users[layer] = state.served[station, layer] if layer < state.layers_used[station] else -1
-    if state.layers_used[station] == 0:
+    station = state.stations[m]
+    for layer in range(len(listed)):
+        listed[layer] = state.layers[m, layer].user if layer < station.layers_used else -1
+    if station.layers_used == 0:
         best = 0.0
-        for user in range(len(state.price)):
-            if state.serving[user] == station and state.weight[user] > 0 and _has_room(state, user):
-                _visit(state, user)
-                state.mse[user] = 1.0
-                promise = state.weight[user] * state.mmse_gain[station] / state.interference[user]
+        for k in range(len(state.users)):
+            user = state.users[k]
+            if user.serving == m and user.weight > 0 and _has_room(state, k):
+                _visit(state, k)
+                user.mse = 1.0
+                promise = user.weight * station.mmse_gain / user.interference
                 if promise > best:
-                    users[0], best = user, promise
+                    listed[0], best = k, promise
 
 
 # The moves
 
 
-@inner
+@shared
 def _improve_prices(state: Subcarrier) -> None:
     """Move each served user's price once, by (12). A user leaves if F gains, or if its SINR is too low."""
-    for user in range(len(state.price)):
-        weight, old_price, home = state.weight[user], state.price[user], state.serving[user]
-        if weight > 0 and old_price > 0:
-            _visit(state, user)
-            mse, mmse_gain = state.mse[user], state.mmse_gain[home]
+    for k in range(len(state.users)):
+        user = state.users[k]
+        if user.weight > 0 and user.price > 0:
+            _visit(state, k)
+            mmse_gain = state.stations[user.serving].mmse_gain
             # The loss is negative here: it is what the others would gain if this user left.
-            loss = _loss(state, -old_price)
-            state.worth[user] = loss - weight * math.log(mse) - old_price * state.noise[user]
-            price = weight / state.interference[user] - mse / mmse_gain
-            stays = price * mmse_gain / mse > state.least_sinr[user] and state.worth[user] >= 0
-            _set_price_safely(state, user, price if stays else 0.0)
+            loss = _loss(state, -user.price)
+            user.worth = loss - user.weight * math.log(user.mse) - user.price * user.noise
+            price = user.weight / user.interference - user.mse / mmse_gain
+            stays = price * mmse_gain / user.mse > user.least_sinr and user.worth >= 0
+            _set_price_safely(state, k, price if stays else 0.0)
 
 
-@inner
-def _admit(state: Subcarrier, rules: KernelRules, station: int) -> None:
+@shared
+def _admit(state: Subcarrier, rules: KernelRules, m: int | np.int64) -> None:
     """Let silent users join, the most profitable first: those of one base station, or of `_ALL_STATIONS`.
 
     Profits mostly fall as others join. So an old profit serves as a bound, and only the largest is renewed.
     """
-    profit = state.profit
-    for user in range(len(profit)):
-        profit[user] = 0.0
-        is_asked = station == _ALL_STATIONS or station == state.serving[user]
-        if is_asked and state.weight[user] > 0 and state.price[user] == 0:
-            profit[user] = _profit_bound(state, user)
-    user = _argmax(profit)
-    while profit[user] > 0:
-        profit[user] = 0.0
-        if _has_room(state, user):
-            renewed, price = _offer(state, user, rules.offer_steps)
+    asked = np.int64(0)
+    for k in range(len(state.users)):
+        user = state.users[k]
+        if (m == _ALL_STATIONS or m == user.serving) and user.weight > 0 and user.price == 0:
+            state.candidates[asked].user, state.candidates[asked].profit = k, _profit_bound(state, k)
+            asked += 1
+    best = _most_profitable(state, asked)
+    while best >= 0:
+        candidate = state.candidates[best]
+        k, user, candidate.profit = candidate.user, state.users[candidate.user], 0.0
+        best = _most_profitable(state, asked)
+        if _has_room(state, k):
+            renewed, price = _offer(state, k, rules.offer_steps)
             # The cost σ²·q sets the scale at a low SNR, where every profit is far below the weight.
-            if renewed > rules.least_profit * min(state.weight[user], price * state.noise[user]):
-                if renewed >= rules.greedy_share * profit[_argmax(profit)]:
-                    _set_price(state, user, price)
+            if renewed > rules.least_profit * min(user.weight, price * user.noise):
+                if best < 0 or renewed >= rules.greedy_share * state.candidates[best].profit:
+                    _set_price(state, k, price)
                 else:
-                    profit[user] = renewed
-        user = _argmax(profit)
+                    candidate.profit = renewed
 
 
-@inner
-def _profit_bound(state: Subcarrier, user: int) -> float:
+@once
+def _profit_bound(state: Subcarrier, k: int) -> float:
     """The maximum of (14) without the loss, which needs only the user's own base station."""
-    home = state.serving[user]
-    find_direction(state, user, home)
-    level = state.weight[user] * state.mmse_gain[home] / state.noise[user]  # 1 + SINR at that maximum
-    bound: float = state.weight[user] * (math.log(level) - 1 + 1 / level) if level > 1 else 0.0
+    user = state.users[k]
+    find_direction(state, k, user.serving)
+    level = user.weight * state.stations[user.serving].mmse_gain / user.noise  # 1 + SINR at that maximum
+    bound: float = user.weight * (math.log(level) - 1 + 1 / level) if level > 1 else 0.0
     return bound
 
 
-@inner
-def _offer(state: Subcarrier, user: int, steps: int) -> tuple[float, float]:
+@once
+def _offer(state: Subcarrier, k: int, steps: int) -> tuple[float, float]:
     """The profit (14) and the price at which a silent user would join, or zeros. This visits the user.
 
     It takes (15) and (12) in turn, from the highest price that can pay: that for z = σ². The loss levels off
     as the others steer nulls at the newcomer. From below, as in WMMSE, most users at the cell edge would meet
     only its steep part, and stay out.
     """
-    _visit(state, user)
-    home = state.serving[user]
-    weight, noise, mmse_gain = state.weight[user], state.noise[user], state.mmse_gain[home]
-    price = weight / noise - 1 / mmse_gain
+    _visit(state, k)
+    user = state.users[k]
+    home, gain = state.stations[user.serving], state.gain[k, user.serving]
+    price = user.weight / user.noise - 1 / home.mmse_gain
     for _ in range(steps):
         if not price > 0:
             return 0.0, 0.0
-        price = weight / _interference_left(state, user, price) - 1 / mmse_gain
+        price = user.weight / _interference_left(state, k, price) - 1 / home.mmse_gain
     # λ alone would promise a weak user with a high weight more power than there is. So its SINR q·r is held
     # to that of a matched filter with the whole budget.
-    most_sinr = squared_norm(state.gain[user, home]) * state.budget[home] / noise
-    price = min(price, most_sinr / mmse_gain)
-    if not price * mmse_gain > state.least_sinr[user]:
+    most_sinr = squared_norm(gain) * home.budget / user.noise
+    price = min(price, most_sinr / home.mmse_gain)
+    if not price * home.mmse_gain > user.least_sinr:
         return 0.0, 0.0
-    return weight * math.log1p(price * mmse_gain) - price * noise - _loss(state, price), price
+    return user.weight * math.log1p(price * home.mmse_gain) - price * user.noise - _loss(state, price), price
 
 
-@inner
-def _drop_least_valuable(state: Subcarrier, station: int) -> None:
+@once
+def _drop_least_valuable(state: Subcarrier, m: int) -> None:
     """Silence the base station's user with the least `worth`, if it serves any."""
-    if state.layers_used[station] > 0:
-        least = state.served[station, 0]
-        for layer in range(1, state.layers_used[station]):
-            if state.worth[state.served[station, layer]] < state.worth[least]:
-                least = state.served[station, layer]
+    if state.stations[m].layers_used > 0:
+        least = state.layers[m, 0].user
+        for layer in range(1, state.stations[m].layers_used):
+            k = state.layers[m, layer].user
+            if state.users[k].worth < state.users[least].worth:
+                least = k
         _visit(state, least)
         _set_price_safely(state, least, 0.0)
 
@@ -271,139 +193,181 @@ def _drop_least_valuable(state: Subcarrier, station: int) -> None:
 
 
 @inner
-def find_direction(state: Subcarrier, user: int, station: int) -> None:
+def find_direction(state: Subcarrier, k: int, m: int) -> None:
     """Fill in v and r of (3), for one base station."""
-    gain, inverse, antennas = state.gain, state.inverse, state.gain.shape[2]
-    mmse_gain = 0.0
-    for row in range(antennas):
-        entry = 0j
-        for column in range(antennas):
-            entry += inverse[station, row, column] * gain[user, station, column].conjugate()
-        state.direction[station, row] = entry
-        mmse_gain += (gain[user, station, row] * entry).real
-    state.mmse_gain[station] = mmse_gain
+    multiply(state.gain[k, m], state.inverse[m], state.direction[m])
+    state.stations[m].mmse_gain = dot(state.direction[m], state.gain[k, m]).real
 
 
 @inner
-def _visit(state: Subcarrier, user: int) -> None:
+def _visit(state: Subcarrier, k: int) -> None:
     """Make this user the k of the equations: find v and r (3), h (10), I and z (11), and H (13)."""
-    state.interference[user] = state.noise[user]
-    for station in range(len(state.layers_used)):
-        interference = second_moment = 0.0
-        if state.hears[user, station]:
-            find_direction(state, user, station)
-            for layer in range(state.layers_used[station]):
-                other, amplitude = state.served[station, layer], 0j
-                for antenna in range(state.gain.shape[2]):
-                    amplitude += state.gain[other, station, antenna] * state.direction[station, antenna]
-                sensitivity = 0.0
-                if other != user:
-                    sensitivity = state.price[other] * squared(amplitude) / state.mse[other]
-                state.sensitivity[station, layer] = sensitivity
-                interference += state.weight[other] * sensitivity
-                second_moment += state.weight[other] * sensitivity * sensitivity
-        state.interference_from[station] = interference
-        state.mean_sensitivity[station] = second_moment / interference if interference > 0 else 0.0
-        state.interference[user] += interference
+    # In a loop of their own, the processor can begin the next base station before this one is done.
+    for m in range(len(state.stations)):
+        if state.hears[k, m]:
+            _project(state, k, m)
+    user = state.users[k]
+    user.interference = user.noise
+    for m in range(len(state.stations)):
+        station, interference, second_moment = state.stations[m], 0.0, 0.0
+        if state.hears[k, m]:
+            for place in range(station.layers_used):
+                layer = state.layers[m, place]
+                sensitivity = _sensitivity(state, k, m, place)
+                interference += state.users[layer.user].weight * sensitivity
+                second_moment += state.users[layer.user].weight * sensitivity * sensitivity
+        station.interference = interference
+        station.mean_sensitivity = second_moment / interference if interference > 0 else 0.0
+        user.interference += interference
+
+
+@inner
+def _project(state: Subcarrier, k: int, m: int) -> None:
+    """`find_direction`, and the amplitudes of that direction at the base station's users."""
+    find_direction(state, k, m)
+    multiply(state.direction[m], state.served_gain[m], state.amplitude[m])
+
+
+@inner
+def _sensitivity(state: Subcarrier, k: int, m: int, place: int) -> float:
+    """Fill in h of (10) for the user in one layer, after `_project`. It is 0 for user k itself."""
+    layer = state.layers[m, place]
+    other = state.users[layer.user]
+    sensitivity: float = other.price / other.mse * squared(state.amplitude[m, place]) * (layer.user != k)
+    layer.sensitivity = sensitivity
+    return sensitivity
 
 
 @inner
 def _loss(state: Subcarrier, change: float) -> float:
     """(13): the weighted rate that the others lose if the price of the user visited changes by `change`."""
     loss = 0.0
-    for station in range(len(state.layers_used)):
-        sensitivity = state.mean_sensitivity[station]
-        if sensitivity > 0:
-            rise = sensitivity * change / max(1 + change * state.mmse_gain[station], _LEAST_FACTOR)
-            loss += state.interference_from[station] / sensitivity * math.log1p(max(rise, _LEAST_FACTOR - 1))
+    for m in range(len(state.stations)):
+        station = state.stations[m]
+        if station.mean_sensitivity > 0:
+            rise = station.mean_sensitivity * change / max(1 + change * station.mmse_gain, _LEAST_FACTOR)
+            loss += station.interference / station.mean_sensitivity * math.log1p(max(rise, _LEAST_FACTOR - 1))
     return loss
 
 
-@inlined
-def _interference_left(state: Subcarrier, user: int, price: float) -> float:
+@once
+def _interference_left(state: Subcarrier, k: int, price: float) -> float:
     """(15): z of the silent user visited, if it joined at this price."""
-    interference: float = state.noise[user]
-    for station in range(len(state.layers_used)):
-        if state.interference_from[station] > 0:
-            nulling = 1 + price * state.mmse_gain[station]
-            reduction = nulling * (nulling + price * state.mean_sensitivity[station])
-            interference += state.interference_from[station] / reduction
+    interference: float = state.users[k].noise
+    for m in range(len(state.stations)):
+        station = state.stations[m]
+        if station.interference > 0:
+            nulling = 1 + price * station.mmse_gain
+            interference += station.interference / (nulling * (nulling + price * station.mean_sensitivity))
     return interference
 
 
 @inner
-def _set_price(state: Subcarrier, user: int, price: float) -> None:
+def _set_price(state: Subcarrier, k: int, price: float) -> None:
     """Give the user visited a new price, by (9) and (10). From 0 it joins, and at 0 it leaves."""
-    change, home, antennas = price - state.price[user], state.serving[user], state.gain.shape[2]
-    inverse, direction = state.inverse, state.direction
-    for station in range(len(state.layers_used)):
-        if state.hears[user, station]:
-            step = change / max(1 + change * state.mmse_gain[station], _LEAST_FACTOR)
-            for layer in range(state.layers_used[station]):
-                other = state.served[station, layer]
-                state.mse[other] *= max(1 + step * state.sensitivity[station, layer], _LEAST_FACTOR)
-            for row in range(antennas):
-                factor = step * direction[station, row]
-                for column in range(antennas):
-                    inverse[station, row, column] -= factor * direction[station, column].conjugate()
-    if state.price[user] == 0:
-        state.served[home, state.layers_used[home]] = user
-        state.layers_used[home] += 1
-        state.mse[user] = 1.0
+    for m in range(len(state.stations)):
+        if state.hears[k, m]:
+            _update(state, m, price - state.users[k].price)
+    _settle(state, k, price)
+
+
+@inner
+def _update(state: Subcarrier, m: int, change: float) -> None:
+    """(9) and (10) at one base station."""
+    step = change / max(1 + change * state.stations[m].mmse_gain, _LEAST_FACTOR)
+    for place in range(state.stations[m].layers_used):
+        layer = state.layers[m, place]
+        state.users[layer.user].mse *= max(1 + step * layer.sensitivity, _LEAST_FACTOR)
+    add_outer(state.inverse[m], -step, state.direction[m], state.direction[m])
+
+
+@inner
+def _settle(state: Subcarrier, k: int, price: float) -> None:
+    """After `_update`, the user's own price, e and layer."""
+    user = state.users[k]
+    home, layers = state.stations[user.serving], state.layers[user.serving]
+    if user.price == 0:
+        _seat(state, k, home.layers_used)
+        home.layers_used += 1
+        user.mse = 1.0
     # (4), with the r / e from before the change, which is the same.
-    state.mse[user] = 1 / (1 + price * state.mmse_gain[home] / state.mse[user])
-    state.price[user] = price
+    user.mse = 1 / (1 + price * home.mmse_gain / user.mse)
+    user.price = price
     if price == 0:
         # The user in the last layer takes its place.
-        state.layers_used[home] -= 1
-        for layer in range(state.layers_used[home]):
-            if state.served[home, layer] == user:
-                state.served[home, layer] = state.served[home, state.layers_used[home]]
+        home.layers_used -= 1
+        for place in range(home.layers_used):
+            if layers[place].user == k:
+                _seat(state, layers[home.layers_used].user, place)
 
 
 @inner
-def _set_price_safely(state: Subcarrier, user: int, price: float) -> None:
+def _seat(state: Subcarrier, k: int, place: int) -> None:
+    m = state.users[k].serving
+    state.layers[m, place].user = k
+    for antenna in range(state.served_gain.shape[1]):
+        state.served_gain[m, antenna, place] = state.gain[k, m, antenna].conjugate()
+
+
+@once
+def _set_price_safely(state: Subcarrier, k: int, price: float) -> None:
     """`_set_price` for a price that may fall. Taking a large term out of C can leave only rounding error."""
-    change = price - state.price[user]
-    for station in range(len(state.layers_used)):
-        if state.hears[user, station] and 1 + change * state.mmse_gain[station] < _REBUILD_BELOW:
-            state.price[user] = price
+    change = price - state.users[k].price
+    for m in range(len(state.stations)):
+        if state.hears[k, m] and 1 + change * state.stations[m].mmse_gain < _REBUILD_BELOW:
+            state.users[k].price = price
             _rebuild(state)
             return
-    _set_price(state, user, price)
+    _set_price(state, k, price)
 
 
-@inner
+@shared
 def _rebuild(state: Subcarrier) -> None:
-    """Start with nobody served, and let each user who has a price join at that price."""
-    stations, antennas, _ = state.inverse.shape
-    for station in range(stations):
-        state.layers_used[station] = 0
+    """Find C⁻¹ and every e anew, for the users who have a price and room."""
+    stations, antennas, width = state.inverse.shape
+    for m in range(stations):
+        state.stations[m].layers_used = 0
         for row in range(antennas):
-            for column in range(antennas):
-                state.inverse[station, row, column] = state.empty_inverse[station, row, column]
-    for user in range(len(state.price)):
+            for column in range(width):
+                state.inverse[m, row, column] = state.empty_covariance[m, row, column]
+    for k in range(len(state.users)):
+        user, home = state.users[k], state.stations[state.users[k].serving]
         # By (12) no price above w / σ² can pay. One left from a higher weight would spoil the accuracy.
-        price = min(state.price[user], state.weight[user] / state.noise[user])
-        state.price[user] = 0.0
-        if price > 0 and _has_room(state, user):
-            _visit(state, user)
-            _set_price(state, user, price)
+        user.price = min(user.price, user.weight / user.noise) if _has_room(state, k) else 0.0
+        if user.price > 0:
+            state.layers[user.serving, home.layers_used].user = k
+            home.layers_used += 1
+            for m in range(stations):
+                if state.hears[k, m] and m != user.serving:
+                    add_outer(state.inverse[m], user.price, state.gain[k, m], state.gain[k, m])
+    # A base station's own users join one by one. From the whole C, (4) would lose the digits of a small e.
+    for m in range(stations):
+        invert(state.inverse[m], state.direction[stations], state.direction[stations + 1])
+        own, state.stations[m].layers_used = state.stations[m].layers_used, 0
+        for joining in range(own):
+            k = state.layers[m, joining].user
+            price, state.users[k].price = state.users[k].price, 0.0
+            _project(state, k, m)
+            for place in range(joining):
+                _sensitivity(state, k, m, place)
+            _update(state, m, price)
+            _settle(state, k, price)
 
 
 @inner
-def _has_room(state: Subcarrier, user: int) -> bool:
-    home, cell, served = state.serving[user], state.cell[user], 0
-    for layer in range(state.layers_used[home]):
-        served += state.cell[state.served[home, layer]] == cell
-    has_room: bool = served < state.room[cell]
+def _has_room(state: Subcarrier, k: int) -> bool:
+    user, served = state.users[k], 0
+    for place in range(state.stations[user.serving].layers_used):
+        served += state.users[state.layers[user.serving, place].user].cell == user.cell
+    has_room: bool = served < state.room[user.cell]
     return has_room
 
 
 @inner
-def _argmax(values: Real) -> int:
-    best = 0
-    for index in range(len(values)):
-        if values[index] > values[best]:
-            best = index
+def _most_profitable(state: Subcarrier, asked: np.int64) -> int:
+    """Its place among the first candidates, or -1 if none has a profit."""
+    best, most = -1, 0.0
+    for place in range(asked):
+        if state.candidates[place].profit > most:
+            best, most = place, state.candidates[place].profit
     return best

@@ -25,6 +25,7 @@ class Backlog:
         # (K,) counts of slots.
         self._waiting_count, self._emptied_count = np.zeros((2, len(users)), np.int64)
         self._slots = 0
+        self._emptied_per_slot = 0.0  #: of a user who waits
 
     def observe(self, slot: int, bits: Real, delivered: Real) -> None:
         """Take in the backlog (K,) at the start of a slot, and the rates (K,) of the last."""
@@ -40,6 +41,7 @@ class Backlog:
         self._is_first_slot = False
         self._waiting_count += waiting
         self._slots += 1
+        self._emptied_per_slot = int(self._emptied_count.sum()) / max(int(self._waiting_count.sum()), 1)
 
     @property
     def idle_share(self) -> float:
@@ -49,12 +51,14 @@ class Backlog:
 
     def lasting(self, slots: int) -> Mask:
         """(K,) who will still have data after that many slots at its recent rate."""
+        if not self._layout.has_queues:
+            return self.waiting
         result: Mask = self.bits > slots * self._layout.slot_bits * self._layout.by_real_user(self._rate)
         return result
 
     def staying(self, age_slots: float) -> float:
         """The chance that a user who has data still has some after that many slots."""
-        return math.exp(-age_slots * int(self._emptied_count.sum()) / max(int(self._waiting_count.sum()), 1))
+        return math.exp(-age_slots * self._emptied_per_slot)
 
     def turnover(self, age_slots: float) -> float:
         """1 - `staying`, but in the mean over its users. One who always waits does not hide the others."""
@@ -80,7 +84,7 @@ def within_backlog(
     `senders` is as for `Choice.without`.
     """
     choice = choose(weight)
-    if not np.isfinite(backlog_bits).any():
+    if not layout.has_queues or not np.isfinite(backlog_bits).any():
         return choice
     wanted_rate = layout.tuning.backlog_margin * backlog_bits[:: layout.streams_per_user] / layout.slot_bits
     is_free = weight.any(axis=0)

@@ -1,16 +1,20 @@
 """What a base station learns over the air, slot by slot, and what it puts on the air."""
 
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 
 from backhaul.messages import Body
+from basestation.kernels import compiled
 from basestation.slots.backlog import Backlog
-from basestation.slots.csi import ChannelKnowledge, within_cell
+from basestation.slots.csi import ChannelKnowledge
 from basestation.slots.layout import Layout
 from basestation.slots.link_adaptation import OuterLoop, best_snr
 from basestation.slots.scheduling import SCHEDULERS
-from scenarios.arrays import Complex, Real, squared
+from scenarios.arrays import Complex, Real
+
+_NO_HELPERS = np.zeros((0, 0, 0), np.complex128)
 
 
 class Cell:
@@ -32,15 +36,12 @@ class Cell:
         self._loop = None
         if layout.time.link_adaptation == "nr":
             self._loop = OuterLoop(count, subcarriers, layout.tuning)
+        #: (K,) the expected SINR below which a stream carries nothing
+        self.least_sinr = np.zeros(count) if self._loop is None else self._loop.least_sinr
 
-    @property
-    def least_sinr(self) -> Real:
-        """(K,) the expected SINR below which a stream carries nothing."""
-        return np.zeros(len(self.users)) if self._loop is None else self._loop.least_sinr
-
-    @property
+    @cached_property
     def weights(self) -> Real:
-        """(K,) the scheduler's.
+        """(K,) the scheduler's, in this slot.
 
         A user has 0 while it is idle, or while not even the whole budget would get it a block without
         interference.
@@ -50,10 +51,11 @@ class Cell:
             return weights
         power_w, noise_w = self._layout.power_w[self._index], self._layout.noise_w[self.users]
         snr = best_snr(self.csi.own, power_w, noise_w, self.csi.own_variance)
-        return np.where(snr >= self.least_sinr, weights, 0.0)
+        return weights * (snr >= self.least_sinr)
 
     def sense(self, sensed: Body) -> None:
         """Take in the newest sounding, what users report of the last slot, and the queues."""
+        vars(self).pop("weights", None)
         self.csi.start_slot(sensed["slot"], sensed["sounded_slot"], sensed["sounding"])
         if "rate" in sensed:
             self._learn(sensed)
@@ -69,6 +71,7 @@ class Cell:
             self.scheduler.charge(self.delivered)
         else:
             self._loop.learn(sensed["blocks"], sensed["failures"], self.backlog.waiting)
+            self.least_sinr = self._loop.least_sinr
             # Users are chosen by Shannon's rate, so that is what counts against their share. Charged only for
             # what it decodes, a user whose blocks fail would keep the highest weight and take the cell.
             self.scheduler.charge(np.log2(1 + self.sinr).sum(axis=0))
@@ -86,12 +89,13 @@ class Cell:
         message that the beams rest on, and `from_helpers` is as for `within_cell`. A stream that has no data
         or gets no block is not sent.
         """
-        helping, waiting = beams[:, len(self.users) :], self.backlog.waiting
-        beams = beams[:, : len(self.users)] * waiting[:, None]
-        from_helpers = None if from_helpers is None else from_helpers * waiting
+        beams, helping = beams[:, : len(self.users)], beams[:, len(self.users) :]
+        if self._layout.has_queues:
+            beams = beams * self.backlog.waiting[:, None]
+            from_helpers = None if from_helpers is None else from_helpers * self.backlog.waiting
         self.sinr, efficiency = self._expected_sinr(beams, interference_w, from_helpers), None
         if self._loop is not None:
-            has_block = self._loop.efficiency(self.sinr) > 0
+            has_block = self.sinr >= self.least_sinr
             beams = beams * has_block[..., None]
             sinr = self._expected_sinr(beams, interference_w, from_helpers) * has_block
             efficiency = self._loop.efficiency(sinr)
@@ -111,11 +115,6 @@ class Cell:
         self, beams: Complex, interference_w: Real, from_helpers: Complex | None = None
     ) -> Real:
         """(subcarrier, K) with what passes through the error of the estimate, in the mean."""
-        amplitude, inside = within_cell(self.csi.own, beams, from_helpers)
-        signal = squared(amplitude)
-        if (variance := self.csi.own_variance) is not None:
-            power_w = squared(beams).sum(-1)
-            signal += variance.T * power_w
-            inside += variance.T * (power_w.sum(axis=1, keepdims=True) - power_w)
-        result: Real = signal / (inside + interference_w)
-        return result
+        helped = _NO_HELPERS if from_helpers is None else np.ascontiguousarray(from_helpers)
+        beams, interference_w = np.ascontiguousarray(beams), np.ascontiguousarray(interference_w)
+        return compiled.sums.expected_sinr(self.csi.own, self.csi.own_variance, beams, helped, interference_w)

@@ -7,7 +7,7 @@ import numpy as np
 
 from basestation.slots.layout import Layout
 from basestation.slots.prediction import PREDICTORS, BySector, Estimate
-from scenarios.arrays import Complex, Real, ratio, squared
+from scenarios.arrays import Complex, Real, ratio, squared, strength
 
 
 class ChannelKnowledge:
@@ -19,16 +19,12 @@ class ChannelKnowledge:
         self.own: Complex = self.channel  #: (own user, subcarrier, antenna) its own users' part of that
         #: (user, subcarrier) of the error in each entry. None if it expects none.
         self.error_variance: Real | None = None
+        self.own_variance = layout.no_error[layout.users[index]]  #: (own user, subcarrier) their part, or 0
         self._slot = 0
         self._users = layout.users[index]
         predictor = PREDICTORS[layout.time.csi_predictor] if layout.sites is None else BySector
         self._predictor = predictor(layout, index)
         self._coherence = Coherence(layout.tuning.correlation_smoothing)
-
-    @property
-    def own_variance(self) -> Real | None:
-        """(own user, subcarrier) its own users' part of `error_variance`."""
-        return None if self.error_variance is None else self.error_variance[self._users]
 
     @property
     def sounded_slot(self) -> int | None:
@@ -41,7 +37,9 @@ class ChannelKnowledge:
             self._predictor.take(sounded_slot, sounding)
         self._slot = slot
         self.channel, self.error_variance = self.predicted(0)
-        self.own = self.channel[self._users]
+        self.own = self.channel.take(self._users, axis=0)
+        if self.error_variance is not None:
+            self.own_variance = self.error_variance.take(self._users, axis=0)
         self._coherence.observe(slot, self.own)
 
     def predicted(self, lead_slots: int, span_slots: int = 1) -> Estimate:
@@ -66,7 +64,7 @@ def within_cell(own: Complex, beams: Complex, from_helpers: Complex | None = Non
     diagonal = np.einsum("nkk->nk", amplitude)
     signal = diagonal.copy()
     diagonal[:] = 0
-    return signal, np.vecdot(amplitude, amplitude).real
+    return signal, strength(amplitude)
 
 
 @dataclass
@@ -111,5 +109,5 @@ def _squared_correlation(then: Complex, now: Complex) -> float:
     """The mean over users. A turn of a user's channel in phase leaves beams valid, and is no change."""
     shape = len(now), math.prod(now.shape[1:])
     then, now = then.reshape(shape), now.reshape(shape)
-    sizes = squared(then).sum(-1) * squared(now).sum(-1)
+    sizes = strength(then) * strength(now)
     return float(ratio(squared(np.vecdot(then, now)), sizes).sum() / max(np.count_nonzero(sizes), 1))

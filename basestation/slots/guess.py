@@ -29,6 +29,7 @@ scaled by the scheduler's estimate of the user's weight, since its few users wit
 
 import numpy as np
 
+from basestation.kernels import compiled
 from basestation.slots.cell import Cell
 from basestation.slots.layout import Layout
 from scenarios.arrays import Complex, Index, Real, ratio
@@ -52,13 +53,12 @@ class PriceGuess:
 
     def learn(self, sinr: Real, least_sinr: Real) -> None:
         """Take in the SINRs (subcarrier, own user) that it expects in a slot, and those that blocks need."""
-        newest, served = self._layout.tuning.guess_smoothing, sinr[sinr > 0]
-        self._streams += newest * (len(served) / len(sinr) - self._streams)
-        if len(served):
-            share = float(served @ (1 / (1 + served))) / len(served)
-            self._signal_share += newest * (share - self._signal_share)
-            spare = (1 - ratio(least_sinr, np.maximum(sinr, least_sinr)))[sinr > 0].mean()
-            self.headroom += newest * (float(spare) - self.headroom)
+        newest = self._layout.tuning.guess_smoothing
+        streams, signal_share, headroom = compiled.sums.over_streams(sinr, least_sinr)
+        self._streams += newest * (streams / len(sinr) - self._streams)
+        if streams:
+            self._signal_share += newest * (signal_share / streams - self._signal_share)
+            self.headroom += newest * (headroom / streams - self.headroom)
 
     def price(
         self, weights: Real, channel: Complex, error_variance: Real | None, imposed: Index | None
@@ -71,13 +71,11 @@ class PriceGuess:
         layout, cell, tuning = self._layout, self._cell, self._layout.tuning
         if not (weighted := np.count_nonzero(weights)):
             return np.zeros((layout.subcarriers, len(channel)))
-        relative_w = cell.interference_w / self._exposure[cell.users]
-        typical = self._exposure * (relative_w @ _per_weight(weights)).sum() / layout.subcarriers
-
-        idle_users = np.count_nonzero(~cell.backlog.waiting)
+        idle_users = len(weights) - np.count_nonzero(cell.backlog.waiting)
+        served: Real | float
         # Whose turn it is depends on the queues, and it knows only its own.
         if imposed is None or (idle_users and cell.scheduler.takes_turns):
-            served = np.full((layout.subcarriers, 1), self._streams / (weighted + idle_users))
+            served = self._streams / (weighted + idle_users)
         else:
             # Not every user whose turn it is gets power.
             eligible = layout.eligible(imposed)
@@ -85,21 +83,27 @@ class PriceGuess:
         if layout.has_queues:
             served = served * self._activity()[layout.serving] * cell.scheduler.relative_weights(weights > 0)
 
-        felt = self.felt(weights, channel, error_variance)
-        result: Real = tuning.guess_scale * self.headroom * self._signal_share * served / (typical + felt)
-        return result
+        scale = tuning.guess_scale * self.headroom * self._signal_share
+        return scale * served / self._watts_per_weight(weights, channel, error_variance, cell.interference_w)
 
     def felt(self, weights: Real, channel: Complex, error_variance: Real | None) -> Real:
-        """(user,) or (subcarrier, user) in watts per weight. The arguments are those of `price`."""
-        layout, tuning = self._layout, self._layout.tuning
-        flat, power_w = channel.reshape(len(channel), -1), layout.power_w[self._index]
-        unsteered_w = np.vecdot(flat, flat).real * (power_w / layout.subcarriers**2 / layout.antennas)
-        felt_w = tuning.guess_felt_share * (self._streams / layout.antennas) ** 2 * unsteered_w
-        if error_variance is not None:
-            # No beam can spare a user what passes through the error of the estimate.
-            felt_w = felt_w + tuning.guess_error_factor * error_variance.T * power_w / layout.subcarriers
-        result: Real = _per_weight(weights).sum() * felt_w
-        return result
+        """(subcarrier, user) in watts per weight. The arguments are those of `price`."""
+        return self._watts_per_weight(weights, channel, error_variance, 0 * self._cell.interference_w)
+
+    def _watts_per_weight(
+        self, weights: Real, channel: Complex, error_variance: Real | None, interference_w: Real
+    ) -> Real:
+        """(subcarrier, user) `typical` + `felt`, if its own users meet `interference_w`."""
+        layout, tuning, own = self._layout, self._layout.tuning, self._cell.users
+        power_w = layout.power_w.item(self._index) / layout.subcarriers
+        unsteered_w = power_w / layout.subcarriers / layout.antennas
+        per_gain_w = tuning.guess_felt_share * (self._streams / layout.antennas) ** 2 * unsteered_w
+        # No beam can spare a user what passes through the error of the estimate.
+        per_variance_w = tuning.guess_error_factor * power_w
+        variance = layout.no_error if error_variance is None else error_variance
+        return compiled.sums.watts_per_weight(
+            channel, variance, weights, interference_w, self._exposure, own, per_gain_w, per_variance_w
+        )
 
     def _activity(self) -> Real:
         """(bs,) the chance that each transmits, from what its own users heard in the last slot."""
@@ -109,11 +113,6 @@ class PriceGuess:
         heard_w = np.maximum(cell.reported_w - (1 + _ROUNDING) * layout.noise_w[cell.users], 0).mean(axis=0)
         heard = np.minimum(layout.tuning.guess_hearing_factor * heard_w @ self._hearing, 1)
         return ratio(heard, heard + cell.backlog.idle_share * (1 - heard))
-
-
-def _per_weight(weights: Real) -> Real:
-    """A product with it is the mean of something / weight, over the users who have a weight."""
-    return ratio(1 / max(int(np.count_nonzero(weights)), 1), weights)
 
 
 def _hearing(layout: Layout, index: int) -> Real:

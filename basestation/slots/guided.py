@@ -16,7 +16,7 @@ from basestation.slots.prediction import Estimate
 from basestation.slots.prices import announce, asked_price, priced_slot
 from basestation.slots.programs import Coordinated
 from basestation.slots.station import Beside
-from scenarios.arrays import Complex, Mask, Real, ratio, squared
+from scenarios.arrays import Complex, Mask, Real, ratio, strength
 
 #: With less than this share of its budget left by its joint streams, a base station takes no local step.
 _LEAST_FREE_SHARE = 0.01
@@ -40,7 +40,12 @@ class GuidedStation(Coordinated):
         #: From 0 to 1: how much of its users' channels the last upload could foresee. A prediction shrinks
         #: by what it cannot, and a plan for shrunken channels has the wrong users and too high prices.
         self._predictable = 1.0
+        #: (user,) prices from within the site are no guess, so they come in as fast as the plan fades
+        self._guess_exponent = np.where(
+            layout.site_neighbours[index, self.serving], 1, layout.tuning.plan_guess_exponent
+        )
         self._foresight = Foresight(layout, index)
+        self._planned: tuple[int, Real] | None = None  #: the turn of a plan, and its prices
         self._joint: tuple[int, JointStep] | None = None  #: with the turn of its plan
         #: (own user,) since when its uploads have given each a weight
         self._weighted_slot = np.full(len(self.users), np.inf)
@@ -67,11 +72,15 @@ class GuidedStation(Coordinated):
             # The plan should protect nobody who will have finished. If one has not, it is served anyway.
             weights = self.weights * self.cell.backlog.lasting(self._lead_slots)
             self.upload(foreseen, weights)
-            self._weighted_slot = np.where(weights > 0, np.minimum(self._weighted_slot, self.slot), np.inf)
-            self._predictable = _power_share(foreseen.channel[self.users], self.cell.csi.own)
-            if self._supply is not None and self._lead_slots:
-                used_slot = self.slot + self._lead_slots + self._span_slots // 2
-                self._foresight.expect(used_slot, foreseen.channel[self.users])
+            own = foreseen.channel.take(self.users, axis=0)
+            if self.layout.predicts:
+                self._predictable = _power_share(own, self.cell.csi.own)
+            if self._supply is not None:
+                self._weighted_slot = np.where(
+                    weights > 0, np.minimum(self._weighted_slot, self.slot), np.inf
+                )
+                if self._lead_slots:
+                    self._foresight.expect(self.slot + self._lead_slots + self._span_slots // 2, own)
         order, layout, tuning = self.updates.get(COORDINATOR), self.layout, self.layout.tuning
         if order is None or order.is_idle or (age_slots := self.slot - order.round) > layout.stale_slots:
             self._planned_w = None
@@ -82,7 +91,7 @@ class GuidedStation(Coordinated):
         with self.node.computing():
             lifetime_slots = self.lifetime_slots(tuning.plan_lifetime, age_slots)
             staying = self.cell.backlog.staying(age_slots)
-            trust = staying * self._predictable * np.exp(-age_slots / lifetime_slots)
+            trust = staying * self._predictable * math.exp(-age_slots / lifetime_slots)
             expected_w = self._expected_w(as_received(plan.interference), trust)
             joint = self._joint_step(plan)
             beams = self.silence if joint is None else self._joint_beams(joint, plan.round)
@@ -136,19 +145,22 @@ class GuidedStation(Coordinated):
         """The prices to pay (subcarrier, user), and whom the plan serves (subcarrier, own user)."""
         layout, tuning, shared = self.layout, self.layout.tuning, self.layout.shared[:, self.index]
         unplanned = asked_price(self)
-        planned = plan.price_by_user(layout.subcarriers, shared)
+        if self._planned is None or self._planned[0] != plan.turn:
+            self._planned = plan.turn, plan.price_by_user(layout, self.index)
         # Early in a run, weights and so prices fall many times over while a plan is under way.
-        planned *= self.cell.scheduler.maturity(plan.round) / self.cell.scheduler.maturity(self.slot)
+        maturity = self.cell.scheduler.maturity
+        planned = self._planned[1] * (maturity(plan.round) / maturity(self.slot))
         if staying < 1:
             # A price is the loss from the first watt. For a user who hears nothing it is so high that even a
             # little trust would silence this cell, for the sake of someone who may have finished.
             felt = self._guess.felt(self.weights, self.channel, self.cell.csi.error_variance)
             planned /= 1 + tuning.plan_felt_factor * (1 - staying) * felt * planned
-        # Prices from within the site are no guess, so they come in as fast as the plan fades.
-        exponent = np.where(layout.site_neighbours[self.index, self.serving], 1, tuning.plan_guess_exponent)
-        blended = trust * tuning.plan_share * planned + (1 - trust) ** exponent * unplanned
-        is_covered = shared & ~np.isin(self.serving, plan.lost or [])
-        return np.where(is_covered, blended, unplanned), planned[:, self.users] > 0
+        is_covered = shared & ~np.isin(self.serving, plan.lost) if plan.lost else shared
+        of_plan, of_rest = (
+            trust * tuning.plan_share * is_covered,
+            (1 - trust) ** (self._guess_exponent * is_covered),
+        )
+        return of_plan * planned + of_rest * unplanned, planned.take(self.users, axis=1) > 0
 
     def _expected_w(self, planned_w: Real, trust: float) -> Real:
         """(subcarrier, own user) the reported interference, changed as the plan differs from those before it.
@@ -163,6 +175,6 @@ class GuidedStation(Coordinated):
 
 def _power_share(part: Complex, whole: Complex) -> float:
     """From 0 to 1, in the mean over the users of two channels (user, subcarrier, antenna)."""
-    part_power, power = (squared(it).sum(axis=(1, 2)) for it in (part, whole))
+    part_power, power = (strength(it).sum(axis=1) for it in (part, whole))
     lost = ratio(np.maximum(power - part_power, 0), power)
     return 1 - float(lost.sum()) / max(len(lost), 1)

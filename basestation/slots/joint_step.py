@@ -14,6 +14,7 @@ other stations count on.
 import numpy as np
 
 from backhaul.quantise import as_received
+from basestation.kernels import compiled
 from basestation.slots.layout import Layout
 from basestation.slots.messages import PlanUpdate, as_mask
 from scenarios.arrays import Complex, Mask, Real
@@ -32,7 +33,7 @@ class JointStep:
         users = layout.senders.user[layout.senders.of_station[index]]
         shared, own = layout.shared[:, index], layout.users[index]
         self.streams: Mask = as_mask(plan.joint, (layout.subcarriers, len(users)))  #: (subcarrier, K)
-        self.price = plan.price_by_user(layout.subcarriers, shared)  #: (subcarrier, user) q
+        self.price = plan.price_by_user(layout, index)  #: (subcarrier, user) q
         self._watt_price = as_received(plan.watt_price)
 
         subcarrier, sender = np.nonzero(self.streams)
@@ -52,14 +53,11 @@ class JointStep:
 
         The other arguments are as in `ChannelKnowledge`.
         """
-        from basestation.kernels.leakage_cost import leakage
-
         layout = self._layout
         usable = layout.budgets_w.usable[self._index]
-        matrix = leakage(channel, self.price) * (usable[:, None] & usable)
+        variance = layout.no_error if error_variance is None else error_variance
+        matrix = compiled.leakage_cost.leakage(channel, self.price, variance) * (usable[:, None] & usable)
         diagonal = self._watt_price + _CONDITION * np.einsum("ntt->n", matrix).real[:, None]
-        if error_variance is not None:
-            diagonal = diagonal + np.einsum("un,nu->n", error_variance, self.price)[:, None]
         matrix += diagonal[..., None] * np.eye(layout.antennas)
         wanted = self._wanted @ channel.conj().swapaxes(0, 1) * usable
         wanted[:, : len(waiting)] *= waiting[:, None]

@@ -1,5 +1,6 @@
 """The slow configuration of a run over time: all that nodes know before the first slot."""
 
+import math
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from functools import cached_property
@@ -112,6 +113,11 @@ class Layout:
         by_sector = self.pilots.error_variance
         return by_sector if self.sites is None else self.sites.mean(by_sector)
 
+    @cached_property
+    def no_error(self) -> Real:
+        """(user, subcarrier) zeros, as the variance of exact channels."""
+        return np.zeros((len(self.serving), self.subcarriers))
+
     @property
     def predicts(self) -> bool:
         """Whether base stations allow for the age of their soundings."""
@@ -168,15 +174,32 @@ class Layout:
         return self.time_out_slots + _MISSED_UPDATES * (IDLE_PERIOD_SLOTS + self.period_slots)
 
     @cached_property
+    def names(self) -> list[str]:
+        """Each base station's, as a node."""
+        return [self.agreement.name(index) for index in range(len(self.power_w))]
+
+    @cached_property
     def users(self) -> list[Index]:
         """Each base station's own users."""
         return [np.flatnonzero(self.serving == index) for index in range(len(self.power_w))]
+
+    @cached_property
+    def members(self) -> Index:
+        """(bs, place) the same, and then -1. There are at least as many places as layers."""
+        return schedule_of(
+            np.ones((1, len(self.serving)), np.bool_), self.serving, len(self.power_w), self.layers
+        )[:, 0]
 
     @cached_property
     def shared(self) -> Mask:
         """(user, bs) the users that a base station coordinates for: its own, and its neighbours'."""
         result: Mask = (self.neighbours | np.eye(len(self.power_w), dtype=np.bool_))[self.serving]
         return result
+
+    @cached_property
+    def shared_places(self) -> list[Index]:
+        """For each base station, the places of those users in a flattened array (subcarrier, user)."""
+        return [np.flatnonzero(np.tile(shared, self.subcarriers)) for shared in self.shared.T]
 
     def snapshot(
         self,
@@ -229,5 +252,5 @@ class Layout:
         """A base station's beams, scaled back if they overspend."""
         if self.groups is not None:
             return np.asarray(self.groups[station : station + 1].fit(beams[None])[0])
-        spent_w = np.vdot(beams, beams).real
-        return beams * np.sqrt(self.power_w[station] / spent_w) if spent_w > self.power_w[station] else beams
+        spent_w, power_w = np.vdot(beams, beams).item().real, self.power_w.item(station)
+        return beams * math.sqrt(power_w / spent_w) if spent_w > power_w else beams

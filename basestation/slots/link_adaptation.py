@@ -10,7 +10,7 @@ Source: 3GPP TS 38.214, "NR; Physical layer procedures for data".
 import numpy as np
 
 from basestation.tuning import Tuning
-from scenarios.arrays import Complex, Mask, Real, squared
+from scenarios.arrays import Complex, Mask, Real, strength
 
 _CODE_RATES_OF_1024 = {
     2: (30, 40, 50, 64, 78, 99, 120, 193, 308, 449, 602),
@@ -33,24 +33,22 @@ def threshold(efficiency: Real) -> Real:
 
 
 _THRESHOLDS = threshold(EFFICIENCIES)
+_FROM_NOTHING = np.append(0.0, EFFICIENCIES)
 #: Below this SINR no block is decoded.
 LEAST_SINR = float(_THRESHOLDS[0])
 
 
 def efficiency(sinr: Real) -> Real:
     """That of the highest scheme that is decoded at each SINR, or 0."""
-    row = np.searchsorted(_THRESHOLDS, sinr, side="right") - 1
-    return np.where(row < 0, 0.0, EFFICIENCIES[row])
+    return _FROM_NOTHING.take(_THRESHOLDS.searchsorted(sinr, side="right"))
 
 
-def best_snr(channel: Complex, power_w: Real | float, noise_w: Real, variance: Real | None = None) -> Real:
+def best_snr(channel: Complex, power_w: Real | float, noise_w: Real, variance: Real | float = 0.0) -> Real:
     """(user,) with the whole budget on the best subcarrier of `channel` (user, subcarrier, antenna).
 
     `variance` (user, subcarrier) is that of the error in each entry, if the channel is an estimate.
     """
-    gain = squared(channel).sum(-1)
-    if variance is not None:
-        gain += variance
+    gain = strength(channel) + variance
     result: Real = gain.max(axis=1) * power_w / noise_w
     return result
 
@@ -81,4 +79,4 @@ class OuterLoop:
         # Only a success lowers the offset, so a user whom it keeps from every block is granted one.
         blocks = blocks + (waiting & (self._unserved_slots > self._retry_slots) & (self._offset_db > 0))
         self._offset_db += self._step_db * (failures - TARGET_ERROR_RATE * blocks) / (1 - TARGET_ERROR_RATE)
-        self._offset_db = self._offset_db.clip(-_MOST_OFFSET_DB, _MOST_OFFSET_DB)
+        self._offset_db = np.minimum(np.maximum(self._offset_db, -_MOST_OFFSET_DB), _MOST_OFFSET_DB)

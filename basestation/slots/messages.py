@@ -14,6 +14,7 @@ from numpy.typing import NDArray
 
 from backhaul.messages import Typed
 from backhaul.quantise import Numbers, as_received
+from basestation.slots.layout import Layout
 from scenarios.arrays import Complex, Mask, Real
 
 
@@ -62,10 +63,10 @@ class PlanUpdate(Typed, kind="plan", bits="term_bits"):
     last_slot: int | None = None  #: after which all base stations stop sending those streams
     receipts: list[list[int]] | None = None  #: as in `PrecoderUpdate`
 
-    def price_by_user(self, subcarriers: int, shared: Mask) -> Real:
-        """(subcarrier, user) for a receiver that is told of the `shared` (user,). The others have 0."""
-        price = np.zeros((subcarriers, len(shared)))
-        price[:, shared] = spread(self.served, self.price, (subcarriers, int(shared.sum())))
+    def price_by_user(self, layout: Layout, index: int) -> Real:
+        """(subcarrier, user) for that receiver. The users of whom it is not told have 0."""
+        price, places = np.zeros((layout.subcarriers, len(layout.serving))), layout.shared_places[index]
+        price.put(places[as_mask(self.served, places.shape)], as_received(self.price))
         return price
 
 

@@ -11,15 +11,16 @@ from backhaul.messages import Body, Message
 from backhaul.node import Node, Program
 from basestation.slots.layout import IDLE_PERIOD_SLOTS, Layout
 from basestation.slots.messages import Data
+from scenarios.announcing import announced
 
 
 def load_kernels(layout: Layout, progress: Callable[[str], None], more: Sequence[str] = ()) -> None:
     """Before the first slot, so that compiling is never charged as compute time. `more` names modules."""
-    from scenarios.compiling import announced
-
     with announced(progress):
-        import_module("basestation.kernels.kernel")
-        import_module("basestation.kernels.leakage_cost")
+        for name in ("kernel", "leakage_cost", "error_terms", "sums"):
+            import_module(f"basestation.kernels.{name}")
+        if layout.predicts:
+            import_module("basestation.kernels.filters")
         if layout.groups is not None:
             import_module("basestation.kernels.group_kernel")
         for name in more:
@@ -72,7 +73,7 @@ class SlotNode:
         node.watch.slot = self.slot
         load_kernels(self.layout, node.watch.progress, self.kernels)
         while True:
-            for sender, message in node.take(lambda *_: True):
+            for sender, message in node.take():
                 if message.kind == Data.kind:
                     self.on_data(sender, Data(message.round, **message.body))
                     continue

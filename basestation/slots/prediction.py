@@ -10,6 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from basestation.kernels import compiled
 from basestation.slots.layout import Layout
 from basestation.slots.spectra import FEATURES, LINK_BYTES, SPANS, Spectra
 from scenarios.arrays import Complex, Real, ratio
@@ -32,7 +33,9 @@ class Hold:
 
     def __init__(self, layout: Layout, index: int) -> None:
         self.sounded_slot: int | None = None  #: that of the newest sounding
-        self._pilot_variance = None if layout.pilots is None else layout.pilots.error_variance[:, index]
+        self._pilot_variance = (
+            None if layout.pilots is None else layout.pilots.error_variance[:, index].copy()
+        )
         self._newest: Estimate
 
     def take(self, slot: int, sounding: Complex) -> None:
@@ -76,11 +79,11 @@ class Linear(Hold):
         self._from_unit, self._contamination = unit * share, gain * (1 - share)
         self._spectra = Spectra(heard / unit**2, noise / unit**2)
         entries = len(layout.serving) * layout.subcarriers * layout.antennas // layout.sectors // len(gain)
-        #: (sounding, link, entry) a ring
-        self._history = np.zeros((FEATURES.shape[1], len(gain), entries), np.complex64)
+        #: (link, sounding, entry) a ring
+        self._history = np.zeros((len(gain), FEATURES.shape[1], entries), np.complex64)
         self._in_a_row = 0  #: how many soundings have come without a gap
-        self._features = self._history[:0]  #: (feature, link, entry)
-        self._covariance: Complex | float = 0.0  #: (link, feature, feature)
+        self._features = np.zeros((len(gain), 0, 2 * entries), np.float32)  #: (link, feature, part)
+        self._covariance: Complex  #: (link, feature, feature)
         self._windows = 0.0  #: that it is the mean of
 
     def take(self, slot: int, sounding: Complex) -> None:
@@ -88,21 +91,19 @@ class Linear(Hold):
         follows = self.sounded_slot == slot - self._period_slots and (slot > 0 or self._has_past)
         super().take(slot, sounding)
         self._in_a_row = self._in_a_row + 1 if follows else 1
-        length, links, entries = self._history.shape
+        links, length, entries = self._history.shape
         newest = self._in_a_row % length
-        self._history[newest] = sounding.reshape(links, entries) * self._to_unit[:, None]
+        self._history[:, newest] = sounding.reshape(links, entries) * self._to_unit[:, None]
 
         count = bisect_right(list(accumulate(SPANS)), self._in_a_row)
-        if count != len(self._features):
-            self._covariance, self._windows = 0.0, 0.0
-        sums = FEATURES[:count, (newest - np.arange(length)) % length].astype(np.float32)
-        parts = sums @ self._history.view(np.float32).reshape(length, -1)
-        self._features = parts.view(np.complex64).reshape(count, links, entries)
-
-        by_link = self._features.swapaxes(0, 1)
-        window = (by_link @ by_link.conj().swapaxes(1, 2)).astype(np.complex128) / entries
+        if count != self._features.shape[1]:
+            self._features = np.zeros((links, count, 2 * entries), np.float32)
+            self._covariance, self._windows = np.zeros((links, count, count), np.complex128), 0.0
         self._windows = min(self._windows + 1, 1 / self._smoothing)
-        self._covariance = self._covariance + (window - self._covariance) / self._windows
+        history, share = self._history.view(np.float32), 1 / self._windows
+        compiled.filters.renew_features(
+            history, newest, np.array(SPANS), share, self._features, self._covariance
+        )
         if self._in_a_row <= length or self._in_a_row % _SOUNDINGS_PER_FIT == 0:
             self._spectra.fit(self._covariance, entries * (1 + (self._windows - 1) / _WINDOWS_PER_SAMPLE))
 
@@ -113,12 +114,10 @@ class Linear(Hold):
         leads = tuple((slot - self.sounded_slot) / self._period_slots for slot in slots)
         if newest.error_variance is None and leads == (0,):
             return Estimate(newest.channel, np.zeros(shape[:2]))
-        weights, variance = self._spectra.wiener(leads)
-        unit = (weights[:, None].astype(np.complex64) @ self._features.swapaxes(0, 1))[:, 0]
-        variance = (variance * self._from_unit**2 + self._contamination).reshape(shape[0], -1)
-        return Estimate(
-            (unit * self._from_unit[:, None]).reshape(shape), np.broadcast_to(variance, shape[:2])
-        )
+        channel, variance = self._spectra.wiener(leads, self._features, self._from_unit)
+        by_subcarrier = np.empty(shape[:2])
+        by_subcarrier[:] = (variance + self._contamination).reshape(shape[0], -1)
+        return Estimate(channel.reshape(shape), by_subcarrier)
 
 
 class BySector(Hold):

@@ -11,38 +11,21 @@ by the chance that they have not, and the guess makes up the rest.
 
 import math
 from collections.abc import Iterator
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 
 import numpy as np
 
 from basestation.slots.herding import Herding
-from basestation.slots.messages import PriceUpdate, as_bits, spread
+from basestation.slots.messages import PriceUpdate, as_bits
+from basestation.slots.peer_prices import PeerPrices
 from basestation.slots.station import Received, StationNode
-from basestation.tuning import Tuning
-from scenarios.arrays import Complex, Mask, Real, ratio
-
-
-@dataclass
-class _PeerPrices:
-    """What one peer has sent, each (subcarrier, its user), in units that do not fall as weights mature."""
-
-    sent_slot: int
-    newest: Real | float = 0.0
-    average: Real | float = 0.0
-    filled: float = 0.0  #: the share of the average that messages have filled
-
-    def learn(self, sent_slot: int, price: Real, maturity: float, tuning: Tuning) -> None:
-        share = min((sent_slot - self.sent_slot) / tuning.price_average_slots, 1.0)
-        self.sent_slot, self.newest = sent_slot, price * maturity
-        if maturity > tuning.price_maturity:
-            self.average = self.average + share * (self.newest - self.average)
-            self.filled += share * (1 - self.filled)
+from scenarios.arrays import Complex, Mask, Real
 
 
 @dataclass
 class _Memory:
     herding: dict[bool, Herding]  #: of the peers within its site, and of the others
-    prices: dict[int, _PeerPrices] = field(default_factory=dict)  #: by peer
+    prices: PeerPrices
     transmitted_slot: int = 0
     insists_until_slot: int = -1
 
@@ -70,12 +53,14 @@ def asked_price(station: StationNode) -> Real:
     if not station.peers:
         return guess
     if station.memory is None:
-        station.memory = _Memory({near: Herding(layout.stale_slots, layout.tuning) for near in (True, False)})
+        herdings = {near: Herding(layout, station.index) for near in (True, False)}
+        station.memory = _Memory(herdings, PeerPrices(layout))
     memory: _Memory = station.memory
     price = guess
     # Where users take turns, those of the last slot are not those of the next, and the guess knows who are.
     if not station.cell.scheduler.takes_turns:
-        is_near, received = layout.site_neighbours[station.index], station.received
+        is_near, received = layout.site_neighbours[station.index].tolist(), station.received
+        memory.prices.learn(station.slot, received, station.cell.scheduler)
         # Prices from within the site are fresh, however late the others are.
         for near, herding in memory.herding.items():
             if group := {peer: it for peer, it in received.items() if is_near[peer] == near}:
@@ -91,7 +76,7 @@ def announce(station: StationNode, price: Real, precoders: Complex) -> None:
         served = (price > 0) & lasting
         sent = station.layout.agreement.terms(price[served])
         station.send(peers, PriceUpdate(station.slot, as_bits(served), sent))
-    if precoders.any():
+    if np.count_nonzero(precoders):
         station.memory.transmitted_slot = station.slot
 
 
@@ -128,34 +113,33 @@ def _blended(
     station: StationNode,
     received: dict[int, Received],
     guess: Real,
-    prices: dict[int, _PeerPrices],
+    prices: PeerPrices,
     herding: Herding,
 ) -> Real:
     """(subcarrier, user) `guess`, with the prices that it has `received` from some peers blended in."""
     layout, tuning, scheduler = station.layout, station.layout.tuning, station.cell.scheduler
     mean_age_slots = sum(it.age_slots for it in received.values()) / len(received)
     lifetime_slots = station.lifetime_slots(tuning.price_lifetime, mean_age_slots)
-    maturity, price = scheduler.maturity(station.slot), guess.copy()
+    maturity = scheduler.maturity(station.slot)
+    # By base station, the shares of the newest price, of the average and of the guess.
+    shares = [(0.0, 0.0, 1.0)] * len(layout.users)
     for peer, (age_slots, body) in received.items():
-        users, staying = layout.users[peer], station.cell.backlog.staying(age_slots)
+        staying = station.cell.backlog.staying(age_slots)
         if not body:
             # An idle peer asks for nothing.
-            price[:, users] *= 1 - staying
+            shares[peer] = 0.0, 0.0, 1 - staying
             continue
-        update = PriceUpdate(station.slot - age_slots, **body)
-        known = prices.setdefault(peer, _PeerPrices(update.round - 1))
-        if update.round > known.sent_slot:
-            newest = spread(update.served, update.price, (layout.subcarriers, len(users)))
-            known.learn(update.round, newest, scheduler.maturity(update.round), tuning)
-        trust = math.exp(-age_slots / lifetime_slots)
-        average_share = (1 - trust) * tuning.price_average_share
-        guess_share = (1 - trust) * (1 - tuning.price_displaced_guess * known.filled)
-        told = trust / maturity * known.newest + average_share / maturity * known.average
-        blended = station.headroom * told + guess_share * guess[:, users]
-        price[:, users] = staying * blended + (1 - staying) * guess[:, users]
-    leaked = np.where(station.serving == station.index, 0.0, layout.mean_gain[:, station.index])
-    herding.observe(ratio(price @ leaked, guess @ leaked), round(mean_age_slots))
+        trust, told = math.exp(-age_slots / lifetime_slots), staying * station.headroom / maturity
+        guess_share = (1 - trust) * (1 - tuning.price_displaced_guess * prices.filled[peer])
+        shares[peer] = (
+            told * trust,
+            told * (1 - trust) * tuning.price_average_share,
+            staying * guess_share + 1 - staying,
+        )
+    of_newest, of_average, of_guess = np.array(shares).T.take(layout.serving, axis=1)
+    price = of_newest * prices.newest + of_average * prices.average + of_guess * guess
+    herding.observe(price, guess, round(mean_age_slots))
     # Without headroom, even prices that do not swing together switch streams off and on.
     belief = herding.belief * station.headroom**2
-    result: Real = belief * price + (1 - belief) * guess
+    result: Real = price if belief == 1 else belief * price + (1 - belief) * guess
     return result

@@ -117,11 +117,13 @@ class Coordinated(StationNode):
         """Send the coordinator the channels and the weights."""
         layout, agreement, shared = self.layout, self.layout.agreement, self.layout.shared[:, self.index]
         channel, variance = foreseen
-        update = CsiUpdate(self.slot, agreement.csi(channel[shared]), agreement.terms(weights), **report)
+        update = CsiUpdate(
+            self.slot, agreement.csi(channel.compress(shared, axis=0)), agreement.terms(weights), **report
+        )
         if layout.predicts and variance is not None:
             share = ratio(variance[shared].mean(axis=1), layout.mean_gain[shared, self.index])
             update.error_share = agreement.terms(share)
-        if not (waiting := self.cell.backlog.waiting).all():
+        if layout.has_queues and not (waiting := self.cell.backlog.waiting).all():
             update.waiting = as_bits(waiting)
         if self._supply is not None:
             update.offers = as_bits(self._supply.offers(self._lead_slots))

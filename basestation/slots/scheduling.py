@@ -92,7 +92,9 @@ class ProportionalFair(UserScheduler):
     def charge(self, rate: Real) -> None:
         """Fairness is between users, so each stream is charged the rate of all its user's streams."""
         moved = self._average + (self._layout.by_real_user(rate) - self._average) / self._window_slots
-        self._average = np.where(self._waiting[self._users], np.maximum(moved, RATE_FLOOR), self._average)
+        moved = np.maximum(moved, RATE_FLOOR)
+        has_queues = self._layout.has_queues
+        self._average = np.where(self._waiting[self._users], moved, self._average) if has_queues else moved
 
     def wait(self, waiting: Mask) -> None:
         """See the class."""

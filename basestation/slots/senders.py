@@ -2,9 +2,10 @@
 
 import numpy as np
 
-from scenarios.arrays import Complex, Index, Mask
+from scenarios.arrays import Complex, Index, Mask, Real
 from scenarios.problem.cluster import helpers_of, serving_only
 from scenarios.problem.schedule import by_layer, by_user, schedule_of
+from scenarios.problem.scorer import Listeners, Scorer
 from scenarios.problem.transmission import Transmission
 
 
@@ -21,6 +22,7 @@ class Senders:
         self.station: Index = np.concatenate([serving, helper])  #: (sender,)
         self.helpers = slice(len(serving), None)  #: selects them among the senders
         self.has_helpers = bool(len(helped))
+        self.at_station: Real = 1.0 * (np.arange(cells)[:, None] == self.station)  #: (bs, sender) 1 or 0
         #: Each base station's senders: those of its own users, and then those of the users that it helps.
         self.of_station: list[Index] = [np.flatnonzero(self.station == index) for index in range(cells)]
 
@@ -60,6 +62,20 @@ class Senders:
         """What `beams` put on the air."""
         schedule = schedule_of(self.named(beams), self.station, len(self.of_station))
         return Transmission(self.users_of(schedule), by_layer(schedule, beams))
+
+    def powers_w(
+        self, channel: Complex, listeners: Listeners, beams: Complex, hears: Mask | None = None
+    ) -> tuple[Real, Real, Real]:
+        """`Reception.powers_w` of `beams`, for `listeners` who are every user and have one antenna.
+
+        The channel may be known to be 0 outside `hears` (user, bs).
+        """
+        if self.has_helpers:
+            return Scorer(channel, listeners).receive(self.transmission(beams)).powers_w()
+        from scenarios.problem.powers import powers_w
+
+        hears = np.ones(channel.shape[:2], np.bool_) if hears is None else hears
+        return powers_w(channel, hears, listeners.serving, listeners.noise_w, beams)
 
     def beams(self, sent: Transmission) -> Complex:
         """The inverse of `transmission`."""

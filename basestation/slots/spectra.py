@@ -29,7 +29,8 @@ from functools import cache, lru_cache
 
 import numpy as np
 
-from scenarios.arrays import Complex, Real, ratio
+from basestation.kernels import compiled
+from scenarios.arrays import Complex, Floats, Real, ratio
 
 #: How many soundings each feature sums, from the newest on. Old ones matter only where the channel is slow.
 SPANS = (1, 1, 1, 1, 1, 1, 2, 4, 4, 8, 8)
@@ -63,18 +64,21 @@ def _correlation(lags: Real) -> Complex:
 
 @cache
 def _band_covariances(features: int) -> Real:
-    """(band, 2·L²) R_g for the first L features, with real and imaginary parts in turn."""
+    """(band, L²) R_g for the first L features, each as its real part plus its imaginary part.
+
+    One part is symmetric and the other is not. So their sum keeps both, and tr(R·M) is an inner product.
+    """
     sums, past = FEATURES[:features], np.arange(FEATURES.shape[1], dtype=np.float64)
     covariances: Complex = sums @ _correlation(past - past[:, None]) @ sums.T
-    return covariances.view(np.float64).reshape(len(_WIDTHS), -1)
+    return (covariances.real + covariances.imag).reshape(len(_WIDTHS), -1)
 
 
 @lru_cache(1024)
-def _band_crosses(features: int, leads: tuple[float, ...]) -> Complex:
-    """(band, L) E[x·z*], where x is the channel at one of `leads` after the newest sounding, at random."""
+def _band_crosses(features: int, leads: tuple[float, ...]) -> Real:
+    """(band, 2·L) the parts of E[x·z*], where x is the channel at a random one of `leads`."""
     lags = np.add.outer(leads, np.arange(FEATURES.shape[1]))
-    result: Complex = _correlation(lags).mean(axis=1) @ FEATURES[:features].T
-    return result
+    crosses: Complex = _correlation(lags).mean(axis=1) @ FEATURES[:features].T
+    return crosses.view(np.float64)
 
 
 class Spectra:
@@ -86,32 +90,38 @@ class Spectra:
         self._common = _UNKNOWN  #: (band,) P, likewise
         self._power = signal  #: (link,) as measured
         self._inverse: Complex  #: (link, L, L) K⁻¹
+        self._crosses: dict[tuple[float, ...], Real] = {}  #: since the last fit, by leads
 
     def fit(self, covariance: Complex, samples: float) -> None:
         """Take steps of (3) for C = `covariance` (link, L, L) and n = `samples`."""
-        features = covariance.shape[1]
-        bands = _band_covariances(features)
+        links, features, _ = covariance.shape
+        bands, terms = _band_covariances(features), np.empty((2, links, features, features))
         self._power = self._measured_power(covariance[:, 0, 0].real, samples)
-        self._invert(features)
         for _ in range(_STEPS):
-            scale = samples * self._power[:, None] * self._shape
-            shown = scale * (_flat(self._inverse @ covariance @ self._inverse) @ bands.T).clip(0)
-            explained = scale * (_flat(self._inverse) @ bands.T).clip(0)
-            total = explained + _PRIOR_SHAPE * self._shape / self._common
+            self._invert(covariance, terms)
+            traces = np.maximum(terms.reshape(2 * links, -1) @ bands.T, 0).reshape(2, links, -1)
+            shown, explained = samples * self._power[:, None] * self._shape * traces
+            total = explained + _PRIOR_SHAPE / self._common * self._shape
             chosen = (self._shape * shown / total).sum(axis=0) + _UNKNOWN_LINKS * _UNKNOWN
             self._common = chosen / ((explained / total).sum(axis=0) + _UNKNOWN_LINKS)
-            self._shape *= (shown + _PRIOR_SHAPE) / (explained + _PRIOR_SHAPE * self._shape / self._common)
+            self._shape *= (shown + _PRIOR_SHAPE) / (explained + _PRIOR_SHAPE / self._common * self._shape)
             self._shape = np.maximum(self._shape / self._shape.sum(axis=1, keepdims=True), _LEAST_POWER)
-            self._invert(features)
+        self._invert(covariance[:0], terms)
+        self._crosses = {}
 
-    def wiener(self, leads: tuple[float, ...]) -> tuple[Complex, Real]:
-        """The weights (link, L) of the features that predict the channel, and the error's variance (link,).
+    def wiener(self, leads: tuple[float, ...], features: Floats, scale: Real) -> tuple[Complex, Real]:
+        """The prediction (link, entry) from `features` (link, L, part), and its error's variance (link,).
 
-        One prediction serves all of `leads`, which count from the newest sounding.
+        One prediction serves all of `leads`, which count from the newest sounding. It is in the unit in which
+        1 here is `scale` (link,).
         """
-        cross = self._power[:, None] * (self._shape @ _band_crosses(self._inverse.shape[1], leads))
-        weights = (cross[:, None] @ self._inverse)[:, 0]
-        return weights, np.maximum(self._power - np.vecdot(cross, weights).real, 0)
+        links, count, parts = features.shape
+        if leads not in self._crosses:
+            self._crosses[leads] = self._power[:, None] * (self._shape @ _band_crosses(count, leads))
+        cross = self._crosses[leads].view(np.complex128)
+        channel, explained = np.empty((links, parts)), np.empty(links)
+        compiled.filters.filtered(cross, self._inverse, features, scale, channel, explained)
+        return channel.view(np.complex128), np.maximum(self._power - explained, 0) * scale**2
 
     def _measured_power(self, received: Real, samples: float) -> Real:
         """(link,) what is `received` beyond the noise, or the expected power where noise would hide that."""
@@ -119,14 +129,11 @@ class Spectra:
         belief = ratio(self._expected**2, self._expected**2 + doubt)
         return belief * np.maximum(received - self._noise, 0) + (1 - belief) * self._expected
 
-    def _invert(self, features: int) -> None:
-        signal = (self._power[:, None] * self._shape) @ _band_covariances(features)
+    def _invert(self, covariance: Complex, terms: Real) -> None:
+        """Renew K⁻¹. With a `covariance`, fill `terms` with the two matrices whose traces (2) takes."""
+        shape = terms.shape[1:]
+        signal = (self._power[:, None] * self._shape) @ _band_covariances(shape[1])
         noise = np.maximum(self._noise, _LEAST_NOISE * self._power)
         noise[noise == 0] = 1  # a link that is exactly 0
-        covariance = signal.view(np.complex128).reshape(-1, features, features)
-        self._inverse = np.linalg.inv(covariance + noise[:, None, None] * np.eye(features))
-
-
-def _flat(matrices: Complex) -> Real:
-    """(link, 2·L²) so that tr(R·M) of two Hermitian matrices is an inner product."""
-    return matrices.view(np.float64).reshape(len(matrices), -1)
+        self._inverse = np.empty(shape, np.complex128)
+        compiled.filters.invert_links(signal.reshape(shape), noise, covariance, self._inverse, terms)

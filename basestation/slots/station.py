@@ -7,6 +7,7 @@ from typing import Any, NamedTuple, TypeAlias
 import numpy as np
 
 from backhaul.messages import Body, Message, Typed
+from basestation.kernels import compiled
 from basestation.kernels.selection import Choice, Selector
 from basestation.slots.backlog import within_backlog
 from basestation.slots.cell import Cell
@@ -20,12 +21,27 @@ Scheme: TypeAlias = Callable[["StationNode"], Complex]
 
 
 class Step(NamedTuple):
-    """The outcome of `StationNode.local_step`."""
+    """The outcome of a local step, as users' schemes get it."""
 
     precoders: Complex  #: (subcarrier, own user, antenna) in √W
     price: Real  #: (subcarrier, own user) what each loses, in weighted nats, per watt of interference
     schedule: Index  #: (subcarrier, layer) places in `users`, or -1. The last one may have no power.
     cost: Complex  #: (subcarrier, antenna, antenna) a precoder f costs fᴴ·cost·f for power and leakage
+
+
+class LocalStep(NamedTuple):
+    """The same, with the `cost` in two parts. Built-in schemes seldom need their sum."""
+
+    precoders: Complex
+    price: Real
+    schedule: Index
+    leakage: Complex  #: (subcarrier, antenna, antenna)
+    antenna_price: Real  #: (1, antenna), or (1, 1)
+
+    @property
+    def cost(self) -> Complex:
+        """See `Step`."""
+        return self.leakage + self.antenna_price * np.eye(self.leakage.shape[1])
 
 
 class Beside(NamedTuple):
@@ -57,7 +73,9 @@ class StationNode(SlotNode):
         self.layers = layout.layers  #: the most users that it may serve on one subcarrier
         self.peers: list[int] = np.flatnonzero(layout.neighbours[index]).tolist() if talks else []
         #: Those whose messages' age is reported. That within a site would hide that of the backhaul.
-        self._timed_peers = [it for it in self.peers if not layout.site_neighbours[index, it]] or self.peers
+        self._timed_peers = {it for it in self.peers if not layout.site_neighbours[index, it]} or {
+            *self.peers
+        }
         self.memory: Any = None  #: what its scheme keeps from slot to slot
         self.turn = 0  #: how often it has chosen users
         self.cell = Cell(layout, index)
@@ -76,7 +94,7 @@ class StationNode(SlotNode):
             sector=layout.sector[self.users],
             sectors=layout.sectors,
         )
-        self._identity = np.eye(layout.antennas)
+        self._is_other = 1.0 * (layout.serving != index)  #: (user,)
         self._hears = np.ones((len(self.users), 1), np.bool_)
 
     @property
@@ -103,9 +121,13 @@ class StationNode(SlotNode):
     @property
     def received(self) -> dict[int, Received]:
         """Each peer's newest message. One that is stale, or whose sender has fallen silent, is left out."""
-        updates = ((peer, self.updates.get(self.layout.agreement.name(peer))) for peer in self.peers)
-        aged = {peer: Received(it.age_slots(self.slot), it.body) for peer, it in updates if it is not None}
-        return {peer: it for peer, it in aged.items() if it.age_slots <= self.layout.stale_slots}
+        received, names, stale_slots = {}, self.layout.names, self.layout.stale_slots
+        for peer in self.peers:
+            if (update := self.updates.get(names[peer])) and (
+                age := update.age_slots(self.slot)
+            ) <= stale_slots:
+                received[peer] = Received(age, update.body)
+        return received
 
     @property
     def idle(self) -> bool:
@@ -131,7 +153,7 @@ class StationNode(SlotNode):
     def send(self, peers: Iterable[int], update: Message | Typed) -> None:
         """Send peers an update, if one is due."""
         if self.update_due:
-            self.node.send_to_all(map(self.layout.agreement.name, peers), update)
+            self.node.send_to_all([self.layout.names[peer] for peer in peers], update)
 
     def lifetime_slots(self, windows: float, age_slots: float) -> float:
         """How long a message counts: that many fairness windows, and longer on a channel that stays."""
@@ -147,7 +169,7 @@ class StationNode(SlotNode):
         error_variance: Real | None = None,
         selector: Selector | None = None,
         beside: Beside | None = None,
-    ) -> Step:
+    ) -> LocalStep:
         """The users and beams that maximise its own weighted rate, less the price of what it leaks.
 
         Args:
@@ -159,14 +181,13 @@ class StationNode(SlotNode):
             selector: the kernel's state, which the step moves on. Default: its own.
             beside: its joint streams. Their users keep their price, and are not served a second time.
         """
-        from basestation.kernels.leakage_cost import leakage
-
         layout, users, cell, csi = self.layout, self.users, self.cell, self.cell.csi
         selector = selector or self.selector
         imposed = self.cell.scheduler.imposed(self.turn)
         weight = np.empty(self.interference_w.shape)
         weight[:] = self.weights if weights is None else weights * cell.backlog.waiting
         channel, own = (csi.channel, csi.own) if channel is None else (channel, channel[users])
+        own_variance = csi.own_variance if error_variance is None else error_variance[users]
         if error_variance is None:
             error_variance = csi.error_variance
         if price is None:
@@ -174,21 +195,20 @@ class StationNode(SlotNode):
             price = self._guess.price(by_user, channel, error_variance, imposed)
         if imposed is not None:
             weight *= layout.eligible(imposed)[:, users]
-        paid = np.array(price, order="C")
         share, taken = 1.0, None
         if beside is None:
-            paid[:, users] = 0
+            paid = np.multiply(price, self._is_other, order="C")
         else:
+            paid = np.array(price, order="C")
             paid[:, users] *= beside.streams
             weight *= ~beside.streams
             share, taken = beside.free_share, beside.streams.sum(axis=1, keepdims=True)
-        cost, identity = leakage(channel, paid), self._identity
-        variance = None
-        if error_variance is not None:
-            variance = error_variance[users, None]
-            cost += np.einsum("un,nu->n", error_variance, paid)[:, None, None] * identity
-        noise_w = np.array(
-            self.interference_w if interference_w is None else interference_w, float, order="C"
+        cost = compiled.leakage_cost.leakage(
+            channel, paid, layout.no_error if error_variance is None else error_variance
+        )
+        variance = None if error_variance is None else own_variance[:, None]
+        noise_w = (
+            cell.interference_w if interference_w is None else np.array(interference_w, float, order="C")
         )
 
         if share < 1:
@@ -204,14 +224,14 @@ class StationNode(SlotNode):
 
         rates_of = partial(cell.expected_rates, interference_w=noise_w)
         choice = within_backlog(choose, weight, rates_of, cell.backlog.bits, layout)
-        return Step(choice.beams, choice.price, choice.schedule[0], cost + selector.antenna_price * identity)
+        return LocalStep(choice.beams, choice.price, choice.schedule[0], cost, selector.antenna_price)
 
     def on_slot(self, sensed: Body) -> None:
         """Take in the slot, and choose for it."""
         self.cell.sense(sensed)
-        self.selector.rest(np.array([self.idle]))
-        if not self.idle:
-            self.lull = None
+        if self.layout.has_queues:
+            self.selector.rest([0] if self.idle else [])
+            self.lull = self.lull if self.idle else None
         if not self.busy:
             self.choose()
 
@@ -223,7 +243,7 @@ class StationNode(SlotNode):
 
     def take_turn(self, beams: Complex) -> None:
         """Transmit with the `beams` that its scheme has chosen."""
-        ages_slots = (it.age_slots for peer, it in self.received.items() if peer in self._timed_peers)
+        ages_slots = [it.age_slots for peer, it in self.received.items() if peer in self._timed_peers]
         self.hold(beams, min(ages_slots, default=None))
         self.turn += 1
 
@@ -237,7 +257,7 @@ class StationNode(SlotNode):
         """Transmit with `beams` from now on. The arguments are as for `Cell.transmission`."""
         expected_w = self.interference_w if interference_w is None else interference_w
         message_slot = None if age_slots is None else self.slot - age_slots
-        beams = np.ascontiguousarray(self.layout.into_budget(self.index, beams))
+        beams = np.array(self.layout.into_budget(self.index, beams), order="C")
         self.node.observe("transmit", **self.cell.transmission(beams, expected_w, message_slot, from_helpers))
         if not self.idle:
             self._guess.learn(self.cell.sinr, self.cell.least_sinr)

@@ -25,10 +25,10 @@ from beamhaul.algorithms import blocks, cell_free
 from beamhaul.algorithms.contract import Contract, Feature
 from beamhaul.algorithms.on_streams import LocalSolver
 from scenarios.arrays import Complex, Mask, Real, ratio, squared, unit
-from scenarios.normalised.leakage import ROUNDING, own_columns, principal_axes
+from scenarios.normalised import uplink
+from scenarios.normalised.leakage import ROUNDING, own_columns
 from scenarios.normalised.matrix_streams import MatrixStreams
 from scenarios.normalised.streams import Streams, by_subcarrier
-from scenarios.normalised.uplink import Span
 
 
 def mrt(cell: Streams, settings: AlgorithmSettings) -> Complex:
@@ -46,7 +46,7 @@ def zf(cell: Streams, settings: AlgorithmSettings) -> Complex:
     """
     if isinstance(cell, MatrixStreams):
         return powered(cell, blocks.block_diagonal(cell), settings.water_filling)
-    span = Span(cell)
+    span = uplink.Span(cell)
     gain = span.streams.gain * _weighted(cell)[..., None]
     order = np.argsort(-squared(gain).sum(-1), axis=2, kind="stable")
     ranked = unit(np.take_along_axis(gain, order[..., None], axis=2).conj())
@@ -61,11 +61,10 @@ def slnr(cell: Streams, settings: AlgorithmSettings) -> Complex:
     """
     if isinstance(cell, MatrixStreams):
         return powered(cell, blocks.least_leakage(cell), settings.water_filling)
-    span = Span(cell)
-    axes = principal_axes(span.streams.gain, _weighted(cell).astype(np.float64))
-    sharers = np.maximum(cell.active.sum(axis=(1, 2), keepdims=True), 1)
-    coordinates = axes.gain[cell.own_slots].swapaxes(1, 2).conj() / (axes.leakage + sharers)[:, :, None]
-    return powered(cell, span.widen(coordinates @ axes.vectors), settings.water_filling)
+    span = uplink.Span(cell)
+    sharers = np.maximum(cell.active.sum(axis=(1, 2)), 1.0)
+    found = uplink.directions(span.streams, sharers, _weighted(cell).astype(np.float64))
+    return powered(cell, span.widen(found), settings.water_filling)
 
 
 def cell_zf(cell: Streams, settings: AlgorithmSettings) -> Complex:

@@ -2,6 +2,7 @@
 
 from typing import Any
 
+from backhaul.messages import decode, sharing_decoder
 from backhaul.node import Input, Node, Reply
 from backhaul.transport import whereabouts
 from backhaul.watch import Watch
@@ -22,8 +23,11 @@ class LocalEngine:
 
     def __init__(self, plan: Setup, progress: Progress = silent) -> None:
         compute_ns = plan.links.settings.compute_ns
+        # A snapshot's solvers may write to what they receive.
+        decoder = sharing_decoder(len(plan.programs)) if isinstance(plan, SlotPlan) else decode
         self._nodes = {
-            name: Node(program, compute_ns, Watch(progress)) for name, program in plan.programs.items()
+            name: Node(program, compute_ns, Watch(progress), decoder)
+            for name, program in plan.programs.items()
         }
 
     def begin(self, name: str, given: Input) -> None:

@@ -26,8 +26,9 @@ class Notes:
         match note.event:
             case "computed":
                 self.solve_s += fields["seconds"]
-                self.counts.update(fields["counts"])
-                self.warnings += [text for text in fields["warnings"] if text not in self.warnings]
+                if fields["counts"] or fields["warnings"]:
+                    self.counts.update(fields["counts"])
+                    self.warnings += [text for text in fields["warnings"] if text not in self.warnings]
             case "gave_up":
                 self.incidents.append((time_ns, f"{node} timed out waiting for {fields['on']}"))
             case "rejoined":

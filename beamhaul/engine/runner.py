@@ -19,6 +19,7 @@ from beamhaul.engine.slots.plan import SlotPlan
 from beamhaul.errors import InputError
 from beamhaul.notices import tell_once
 from beamhaul.results.result import Result
+from scenarios.announcing import announced
 from scenarios.problem.limits import MAX_CELLS
 
 
@@ -61,6 +62,7 @@ def runner(
     engine = check_engine(engine, address)
     with ExitStack() as stack:
         stack.enter_context(one_thread())
+        stack.enter_context(announced(progress))
         if engine == "local":
             yield lambda plan: simulate_locally(plan, progress)
             return

@@ -1,6 +1,7 @@
 """Users and beams for the whole network, from the channels and weights that are known."""
 
 from copy import deepcopy
+from functools import reduce
 
 import numpy as np
 
@@ -11,7 +12,7 @@ from basestation.slots.backlog import within_backlog
 from basestation.slots.layout import Layout
 from basestation.slots.link_adaptation import LEAST_SINR, efficiency
 from basestation.slots.scheduling import SCHEDULERS
-from scenarios.arrays import Complex, Index, Mask, Real, squared
+from scenarios.arrays import Complex, Index, Mask, Real, strength
 from scenarios.problem.scorer import Listeners, Reception, Scorer
 from scenarios.problem.transmission import Transmission
 
@@ -72,7 +73,9 @@ class Planner:
         """The kernel's choice. `drift` (user, bs, subcarrier) is the variance of changes to come."""
         layout, cells = self._layout, len(self.known)
         if layout.has_queues:
-            self._selector.rest(np.bincount(layout.serving, self.weights, cells) == 0)
+            self._selector.rest(
+                np.flatnonzero(np.bincount(layout.serving, self.weights, cells) == 0).tolist()
+            )
         weight, hears, variance = self.posed(drift)
         leakage = np.zeros((cells, layout.subcarriers, layout.antennas, layout.antennas), np.complex128)
 
@@ -107,7 +110,7 @@ class Planner:
 
     def _variance(self, hears: Mask, drift: Real | None = None) -> Real | None:
         errors = [it * hears[..., None] for it in (self.error_variance, drift) if it is not None]
-        return np.sum(errors, axis=0) if errors else None
+        return reduce(np.add, errors) if errors else None
 
     def plan(self, node: Node, drift: Real | None = None) -> Complex:
         """The beams."""
@@ -155,11 +158,12 @@ class Planner:
     def outcome(self, beams: Complex) -> tuple[Real, Real, Real]:
         """What it expects of beams, as `Reception.powers_w`."""
         senders = self._layout.senders
-        signal_w, own_cell_w, other_cells_w = self.receive(senders.transmission(beams)).powers_w()
+        signal_w, own_cell_w, other_cells_w = senders.powers_w(
+            self.channel, self._listeners, beams, self._hears
+        )
         if (variance := self.error_variance) is not None:
             # No beam can null what passes through the error of an estimate.
-            own, at_station = senders.serving_only, senders.station[:, None] == np.arange(len(self.known))
-            unsteered_w = variance * (squared(beams).sum(-1) @ at_station).T
+            own, unsteered_w = senders.serving_only, variance * (senders.at_station @ strength(beams).T)
             own_cell_w += np.einsum("ubn,ub->nu", unsteered_w, own)
             other_cells_w += np.einsum("ubn,ub->nu", unsteered_w, self._hears & ~own)
         return signal_w, own_cell_w, other_cells_w

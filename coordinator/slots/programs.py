@@ -219,10 +219,11 @@ class GuidedCoordinator(_SlotCoordinator):
         self._under_way.append((max(rounds.values()), np.log2(1 + sinr).sum(axis=0)))
         lost, terms = np.flatnonzero(~planner.known).tolist() or None, layout.agreement.terms
         for index, round_ in rounds.items():
-            shared = price[:, layout.shared[:, index]]
-            prices, expected = terms(shared[shared > 0]), terms(outside[:, layout.users[index]])
+            shared = price.take(layout.shared_places[index])
+            served = shared > 0
+            prices, expected = terms(shared[served]), terms(outside.take(layout.users[index], axis=1))
             plan = PlanUpdate(
-                round_, turn, as_bits(shared > 0), prices, expected, lost, receipts=self.receipts(index)
+                round_, turn, as_bits(served), prices, expected, lost, receipts=self.receipts(index)
             )
             senders = layout.senders.of_station[index]
             if joint is not None and (streams := others.streams[:, senders]).any():

@@ -1,11 +1,15 @@
-"""Channel estimation from pilots, by the rule in `pilots`."""
+"""Channel estimation from pilots, by the rule in `pilots`. Importing this compiles it."""
 
 import numpy as np
 
-from scenarios.arrays import Complex
-from scenarios.channels.kernels import Normals, mixed
+from scenarios.arrays import Complex, Floats, Index, Real
+from scenarios.channels.normals import TABLE, Normals, fill
 from scenarios.channels.pilots import Pilots
+from scenarios.compiling import kernel
 from scenarios.seeds import Seed
+
+# numba renews its cache only when this file changes, so a test keeps the next line up to date.
+# Digest of the files compiled into this one: 207f9aafc89b.
 
 
 class Estimator:
@@ -13,14 +17,51 @@ class Estimator:
 
     def __init__(self, pilots: Pilots, shape: tuple[int, ...], seed: Seed) -> None:
         self._index = pilots.index
-        self._kept = np.ascontiguousarray(pilots.gain / (pilots.gain + pilots.disturbance))
-        self._deviation = self._kept * np.sqrt(pilots.noise[:, None, None])
+        self._pilot = np.arange(shape[0]) if pilots.index is None else pilots.index
+        self._kept = np.ascontiguousarray((pilots.gain / (pilots.gain + pilots.disturbance)).swapaxes(0, 1))
+        self._deviation = self._kept * np.sqrt(pilots.noise[:, None])
         self._normals = Normals(shape, seed.rng("pilots"))
 
     def __call__(self, channel: Complex, slot: int = 0) -> Complex:
-        """(user, bs, subcarrier, antenna) the estimate of a slot's true channel."""
-        noise = self._normals[slot]
+        """(user, bs, subcarrier, antenna) the estimate of a slot's true channel.
+
+        Each station's part is C-contiguous, so it can be handed over without a copy.
+        """
+        heard = channel
         if (index := self._index) is not None:
             heard = np.array([channel[index == pilot].sum(axis=0) for pilot in range(index.max() + 1)])
-            channel, noise = heard[index], noise[index]
-        return mixed(channel, self._kept, noise, self._deviation)
+        heard = np.ascontiguousarray(heard.swapaxes(0, 1))
+        estimate = np.empty(channel.swapaxes(0, 1).shape, np.complex128)
+        given, parts = (it.view(np.float64).reshape(*it.shape[:3], -1) for it in (heard, estimate))
+        _mix(given, self._pilot, self._kept, self._deviation, self._normals.counter(slot), TABLE, parts)
+        return estimate.swapaxes(0, 1)
+
+
+@kernel(
+    "the estimation of channels",
+    *("float64 4 read-only", "int64 1", "float64 3", "float64 3", "uint64", "float32 1", "float64 4"),
+)
+def _mix(
+    heard: Real, pilot: Index, kept: Real, deviation: Real, counter: np.uint64, table: Floats, estimate: Real
+) -> None:
+    """estimate = kept·heard + deviation·noise, where the noise is the array of `Normals` at `counter`.
+
+    `heard` is (bs, pilot, subcarrier, part), and `estimate` (bs, user, subcarrier, part). The noise is drawn
+    link by link, so that it never leaves the processor's cache.
+    """
+    stations, users, subcarriers, parts = estimate.shape
+    size = subcarriers * parts
+    noise = np.zeros(size + 6, np.float32)
+    for station in range(stations):
+        for user in range(users):
+            before = (pilot[user] * stations + station) * size
+            fill(counter + np.uint64(before // 4), table, noise)
+            for subcarrier in range(subcarriers):
+                first, second = kept[station, user, subcarrier], deviation[station, user, subcarrier]
+                # Unsigned, so that the compiler need not allow for an index from the end.
+                source, start = np.uint64(pilot[user]), np.uint64(before % 4 + subcarrier * parts)
+                for part in range(parts):
+                    estimate[station, user, subcarrier, part] = (
+                        first * heard[station, source, subcarrier, part]
+                        + second * noise[start + np.uint64(part)]
+                    )

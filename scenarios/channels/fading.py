@@ -6,6 +6,9 @@ sum of the anchors w_m around it: x(t) = Σ_m g(t - m)·w_m, where the time t co
 - For `rays`, w_m is their sum at that time, and g interpolates.
 - For `scattering`, w_m is white noise with the link's correlation across subcarriers, and g is a Doppler
   filter. So every slot is exactly Gaussian, and a coefficient's mean over time is its large-scale gain.
+
+Slots in a row have nearly the same weights. So a *span* of slots first sums the anchors into a few arrays,
+one for each singular value of its weights, and each of its slots then sums only those.
 """
 
 import math
@@ -16,44 +19,72 @@ from itertools import groupby
 import numpy as np
 
 from scenarios.arrays import Complex, Floats, Real, ratio
-from scenarios.channels.kernels import Normals, composed
+from scenarios.channels.normals import Normals
 from scenarios.channels.rays import Rays
 from scenarios.channels.scattering import Scattering, Single, mean_gain
+from scenarios.compiling import kernel
 from scenarios.problem import Problem
 from scenarios.seeds import Seed
 
-_SPARE_ANCHORS = 6  # that a block of slots may span
-_BLOCK_SLOTS = 16
+#: A span of slots covers at most this many anchors and this many slots. A block is computed at once.
+_SPAN_ANCHORS, _SPAN_SLOTS, _BLOCK_SLOTS = 6, 96, 16
+#: A singular value of a span's weights below this share of the largest is left out. That is 110 dB down.
+_NEGLIGIBLE = 3e-6
 
 
 class Fading:
-    """`fading[slot]` is the channel, in the shape of the problem's. Rising order is the fastest."""
+    """`fading[slot]` is the channel, in the shape of the problem's. Rising order is the fastest.
+
+    Its memory, like that of all arrays here, goes station by station. That is how slots use it.
+    """
 
     taps: int  #: the length of g, in anchors
 
     def __init__(self, problem: Problem, anchors_per_slot: float, fixed_rows: int = 0) -> None:
-        self._given_shape = users, stations, subcarriers, *link = problem.channel.shape
-        self._shape = users, stations, subcarriers, math.prod(link)
+        users, stations, subcarriers, *link = problem.channel.shape
+        self._link = link
+        self._shape = stations, users, subcarriers, math.prod(link)
         self._step = anchors_per_slot
-        self._block_slots = int(min(_BLOCK_SLOTS, 1 + _SPARE_ANCHORS / self._step))
-        self._amplitude = np.ascontiguousarray(np.sqrt(mean_gain(problem)))
-        self._direct = np.zeros((users, stations, math.prod(link)), np.complex128)
+        self._span_slots = int(min(_SPAN_SLOTS, 1 + _SPAN_ANCHORS / self._step))
+        self._amplitude = np.ascontiguousarray(np.sqrt(mean_gain(problem)).swapaxes(0, 1))
+        self._direct = np.zeros((stations, users, math.prod(link)), np.complex128)
         # A ring of anchors, and after it rows that stay.
-        self._ring = self.taps + math.ceil(self._step * (self._block_slots - 1)) + 1
+        self._ring = self.taps + math.ceil(self._step * (self._span_slots - 1)) + 1
         self._samples = np.zeros((self._ring + fixed_rows, *self._shape), np.complex64)
         self._rows = self._samples.view(np.float32).reshape(len(self._samples), -1)
         self._held: list[int | None] = [None] * self._ring
-        self._block = np.empty((self._block_slots, self._rows.shape[1]), np.float32)
-        self._first: int | None = None
+        self._span = self._block = range(0)  # the slots that the next arrays are for
+        self._mixing: Floats  #: (slot of the span, component)
+        self._components: Floats  #: (component, part)
+        self._scattered = np.empty((min(_BLOCK_SLOTS, self._span_slots), self._rows.shape[1]), np.float32)
 
     def __getitem__(self, slot: int) -> Complex:
-        first = slot - slot % self._block_slots
-        if first != self._first:
-            times = self._step * (first + np.arange(self._block_slots, dtype=np.float64))
-            np.matmul(self._row_weights(times), self._rows, out=self._block)
-            self._first = first
-        channel = composed(self._block[slot - first], self._direct_at(slot), self._amplitude)
-        return channel.reshape(self._given_shape)
+        if slot not in self._span:
+            self._begin_span(slot - slot % self._span_slots)
+        if slot not in self._block:
+            first = (slot - self._span.start) // _BLOCK_SLOTS * _BLOCK_SLOTS
+            places = slice(first, first + _BLOCK_SLOTS)
+            self._block, mixing = self._span[places], self._mixing[places]
+            np.matmul(mixing, self._components, out=self._scattered[: len(mixing)])
+        stations, users, subcarriers, _ = self._shape
+        channel = np.empty((stations, users, subcarriers, *self._link), np.complex128)
+        parts = stations * users, subcarriers, -1
+        _compose(
+            self._scattered[slot - self._block.start].reshape(parts),
+            self._direct_at(slot).view(np.float64).reshape(users * stations, -1),
+            self._amplitude.reshape(parts[:2]),
+            channel.view(np.float64).reshape(parts),
+        )
+        return channel.swapaxes(0, 1)
+
+    def _begin_span(self, first: int) -> None:
+        self._span = range(first, first + self._span_slots)
+        weights = self._row_weights(self._step * np.array(self._span, np.float64))
+        left, values, right = np.linalg.svd(weights, full_matrices=False)
+        kept = values > _NEGLIGIBLE * values[0]
+        self._mixing = (left * values)[:, kept].astype(np.float32)
+        self._components = self._rows[:0]  # which frees the old ones first
+        self._components = right[kept].astype(np.float32) @ self._rows
 
     def _anchor(self, anchor: int) -> Iterator[Single]:
         """(user, subcarrier, antenna) w_m of each station in turn."""
@@ -64,19 +95,19 @@ class Fading:
         raise NotImplementedError
 
     def _direct_at(self, slot: int) -> Complex:
-        """(user, bs, antenna) what is added to the anchors' sum on every subcarrier."""
+        """(bs, user, antenna) what is added to the anchors' sum on every subcarrier."""
         return self._direct
 
-    def _row_weights(self, times: Real) -> Floats:
+    def _row_weights(self, times: Real) -> Real:
         """(time, row) weights of the rows, after computing the anchors that these times need."""
         anchors = np.arange(math.floor(times[0]) + 1 - self.taps // 2, math.ceil(times[-1]) + self.taps // 2)
         for anchor in anchors.tolist():
             row = anchor % self._ring
             if self._held[row] != anchor:
                 for station, value in enumerate(self._anchor(anchor)):
-                    self._samples[row, :, station] = value
+                    self._samples[row, station] = value
                 self._held[row] = anchor
-        result = np.zeros((len(times), len(self._rows)), np.float32)
+        result = np.zeros((len(times), len(self._rows)))
         rows = np.append(anchors % self._ring, np.arange(self._ring, len(self._rows)))
         result[:, rows] = self._weights(times, anchors)
         return result
@@ -131,13 +162,13 @@ class GaussianFading(Fading):
         self._scatterings = scatterings
         rng = seed.rng("fading in time")
         self._normals = [Normals(each.draws(self._shape[2]), rng) for each in scatterings]
-        direct = np.stack([each.direct for each in scatterings], axis=1)
+        direct = np.stack([each.direct for each in scatterings])
         self._sighted = np.nonzero(direct[..., 0])
         self._direct_at_0 = direct[self._sighted]
-        self._direct_doppler = np.stack([each.direct_doppler for each in scatterings], axis=1)[self._sighted]
+        self._direct_doppler = np.stack([each.direct_doppler for each in scatterings])[self._sighted]
 
-        unit = problem.channel.reshape(self._shape) * ratio(1.0, self._amplitude)[..., None]
-        drawn = self._row_weights(np.zeros(1)) @ self._rows  # the fixed row is still 0
+        unit = problem.channel.swapaxes(0, 1).reshape(self._shape) * ratio(1.0, self._amplitude)[..., None]
+        drawn = self._row_weights(np.zeros(1)).astype(np.float32) @ self._rows  # the fixed row is still 0
         self._samples[-1] = unit - direct[:, :, None] - drawn.view(np.complex64).reshape(self._shape)
 
     def _anchor(self, anchor: int) -> Iterator[Single]:
@@ -174,3 +205,15 @@ class GaussianFading(Fading):
         edge = np.clip(5 * (1 - abs(time) / (cls.taps / 2)), 0, 1)
         values = np.fft.irfft(np.sqrt(abs(spectrum))) * np.sin(np.pi / 2 * edge) ** 2
         return np.fft.fftshift(time), np.fft.fftshift(values)
+
+
+@kernel("the channels over time", "float32 3", "float64 2", "float64 2", "float64 3")
+def _compose(scattered: Floats, direct: Real, amplitude: Real, result: Real) -> None:
+    """(link, subcarrier, part) amplitude · (scattered + direct), with real and imaginary parts in turn."""
+    for link in range(result.shape[0]):
+        for subcarrier in range(result.shape[1]):
+            scale = amplitude[link, subcarrier]
+            for part in range(result.shape[2]):
+                result[link, subcarrier, part] = scale * (
+                    scattered[link, subcarrier, part] + direct[link, part]
+                )

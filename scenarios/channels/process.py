@@ -3,7 +3,6 @@
 import math
 from collections import deque
 from collections.abc import Callable
-from functools import lru_cache
 
 import numpy as np
 
@@ -19,7 +18,7 @@ from scenarios.settings import ChannelSettings, NetworkSettings, sites_of
 
 
 class ChannelProcess:
-    """Both methods give read-only, C-contiguous arrays in physical units, shaped like the problem's channel.
+    """Both methods give read-only arrays in physical units, shaped like the problem's channel.
 
     A slot's value depends on the seed alone, not on which other slots were asked for. An array stays valid
     after later calls. A slot before 0 is the past of a model, and the first slot of a file.
@@ -33,7 +32,7 @@ class ChannelProcess:
         channel: ChannelSettings,
         seed: Seed,
     ) -> None:
-        self._true = lru_cache(1)(lambda slot: _read_only(source(slot) if slot else problem.channel))
+        self._true = _Latest(lambda slot: source(slot) if slot else problem.channel)
         self.pilots = Pilots.of(problem, channel)
         self._estimator = self._turn = None
         if self.pilots is not None:
@@ -62,7 +61,7 @@ class SiteProcess(ChannelProcess):
 
     def __init__(self, by_sector: ChannelProcess, sites: Sites) -> None:
         self._by_sector, self._sites = by_sector, sites
-        self._true = lru_cache(1)(lambda slot: _read_only(sites.channel(by_sector.true(slot))))
+        self._true = _Latest(lambda slot: sites.channel(by_sector.true(slot)))
 
     def estimate(self, slot: int) -> Complex:
         """See `ChannelProcess`."""
@@ -121,6 +120,20 @@ def as_estimated(problem: Problem, network: NetworkSettings, channel: ChannelSet
         return problem
     process = ChannelProcess(problem, lambda _: problem.channel, network, channel, seed)
     return problem.replace(channel=process.estimate(0))
+
+
+class _Latest:
+    """Keeps one slot's channel. It lets go of that first, so that the next gets the same memory."""
+
+    def __init__(self, source: Callable[[int], Complex]) -> None:
+        self._source = source
+        self._kept: tuple[int, Complex] | None = None
+
+    def __call__(self, slot: int) -> Complex:
+        if self._kept is None or self._kept[0] != slot:
+            self._kept = None
+            self._kept = slot, _read_only(self._source(slot))
+        return self._kept[1]
 
 
 def _read_only(array: Complex) -> Complex:

@@ -59,7 +59,7 @@ class Rays:
 
     def summed(self, rotation: Single) -> Single:
         """(user, subcarrier, pair of antennas) at the time of that `rotation`."""
-        from scenarios.channels.kernels import add_rays  # compiles, so only where it is needed
+        from scenarios.channels.ray_sums import add_rays  # compiles, so only where it is needed
 
         users, _, count = self.response.shape
         taps = np.zeros((self.user_antennas, self.antennas, count, users), np.complex64)

@@ -145,7 +145,9 @@ def _descend(rows: Complex, weight: Real, cost: Real, multiplier: Real, upper: C
         ceiling = reached + 1e-13 * (size + min(saving, error))
 
 
-@kernel("complex128 3", "float64 2", "float64 2", "float64 1", "complex128 3")
+@kernel(
+    "WMMSE for budgets per antenna", "complex128 3", "float64 2", "float64 2", "float64 1", "complex128 3"
+)
 def least_error(rows: Complex, weight: Real, cost: Real, multiplier: Real, beams: Complex) -> None:
     """Fill one base station's `beams` F (T, L, N) with the least Σ weight·|g·F - wanted|² within budget.
 

@@ -13,7 +13,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from scenarios.arrays import Complex, Mask, Real, ratio, squared, unit
+from scenarios.arrays import Complex, Mask, Real, ratio, squared, strength, unit
 from scenarios.normalised.streams import Streams, by_station, by_subcarrier
 
 #: Past this ratio of received power to price, forming the covariance would round the price away.
@@ -43,7 +43,7 @@ def directions(streams: Streams, price: Real, uplink: Real) -> Complex:
     rows = streams.gain * np.sqrt(uplink / price[:, None, None])[..., None]
     matched = unit(streams.own.conj()).swapaxes(2, 3)
     identity = np.eye(rows.shape[3])
-    received = squared(rows).sum(-1)
+    received = strength(rows)
     if received.sum(-1).max() < _WELL_CONDITIONED:
         solved = np.linalg.solve(identity + rows.conj().swapaxes(2, 3) @ rows, matched)
         return unit(np.asarray(solved, np.complex128).swapaxes(2, 3))

@@ -15,7 +15,7 @@ MAX_FADING_BYTES = 2**35
 MAX_ARRAYS = 2_000_000  # listed of one file, counting each cell of a cell array
 MAX_NESTING = 16  # of structs, cells and groups
 MAX_SNR_DB = 250.0
-_FILTER_BYTES = 520  # for each coefficient that fades: its anchors and a block of slots
+_FILTER_BYTES = 650  # for each coefficient that fades: its anchors, a span's components and a block of slots
 _RAYS_BYTES = 12_000  # for each link
 
 

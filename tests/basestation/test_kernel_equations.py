@@ -5,12 +5,14 @@ from typing import NamedTuple
 import numpy as np
 import pytest
 
-from basestation.kernels import group_kernel, matrices, subcarrier
+from basestation.kernels import group_kernel, subcarrier
+from basestation.kernels import state as states
 from basestation.kernels.antennas import BudgetMixture
 from basestation.kernels.arguments import KernelRules, SlotProblem, SlotSolution
 from basestation.kernels.kernel import select
 from basestation.kernels.selection import _CsiError
 from basestation.tuning import Tuning
+from scenarios import matrices, packs
 from scenarios.arrays import ratio
 from scenarios.problem.groups import per_antenna
 
@@ -100,12 +102,13 @@ def settled(problem):
 @pytest.fixture
 def state(problem, monkeypatch):
     """The search at `PRICE`. Python cannot call its compiled steps, so these run uncompiled."""
-    for module in (subcarrier, group_kernel, matrices):
+    for module in (subcarrier, states, group_kernel, matrices, packs):
         for name, value in vars(module).copy().items():
             if hasattr(value, "py_func"):
                 monkeypatch.setattr(module, name, value.py_func)
-    state = subcarrier.allocate(problem, ANTENNAS)
-    subcarrier.load(state, problem, 0, MULTIPLIER, PRICE)
+    state, _ = states.allocate.__wrapped__(problem.gain.shape, STATIONS, ANTENNAS)
+    state.stations["multiplier"] = MULTIPLIER
+    states.load(state, problem, 0, PRICE)
     subcarrier._rebuild(state)
     return state
 
@@ -146,9 +149,9 @@ def test_a_rank_one_update_is_a_new_inverse(problem, state, user, price):
     subcarrier._visit(state, user)
     subcarrier._set_price(state, user, price)
     expected, served = uplink(problem, changed(user, price)), np.flatnonzero(changed(user, price))
-    assert state.inverse == pytest.approx(expected.inverse)
-    assert state.mse[served] == pytest.approx(expected.mse[served])
-    listed = [state.served[station, :used] for station, used in enumerate(state.layers_used)]
+    assert state.inverse[..., :ANTENNAS] == pytest.approx(expected.inverse)
+    assert state.users["mse"][served] == pytest.approx(expected.mse[served])
+    listed = [state.layers["user"][m, :used] for m, used in enumerate(state.stations["layers_used"])]
     assert sorted(np.concatenate(listed)) == list(served)
 
 
@@ -157,8 +160,8 @@ def test_the_downlinks_interference_gives_the_slope_of_the_objective(problem, st
     """(11), and the slope behind (12)."""
     subcarrier._visit(state, user)
     before, after = uplink(problem, PRICE), uplink(problem, changed(user, PRICE[user] + 1e-7))
-    assert state.interference[user] == pytest.approx(downlink(problem, before.beams)[1][user])
-    slope = state.weight[user] * state.mmse_gain[SERVING[user]] - state.interference[user]
+    assert state.users[user].interference == pytest.approx(downlink(problem, before.beams)[1][user])
+    slope = problem.weight[0, user] * state.stations[SERVING[user]].mmse_gain - state.users[user].interference
     assert (after.objective - before.objective) / 1e-7 == pytest.approx(slope, rel=1e-4)
 
 
@@ -167,18 +170,19 @@ def test_the_loss_is_exact_for_one_other_user_per_base_station(problem, state):
     subcarrier._visit(state, 0)
     before, after = uplink(problem, PRICE), uplink(problem, changed(0, 0.0))
     assert subcarrier._loss(state, -PRICE[0]) == pytest.approx(
-        state.weight[1:] @ np.log(after.mse / before.mse)[1:]
+        problem.weight[0, 1:] @ np.log(after.mse / before.mse)[1:]
     )
 
 
 def test_an_offer_has_the_highest_profit(problem, state):
     """(14) and (15). The true profit is a little lower, since one base station has two users."""
-    state.weight[3] = problem.weight[0, 3] = 4.0
+    state.users[3].weight = problem.weight[0, 3] = 4.0
     profit, price = subcarrier._offer(state, 3, steps=100)
-    mmse_gain = state.mmse_gain[SERVING[3]]
+    mmse_gain = state.stations[SERVING[3]].mmse_gain
     for other in (0.999 * price, 1.001 * price):
         assert (
-            4 * np.log1p(other * mmse_gain) - other * state.noise[3] - subcarrier._loss(state, other) < profit
+            4 * np.log1p(other * mmse_gain) - other * problem.noise[0, 3] - subcarrier._loss(state, other)
+            < profit
         )
     true_profit = uplink(problem, changed(3, price)).objective - uplink(problem, PRICE).objective
     assert 0.98 * profit < true_profit <= profit < subcarrier._profit_bound(state, 3)

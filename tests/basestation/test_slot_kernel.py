@@ -59,7 +59,10 @@ def test_the_priced_objective_is_that_of_plain_wmmse_or_more():
         weight, price = np.random.default_rng(seed).uniform(0.5, 2, (2, 1, 6)), np.full((2, 3, 12), 0.03)
         plain = plain_slots.local_step(channel, weight, np.ones((2, 3, 6)), price)[0][0]
         by_user = np.ascontiguousarray(channel[0].swapaxes(0, 1))
-        cost, gain = leakage(by_user[6:].copy(), price[0, :, 6:].copy()), by_user[:6, None].copy()
+        cost, gain = (
+            leakage(by_user[6:].copy(), price[0, :, 6:].copy(), np.zeros(by_user[6:].shape[:2])),
+            by_user[:6, None].copy(),
+        )
         for index, beams in enumerate(
             (plain.copy(), alone(gain, weight[0, 0], 3.0, 4, cost, repeats=3).beams)
         ):
@@ -104,3 +107,16 @@ def test_coherence_sees_a_change_of_direction_and_not_one_of_phase():
     changing.observe(5, 0.6 * first + 0.8 * second)
     assert turning.kept(5) == pytest.approx(1)
     assert changing.kept(5) == pytest.approx(0.36, abs=0.03)
+
+
+@pytest.mark.parametrize("antennas", [8, 20, 40])
+@pytest.mark.parametrize("snr_db", [60, 70, 90])
+def test_at_a_high_snr_with_a_price_on_some_directions_it_has_what_zero_forcing_has(antennas, snr_db):
+    """Zero forcing nulls the two priced users as well, and so pays nothing."""
+    gain, priced, power_w = drawn(2, 4, 1, 1, antennas), drawn(3, 1, 2, antennas), 10 ** (snr_db / 10)
+    cost = 1e-3 * priced.conj().mT @ priced
+    nulling = np.linalg.pinv(np.concatenate([gain[:, 0, 0], priced[0]]))[:, :4].T
+    nulling *= np.sqrt(power_w / 4) / np.linalg.norm(nulling, axis=1, keepdims=True)
+    beams = alone(gain, np.ones(4), power_w, 4, cost, repeats=3).beams
+    paid = np.einsum("nkt,nts,nks", beams.conj(), cost, beams).real
+    assert rates(gain, beams).sum() - paid > 0.99 * rates(gain, nulling[None]).sum()

@@ -1,22 +1,16 @@
 """The pieces of the certificates, each against a direct computation. A whole search can hide faults."""
 
-import hashlib
 from fractions import Fraction
-from pathlib import Path
 
 import numpy as np
 import pytest
 
-from basestation.kernels import group_kernel
-from basestation.kernels import kernel as slot_kernel
-from coordinator.solvers.joint import directions, exact
 from coordinator.solvers.proof import boxes as pool
 from coordinator.solvers.proof import power_boxes, target_boxes
 from coordinator.solvers.proof.boxes import CUT, HIGH, LOW, Boxes, Frontier
 from coordinator.solvers.proof.priced import beams_from_uplink
 from coordinator.solvers.proof.targets import flatten
 from coordinator.solvers.proof.uplink_gain import uplink_gain
-from scenarios.normalised import least_error
 from scenarios.normalised.normalising import normalise
 from scenarios.normalised.streams import by_subcarrier, spent
 from tests.support.problems import rayleigh
@@ -148,24 +142,3 @@ def test_halves_cover_their_box_and_boxes_let_go_still_count(monkeypatch):
     assert frontier.bound().tolist() == [8, 7, 6]
     assert frontier.split(5, np.ones(3)).bound.tolist() == [8, 8]
     assert frontier.bound().tolist() == [0.5, 7, 6]
-
-
-@pytest.mark.parametrize(
-    ("kernel", "helpers"),
-    [
-        (least_error, ["multipliers"]),
-        (slot_kernel, ["arguments", "matrices", "subcarrier"]),
-        (group_kernel, ["arguments", "matrices", "../../scenarios/normalised/multipliers"]),
-        (directions, ["matrices"]),
-        (exact, ["matrices", "../../../scenarios/normalised/multipliers"]),
-        (power_boxes, ["boxes", "uplink_gain"]),
-        (target_boxes, ["boxes", "uplink_gain", "target_model", "target_prices"]),
-    ],
-)
-def test_a_kernel_changes_whenever_the_files_compiled_into_it_do(kernel, helpers):
-    """Otherwise numba's cache would go on serving the old bound."""
-    sources = "".join((Path(kernel.__file__).parent / f"{name}.py").read_text("utf-8") for name in helpers)
-    line = (
-        f"# Digest of the files compiled into this one: {hashlib.sha256(sources.encode()).hexdigest()[:12]}."
-    )
-    assert line in Path(kernel.__file__).read_text("utf-8"), f"Put this in {kernel.__file__}: {line}"

@@ -11,7 +11,7 @@ import pytest
 
 from beamhaul.algorithms import spca, spca_fast
 from coordinator.solvers.convex import crowded_newton, sizes, structured
-from scenarios import compiling
+from scenarios.announcing import announced
 from tests.support.problems import paper_drop, rayleigh
 from tests.support.spca_runs import awkward, climb, rate_by_definition
 
@@ -130,7 +130,7 @@ def load_kernel(tmp_path, monkeypatch):
     source = tmp_path / "small_kernel.py"
     source.write_text(
         "from scenarios.compiling import kernel\n"
-        "@kernel('float64 1')\ndef first(values):\n    return values[0]\n"
+        "@kernel('a small kernel', 'float64 1')\ndef first(values):\n    return values[0]\n"
     )
     monkeypatch.setattr(numba.config, "CACHE_DIR", "")
     for variable in ("HOME", "XDG_CACHE_HOME"):
@@ -140,9 +140,10 @@ def load_kernel(tmp_path, monkeypatch):
         spec, said = importlib.util.spec_from_file_location("small_kernel", source), []
         module = importlib.util.module_from_spec(spec)
         monkeypatch.setitem(sys.modules, "small_kernel", module)
-        with compiling.announced(said.append):
+        with announced(said.append):
             spec.loader.exec_module(module)
         assert module.first(np.array([3.0])) == 3
+        assert all("a small kernel" in text for text in said)
         return len(said)
 
     return load

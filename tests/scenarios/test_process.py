@@ -8,7 +8,7 @@ from scipy import stats
 from scipy.special import j0
 
 from scenarios.channels import models
-from scenarios.channels.kernels import Normals
+from scenarios.channels.normals import Normals
 from scenarios.channels.scattering import doppler_hz
 from scenarios.drop import resolve
 from scenarios.errors import InputError
@@ -62,7 +62,6 @@ def test_a_slot_does_not_depend_on_which_others_were_asked(speed_kmh):
         np.testing.assert_array_equal((some.true(slot), some.estimate(slot)), history[slot])
     assert not np.allclose(other.true(19), history[19][0], atol=0)
     for array in history[5]:
-        assert array.flags.c_contiguous
         assert not array.flags.writeable
         assert array.dtype == np.complex128
 
@@ -98,7 +97,7 @@ def test_at_rest_and_without_pilots_nothing_is_copied():
 
 
 def test_memory_does_not_grow_with_the_slots():
-    _, process = in_time("rayleigh", speed_kmh=30, subcarriers=8, pilot_power_w=1)
+    _, process = in_time("rayleigh", speed_kmh=30, subcarriers=128, pilot_power_w=1)
     tracemalloc.start()
     for slot in range(400):
         process.estimate(slot)

@@ -51,15 +51,15 @@ class Tries:
             selector=selector,
         )
         if weights is None or not weights.any():
-            step = local_step(price, weights=weights)
+            found, size = local_step(price, weights=weights), 1.0
             total = float(station.weights.sum()) if weights is None else 0.0
         else:
             given = weights.max(axis=0)
             total = self._total_for(given / given.sum(), station.weights)
             size = given.sum() / total
             scaled_price = None if price is None else price / size
-            step = local_step(scaled_price, weights=weights / size)
-            step = step._replace(price=step.price * size, cost=step.cost * size)
+            found = local_step(scaled_price, weights=weights / size)
+        step = Step(found.precoders, found.price * size, found.schedule, found.cost * size)
         self._tries.append(_Try(step.precoders.copy(), selector, total))
         return step
 

@@ -7,9 +7,10 @@ others serve, and takes the interference that its users report for noise.
 import numpy as np
 
 from basestation.forms import Alone, Brief
-from basestation.slots.station import StationNode, Step
+from basestation.slots.layout import Layout
+from basestation.slots.station import LocalStep, StationNode
 from coordinator.driver import Iterates, Task, drive
-from scenarios.arrays import Complex, Index, squared
+from scenarios.arrays import Complex, Index, Real, strength
 from scenarios.normalised.normalising import normalise
 from scenarios.normalised.streams import Streams
 from scenarios.problem import Problem
@@ -26,10 +27,7 @@ def uncoordinated_slot(station: StationNode, form: Alone) -> Complex:
     layout, index, own = station.layout, station.index, _schedule(station, None)
     schedule, weights, noise_w = station.cell.scheduler.imposed(station.turn), layout.weights, layout.noise_w
     if schedule is None:
-        schedule, strength = np.full(layout.schedule.shape, -1), squared(station.channel).sum(-1).T
-        for cell, users in enumerate(layout.users):
-            strongest = np.argsort(-strength[:, users], axis=1, kind="stable")[:, : layout.layers]
-            schedule[cell, :, : strongest.shape[1]] = users[strongest]
+        schedule = _strongest(layout, strength(station.channel))
         schedule[index] = np.where(own < 0, -1, station.users[own])
         weights, noise_w = weights.copy(), np.full(len(noise_w), station.interference_w.mean())
         weights[station.users], noise_w[station.users] = station.weights, station.interference_w.mean(axis=0)
@@ -52,17 +50,26 @@ def priced_alone_slot(station: StationNode, form: Iterates) -> Complex:
     schedule = _schedule(station, step)
     groups = station.layout.groups
     usable = np.ones(station.layout.antennas, np.bool_) if groups is None else groups.usable[station.index]
-    values, vectors = np.linalg.eigh(step.cost[:, usable][..., usable])
+    cost = step.cost
+    values, vectors = np.linalg.eigh(cost[:, usable][..., usable])
     values = np.maximum(values, 1e-12 * values.max())
     whitening = np.eye(len(usable))[:, usable] @ vectors / np.sqrt(values)[:, None]
-    budget = float(np.einsum("nkt,nts,nks->", step.precoders.conj(), step.cost, step.precoders).real)
+    budget = float(np.einsum("nkt,nts,nks->", step.precoders.conj(), cost, step.precoders).real)
     cell = _posed(station, schedule, np.einsum("knt,ntd->knd", station.cell.csi.own, whitening), budget)
     station.node.watch.restart()
     *_, last = drive(form, Task(cell, station.layout.agreement.settings, station.node.watch), "rate")
     return by_user(schedule, np.sqrt(budget) * last.beams[0] @ whitening.swapaxes(1, 2), len(station.users))
 
 
-def _schedule(station: StationNode, step: Step | None) -> Index:
+def _strongest(layout: Layout, gain: Real) -> Index:
+    """(bs, subcarrier, layer) each cell's users by falling `gain` (user, subcarrier), and then -1."""
+    members = layout.members
+    weakness = np.where(members[..., None] < 0, np.inf, -gain[members])
+    order = np.argsort(weakness, axis=1, kind="stable")[:, : layout.layers].swapaxes(1, 2)
+    return members[np.arange(len(members))[:, None, None], order]
+
+
+def _schedule(station: StationNode, step: LocalStep | None) -> Index:
     """(subcarrier, layer) places among the base station's own users, or -1."""
     if (imposed := station.imposed) is not None:
         return np.where(imposed < 0, -1, np.searchsorted(station.users, imposed))

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Callable
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 
@@ -51,7 +52,7 @@ class SlotPlan(Setup):
     warm_up_slots: int
     files: Arrivals | None  #: None with full buffers
 
-    @property
+    @cached_property
     def slot_ns(self) -> int:
         """The length of a slot."""
         return nanoseconds(self.scenario.time.slot_ms)

@@ -16,13 +16,12 @@ from beamhaul.engine.progress import Progress
 from beamhaul.engine.slots.plan import SlotPlan
 from beamhaul.engine.slots.stocks import Stocks
 from beamhaul.results.slots import SLOT_ROW
-from scenarios.arrays import Complex, Index, Real, squared
+from scenarios.arrays import Complex, Index, Real, squared, strength
 from scenarios.channels.combining import CombinedProcess
 from scenarios.channels.process import Soundings
 from scenarios.problem.cluster import is_helping, joint_schedule
 from scenarios.problem.schedule import by_layer, by_user, schedule_of
 from scenarios.problem.scorer import Listeners, Scorer, rates
-from scenarios.problem.transmission import Transmission
 from scenarios.traffic.queues import Queues, filled
 
 
@@ -106,7 +105,7 @@ class Radio(Notes):
         sounded_slot, estimate = self._soundings.newest(slot)
         if sounded_slot != self._sounded_slot:
             self._sounded_slot = sounded_slot
-            self._by_station = [estimate[:, index].copy() for index in range(estimate.shape[1])]
+            self._by_station = list(np.ascontiguousarray(estimate.swapaxes(0, 1)))
         of_users = self._reports
         if self.queues is not None:
             self.queues.admit(slot * plan.slot_ns)
@@ -139,8 +138,7 @@ class Radio(Notes):
             efficiency = None if efficiency is None else efficiency * waiting
         if self._stocks is not None:
             self.beams = self._stocks.sendable(self.beams)
-        transmission = layout.senders.transmission(self.beams)
-        self.sinr, interference_w = self._received(slot, transmission, efficiency)
+        self.sinr, interference_w = self._received(slot, efficiency)
         reports = {"interference_w": interference_w}
         if efficiency is None:
             rate = self._filled(rates(self.sinr))
@@ -165,8 +163,8 @@ class Radio(Notes):
         if self.queues is not None:
             self.queues.serve(delivered * layout.slot_bits, (slot + 1) * plan.slot_ns)
             if slot >= plan.warm_up_slots:
-                by_sector = transmission.precoders.reshape(*transmission.schedule.shape, layout.sectors, -1)
-                self.used_resources += int(by_sector.any(axis=(2, 4)).sum())
+                sent_w = strength(self.beams.reshape(*self.beams.shape[:2], layout.sectors, -1))
+                self.used_resources += int(np.count_nonzero(layout.senders.at_station @ sent_w))
 
         throughput_mbps, used = reports["rate"].sum() * self.width_mhz, self._message_slots.values()
         age_ms = (slot - sum(used) / len(used)) * layout.time.slot_ms if used else np.nan
@@ -187,15 +185,16 @@ class Radio(Notes):
             return rate
         return filled(rate, self.queues.backlog_bits / self._plan.layout.slot_bits)
 
-    def _received(self, slot: int, sent: Transmission, efficiency: Real | None) -> tuple[Real, Real]:
+    def _received(self, slot: int, efficiency: Real | None) -> tuple[Real, Real]:
         """The SINR, and the noise plus other cells' interference, each (subcarrier, user)."""
         process, layout = self._plan.process, self._plan.layout
         if not isinstance(process, CombinedProcess):
-            signal_w, own_cell_w, other_cells_w = (
-                Scorer(process.true(slot), self._listeners).receive(sent).powers_w()
+            signal_w, own_cell_w, other_cells_w = layout.senders.powers_w(
+                process.true(slot), self._listeners, self.beams
             )
             return signal_w / (own_cell_w + other_cells_w), other_cells_w
         # Nodes take each stream for a user, whose interference is that behind the receiver of its pilots.
+        sent = layout.senders.transmission(self.beams)
         streams, scorer = sent.schedule, Scorer(process.matrices.true(slot), self._listeners)
         heard = scorer.receive(sent._replace(schedule=streams // layout.streams_per_user))
         needed = None if efficiency is None else threshold(by_layer(streams, efficiency))

@@ -43,6 +43,7 @@ def _divergence(price: float, share: float) -> float:
 
 
 @kernel(
+    "the structured solver",
     "complex128 4", "float64 1", "complex128 3", "float64 3", "float64 3", "float64 1", "float64 1",
     "float64 1", "float64 1", "float64 1", "float64 1",
 )  # fmt: skip

@@ -12,6 +12,7 @@ FLOOR_PART, BARRIER_PART = 0.1, 1e-3
 
 
 @kernel(
+    "the structured solver",
     "int64 3", "boolean 1", "complex128 3", "float64 3", "complex128 3", "float64 3", "float64 3",
     "float64 3", "float64", "float64 2", "complex128 1", "float64 2", "float64 1", "float64 2",
 )  # fmt: skip

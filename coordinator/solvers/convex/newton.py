@@ -90,6 +90,7 @@ def _substitute(system: Real, known: Real, step: Real) -> None:
 
 
 @kernel(
+    "the structured solver",
     "complex128 5", "float64 3", "boolean 1", "complex128 3", "float64 3", "complex128 5", "float64 4",
     "complex128 4", "complex128 4", "float64 1", "float64 1", "float64 4", "float64 1",
 )  # fmt: skip

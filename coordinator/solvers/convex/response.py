@@ -79,6 +79,7 @@ def _solve(lower: Complex, pivot: Real, vector: Complex) -> None:
 
 
 @kernel(
+    "the structured solver",
     "complex128 5", "float64 3", "boolean 1", "complex128 3", "float64 3", "float64 1",
     "complex128 5", "float64 4", "complex128 4", "complex128 4", "float64 1",
 )  # fmt: skip

@@ -10,7 +10,7 @@ from scenarios.compiling import kernel
 # Digest of the files compiled into this one: 7cdf40430b67.
 
 
-@kernel(Priced, "float64 2", "complex128 4", "float64 2")
+@kernel("the joint precoders", Priced, "float64 2", "complex128 4", "float64 2")
 def aim(problem: Priced, antenna_price: Real, direction: Complex, mmse_gain: Real) -> None:
     """Fill the zeros `direction` (N, K, C, T) and `mmse_gain` (N, K) with v and r."""
     subcarriers, streams, size, antennas = direction.shape
@@ -21,7 +21,9 @@ def aim(problem: Priced, antenna_price: Real, direction: Complex, mmse_gain: Rea
             mmse_gain[n, k] = find_direction(work, problem, antenna_price, n, k, vectors[n, k])
 
 
-@kernel("complex128 4", "int64 3", "complex128 4", "complex128 2", "float64 2", "float64 3")
+@kernel(
+    "the joint precoders", "complex128 4", "int64 3", "complex128 4", "complex128 2", "float64 2", "float64 3"
+)
 def receive(
     gain: Complex, member: Index, beams: Complex, signal: Complex, interference: Real, power: Real
 ) -> None:

@@ -68,7 +68,7 @@ def _respond(
     return saving, loads
 
 
-@kernel(Priced, "complex128 2", "float64 3", "float64", "float64 1", "complex128 3")
+@kernel("joint WMMSE", Priced, "complex128 2", "float64 3", "float64", "float64 1", "complex128 3")
 def least_error(
     problem: Priced, pull: Complex, cost: Real, size: float, multiplier: Real, beams: Complex
 ) -> None:

@@ -132,7 +132,16 @@ def _bound_at_corners(
     return highest, bound
 
 
-@kernel("float64 3", "float64 1", "int64 1", "complex128 4", "float64 2", "float64 1", "float64 2")
+@kernel(
+    "the proof over boxes of powers",
+    "float64 3",
+    "float64 1",
+    "int64 1",
+    "complex128 4",
+    "float64 2",
+    "float64 1",
+    "float64 2",
+)
 def bound_boxes(
     boxes: Real, bound: Real, owner: Index, rows: Complex, weight: Real, best: Real, best_uplink: Real
 ) -> int:

@@ -12,7 +12,7 @@ from scenarios.arrays import Complex, Index, Real
 from scenarios.compiling import helper, kernel
 
 # numba renews its cache only when this file changes, so a test keeps the next line up to date.
-# Digest of the files compiled into this one: aeb28482bda1.
+# Digest of the files compiled into this one: ffad810dcd97.
 
 #: A box's further rows: each stream's station's price; at those prices, the uplink powers that every feasible
 #: point in the box needs, and a guess at those of its best point; and the stride of the search for prices.
@@ -107,7 +107,17 @@ def _choose_cut(box: Real, weight: Real) -> None:
         box[CUT, widest] = middle
 
 
-@kernel("float64 3", "float64 1", "complex128 3", "float64 1", "int64 1", "float64 1", "int64 2", "float64 1")
+@kernel(
+    "the proof over boxes of SINRs",
+    "float64 3",
+    "float64 1",
+    "complex128 3",
+    "float64 1",
+    "int64 1",
+    "float64 1",
+    "int64 2",
+    "float64 1",
+)
 def bound_boxes(
     boxes: Real,
     bound: Real,

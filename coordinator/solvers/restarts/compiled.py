@@ -90,7 +90,7 @@ def _receive(factor: Real, row: Complex, real: Real, imag: Real, gain: Real) -> 
             imag[b, s] *= factor[b, b, s]
 
 
-@kernel("complex128 3", "float64 1", "float64 2", "int64", "float64", "float64 1")
+@kernel("the search over starts", "complex128 3", "float64 1", "float64 2", "int64", "float64", "float64 1")
 def _climb_subcarrier(
     rows: Complex, weight: Real, power: Real, steps: int, fresh: float, profit: Real
 ) -> None:
