@@ -13,6 +13,7 @@ from hypothesis import settings  # noqa: E402
 
 # It takes `add_report` by name, which many tests replace. See `no_stub_stays`.
 import beamhaul.studies.sweeps.api  # noqa: E402, F401
+from beamhaul.engine.cluster.session import ray_session  # noqa: E402
 from beamhaul.engine.runner import has_ray  # noqa: E402
 from beamhaul.provenance import PACKAGES  # noqa: E402
 
@@ -23,6 +24,13 @@ settings.load_profile("seeded")
 def pytest_runtest_setup(item):
     if item.get_closest_marker("ray") and not has_ray():
         pytest.skip("Ray is not installed")
+
+
+@pytest.fixture(scope="module")
+def shared_ray():
+    """One Ray for the rest of a module, since starting and stopping it takes longer than most tests."""
+    with ray_session() as session:
+        yield session
 
 
 @pytest.fixture(autouse=True)

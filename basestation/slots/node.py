@@ -19,6 +19,8 @@ def load_kernels(layout: Layout, progress: Callable[[str], None], more: Sequence
     with announced(progress):
         for name in ("kernel", "leakage_cost", "error_terms", "sums"):
             import_module(f"basestation.kernels.{name}")
+        if not layout.senders.has_helpers:
+            import_module("scenarios.problem.powers")
         if layout.predicts:
             import_module("basestation.kernels.filters")
         if layout.groups is not None:

@@ -59,6 +59,13 @@ Engine = Annotated[
         autocompletion=lambda: ["ray", "local"],
     ),
 ]
+Workers = Annotated[
+    int | None,
+    typer.Option(
+        metavar="N",
+        help="The most Ray tasks at the same time. Default: one per CPU, as far as the memory allows.",
+    ),
+]
 Address = Annotated[
     str | None,
     typer.Option(metavar="HOST:PORT|auto", help="Join a Ray cluster that was started with `ray start`."),
@@ -72,6 +79,11 @@ Overwrite = Annotated[bool, typer.Option("--overwrite", help="Replace an earlier
 def settings(assignments: Sequence[str] | None) -> dict[str, Any]:
     """Every --set, by key."""
     return {key: parse_value(value) for key, value in map(parse_assignment, assignments or ())}
+
+
+def earlier_outs(name: str) -> list[Path]:
+    """The folders that `default_out` has given for this name, the newest first."""
+    return sorted(Path("results").glob(f"{name}-*"), reverse=True)
 
 
 def default_out(name: str) -> Path:

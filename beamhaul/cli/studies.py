@@ -15,6 +15,8 @@ from beamhaul.studies.comparisons import api as comparisons
 from beamhaul.studies.sweeps import api as sweeps
 from beamhaul.studies.sweeps.kept import FILES
 
+_SHOWN_VERDICTS = 6  # the report has all
+
 
 def compare(
     source: options.Source = "paper",
@@ -41,23 +43,32 @@ def compare(
     ] = 1,
     baseline: options.Baseline = None,
     rank_by: options.RankBy = None,
+    workers: options.Workers = None,
     assignments: options.Assignments = None,
     engine: options.Engine = "ray",
     address: options.Address = None,
     out: options.Out = None,
     overwrite: options.Overwrite = False,
 ) -> None:
-    """Compare algorithms on the same drops and the same backhaul."""
-    out = out or options.default_out("compare")
+    """Compare algorithms on the same drops and the same backhaul.
+
+    If the comparison is interrupted, the same command resumes it.
+    """
+    settings = options.settings(assignments)
     with terminal.progress() as progress:
+        if out is None:
+            asked = source, algorithms, settings, drops, baseline, rank_by
+            earlier = comparisons.unfinished_among(options.earlier_outs("compare"), *asked)
+            out = earlier or options.default_out("compare")
         summary = comparisons.compare(
             source,
             algorithms,
-            settings=options.settings(assignments),
+            settings=settings,
             drops=drops,
             baseline=baseline,
             rank_by=rank_by,
             engine=engine,
+            workers=workers,
             address=address,
             out=out,
             overwrite=overwrite,
@@ -115,13 +126,7 @@ def sweep(
             autocompletion=lambda: list(FILES),
         ),
     ] = None,
-    workers: Annotated[
-        int | None,
-        typer.Option(
-            metavar="N",
-            help="The largest number of Ray tasks that run at the same time. Default: one per CPU.",
-        ),
-    ] = None,
+    workers: options.Workers = None,
     assignments: options.Assignments = None,
     engine: options.Engine = "ray",
     address: options.Address = None,
@@ -130,30 +135,28 @@ def sweep(
 
     If the sweep is interrupted, the same command resumes it.
     """
-    try:
-        with terminal.progress() as progress:
-            swept = sweeps.sweep(
-                source,
-                algorithms=algorithms,
-                vary=parse_vary(vary or ()),
-                drops=drops,
-                settings=options.settings(assignments),
-                baseline=baseline,
-                rank_by=rank_by,
-                keep=keep,
-                engine=engine,
-                workers=workers,
-                address=address,
-                out=out,
-                progress=progress,
-            )
-    except KeyboardInterrupt:
-        terminal.console(stderr=True).print("Interrupted. The same command resumes the sweep.")
-        raise
+    with terminal.progress() as progress:
+        swept = sweeps.sweep(
+            source,
+            algorithms=algorithms,
+            vary=parse_vary(vary or ()),
+            drops=drops,
+            settings=options.settings(assignments),
+            baseline=baseline,
+            rank_by=rank_by,
+            keep=keep,
+            engine=engine,
+            workers=workers,
+            address=address,
+            out=out,
+            progress=progress,
+        )
     summary = swept._summary
     counts = [f"Rows: {summary['rows']}, reused: {summary['reused']}."]
     found = sweep_findings.findings(swept)
     terminal.show_findings(sweep_findings.points_table(summary), counts, found)
+    for line in (swept.verdict or "").splitlines()[:_SHOWN_VERDICTS]:
+        terminal.console().print(line)
     files = ", ".join(["results.csv", *(FILES[kind] for kind in summary["keep"])])
     terminal.console().print(f"{files} and report.html: {out}")
     statuses = {status for point in summary["points"] for status in point["statuses"]}

@@ -19,6 +19,7 @@ from beamhaul.report.snapshot_words import ending
 from beamhaul.results import gains
 from beamhaul.results.result import Result
 from beamhaul.results.summaries import RunSummary, SnapshotSummary
+from beamhaul.signals import Ended
 from beamhaul.units import show_bytes, show_time
 from scenarios.arrays import ratio
 from scenarios.errors import plural
@@ -65,7 +66,7 @@ def progress() -> Iterator[Progress]:
             last_s, last_text = time.monotonic(), text
             errors.print(text)
 
-    with redirect_stdout(sys.stderr):
+    with _telling_what_is_kept(errors), redirect_stdout(sys.stderr):
         if errors.is_terminal:
             with errors.status("") as status:
 
@@ -78,6 +79,16 @@ def progress() -> Iterator[Progress]:
                 yield live
         else:
             yield log
+
+
+@contextmanager
+def _telling_what_is_kept(errors: Console) -> Iterator[None]:
+    try:
+        yield
+    except (KeyboardInterrupt, Ended) as stop:
+        for note in getattr(stop, "__notes__", ()):
+            errors.print(note)
+        raise
 
 
 def show_table(columns: Sequence[str], rows: Iterable[Sequence[str]], text_columns: int = 1) -> None:

@@ -48,6 +48,8 @@ def pieces(text: str, separator: re.Pattern[str] = _COMMA) -> list[str] | None:
 
 def parts_of(choice: Choice) -> Parts:
     """Only the form is checked here. The scenario checks the name, the keys and their values."""
+    if isinstance(choice, Parts):
+        return choice
     name, after = choice if isinstance(choice, tuple | list) and len(choice) == 2 else (choice, None)
     protocols = []
     assignments: list[str] = []

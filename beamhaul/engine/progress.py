@@ -1,6 +1,9 @@
 """How a run tells the user how far it has come: one line of text at a time."""
 
+import re
+import time
 from collections.abc import Callable
+from datetime import timedelta
 
 from beamhaul.errors import InputError
 
@@ -16,3 +19,26 @@ def as_progress(given: Progress | None) -> Progress:
     if given and not callable(given):
         raise InputError("progress: should be a function of one line of text, such as print.")
     return given or silent
+
+
+def share_of_slots(text: str) -> float | None:
+    """From 0 to 1, if this is a run's line about its slots."""
+    found = re.match(r"slot (\d+) of (\d+)", text)
+    return int(found[1]) / int(found[2]) if found else None
+
+
+class TimeLeft:
+    """From the pace so far. The clock starts with the first work done, which also paid for the imports."""
+
+    def __init__(self, total: float) -> None:
+        self._total = total
+        self._first: tuple[float, float] | None = None
+
+    def after(self, done: float) -> str:
+        """The end of a line of progress. It is empty until there is a pace."""
+        self._first = self._first or (time.monotonic(), done)
+        first_s, first = self._first
+        if done <= first:
+            return ""
+        left_s = (time.monotonic() - first_s) * (self._total - done) / (done - first)
+        return f", about {timedelta(seconds=round(left_s))} left"

@@ -81,13 +81,17 @@ def runner(
             started_s = time.perf_counter()
             if address is None:
                 check_memory(len(plan.programs), plan.problem.channel.nbytes)
-            if isinstance(plan, SlotPlan):
-                # Once here, rather than in every actor at the same time.
-                load_kernels(plan.layout, progress, getattr(plan.programs.get(COORDINATOR), "kernels", ()))
+            load_kernels_of(plan, progress)
             with ray_engine(plan, session(), progress) as actors:
                 return simulate(plan, actors, progress, started_s)
 
         yield run_on_ray
+
+
+def load_kernels_of(plan: SnapshotPlan | SlotPlan, progress: Progress) -> None:
+    """Compile those of a run over time once in this process, and not in many others at the same time."""
+    if isinstance(plan, SlotPlan):
+        load_kernels(plan.layout, progress, getattr(plan.programs.get(COORDINATOR), "kernels", ()))
 
 
 def one_thread() -> AbstractContextManager[object]:

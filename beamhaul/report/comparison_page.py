@@ -72,7 +72,7 @@ def build(comparison: Comparison, folder: Path | None) -> Page:
                 )
                 for group in groups
             ),
-            Section("Paired differences", tables=[pairs_table(summary)] if summary["pairs"] else []),
+            Section("Paired differences", tables=[pairs_table(summary["pairs"])] if summary["pairs"] else []),
         ],
         scenario=comparison._scenario_text,
         main_table=results,

@@ -1,6 +1,6 @@
 """A comparison's tables, for the terminal and the page alike."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 
 from beamhaul.report.entries import RowEntry, table
 from beamhaul.report.names import in_sentence
@@ -8,7 +8,7 @@ from beamhaul.report.page import Table, TableCell
 from beamhaul.report.verdict import entries_of
 from beamhaul.report.words import edge_note, listed
 from beamhaul.results.metrics import GAIN_NAMES, METRICS
-from beamhaul.results.summaries import ComparisonSummary
+from beamhaul.results.summaries import ComparisonSummary, Pair
 from beamhaul.units import show_mean
 
 _USUAL = ("converged", "completed", "max_iterations", "time_limit")
@@ -43,22 +43,22 @@ def results_table(summary: ComparisonSummary, link: Callable[[RowEntry], str] = 
     return table(entries, summary, ["Choice", "Status"], texts, extras, caption)
 
 
-def pairs_table(summary: ComparisonSummary) -> Table:
-    """The paired differences of a comparison over several drops."""
+def pairs_table(pairs: Sequence[Pair]) -> Table:
+    """The paired differences over several drops."""
+    where = ["Settings"] if any(pair.get("conditions") for pair in pairs) else []
     rows: list[list[str | TableCell]] = [
         [
+            *([pair["conditions"]] if where else []),
             pair["first"],
             pair["second"],
             TableCell("yes") if pair["distinct"] else TableCell("no", tone="bad"),
             show_mean(pair["difference"], pair["ci95"], METRICS[pair["measure"]].unit),
         ]
-        for pair in summary["pairs"]
+        for pair in pairs
     ]
-    measures = listed(
-        [*dict.fromkeys(in_sentence(METRICS[pair["measure"]].title) for pair in summary["pairs"])]
-    )
+    measures = listed([*dict.fromkeys(in_sentence(METRICS[pair["measure"]].title) for pair in pairs)])
     caption = (
         f"The difference in {measures} on the same drops, with its 95% confidence interval. "
         "Two schemes are told apart if that interval excludes zero."
     )
-    return Table(["Better", "Worse", "Told apart", "Difference"], rows, 3, caption)
+    return Table([*where, "Better", "Worse", "Told apart", "Difference"], rows, len(where) + 3, caption)

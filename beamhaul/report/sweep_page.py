@@ -7,14 +7,15 @@ from typing import Any
 
 from backhaul.settings import BackhaulSettings
 from beamhaul.report import sweep_charts
-from beamhaul.report.page import Page, Section
+from beamhaul.report.comparison_tables import pairs_table
+from beamhaul.report.page import Page, Section, Table
 from beamhaul.report.sweep_findings import findings, points_table
 from beamhaul.report.sweep_series import families
 from beamhaul.report.words import RATE_NOTE, UPT_NOTE, listed, setup, versions
 from beamhaul.results.metrics import UPT, choice_name
 from beamhaul.results.statistics import COUNTED
 from beamhaul.results.stored import Sweep
-from beamhaul.results.summaries import GridPoint
+from beamhaul.results.summaries import GridPoint, SweepSummary
 from scenarios.errors import counted
 
 
@@ -46,6 +47,7 @@ def build(sweep: Sweep) -> Page:
                 Section(f"{each.group.title} and its cost", list(sweep_charts.charts(each)))
                 for each in by_goal
             ),
+            Section("Choice against choice", tables=list(_contests(summary))),
             Section("Every grid point", tables=[table._replace(caption=caption)]),
         ],
         facts=[
@@ -55,6 +57,14 @@ def build(sweep: Sweep) -> Page:
         scenario=toml,
         main_table=table,
     )
+
+
+def _contests(summary: SweepSummary) -> Iterator[Table]:
+    if "verdict" in summary:
+        caption = "The verdict of a comparison, at each combination of the other settings."
+        yield Table(["Verdict"], [[line] for line in summary["verdict"].splitlines()], 1, caption, prose=True)
+    if pairs := summary.get("pairs"):
+        yield pairs_table(pairs)
 
 
 def _fixed_setup(scenario: dict[str, Any], varied: Sequence[str], points: Sequence[GridPoint]) -> str:

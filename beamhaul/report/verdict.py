@@ -50,8 +50,8 @@ def best_of(group: RowGroup, share: float = SAME) -> list[RowEntry]:
     return sorted(near, key=lambda each: [each[name] for name in group.costs])
 
 
-def findings(summary: ComparisonSummary) -> list[str]:
-    """The verdict, and then what else should be said."""
+def findings(summary: ComparisonSummary, causes: str = "the table's `note`") -> list[str]:
+    """The verdict, and then what else should be said. `causes` is where a failure is explained."""
     entries = entries_of(summary)
     found: list[str] = []
     for group in ranked_groups(entries, summary):
@@ -71,12 +71,12 @@ def findings(summary: ComparisonSummary) -> list[str]:
     if not found:
         if any(each.yardstick is UPT for each in entries):
             return [NO_FILES]
-        any_ran = any(each.stored["folder"] for each in entries)
+        any_ran = any(each.stored["folder"] or each.means for each in entries)
         return ["No algorithm met the targets." if any_ran else "No algorithm gave a result."]
     # Whoever reads the verdict alone would take these to have lost.
     absent = [it.choice for it in entries if it.stored["status"] in _NO_RESULT and not it.stored["drops"]]
     if absent:
-        found[0] += f" There is no result for {listed(absent)}: the table's `note` says why."
+        found[0] += f" There is no result for {listed(absent)}: {causes} says why."
     return found
 
 

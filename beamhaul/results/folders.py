@@ -18,20 +18,31 @@ from beamhaul.signals import uninterrupted
 FORMAT = 1
 #: What reading a damaged file raises.
 DAMAGE = (OSError, ValueError, LookupError, TypeError, EOFError, csv.Error, zipfile.BadZipFile)
+#: The folder inside `out` in which a comparison keeps its finished runs, until the result replaces it.
+UNFINISHED = "unfinished"
 #: The creator that our PDF figures name.
 PDF_MARK = "beamhaul"
 
 
-def check_destination(out: Path, overwrite: bool = False) -> None:
-    """Refuse, before any work, a folder that could not take the result."""
+def check_destination(out: Path, overwrite: bool = False, is_resumed: bool = False) -> None:
+    """Refuse, before any work, a folder that could not take the result.
+
+    If it `is_resumed`, the folder `UNFINISHED` in it is the caller's own work.
+    """
     out = Path(os.path.realpath(out))
     if os.path.isdir(out):
-        if any(out.iterdir()):
+        own_work = out / UNFINISHED if is_resumed else None
+        if any(path != own_work for path in out.iterdir()):
+            if not is_resumed and (out / UNFINISHED / "sweep.json").exists():
+                raise InputError(
+                    f"{out}: holds an unfinished comparison. Its command resumes it. Name a new folder."
+                )
             if not overwrite:
                 raise InputError(
                     f"{out}: is not empty. Name a new folder, or add --overwrite (in Python, overwrite=True)."
                 )
-            if foreign := next((path for path, ours in survey(out) if not ours), None):
+            others = (path for path, ours in survey(out) if not ours)
+            if foreign := next((it for it in others if own_work not in (it, *it.parents)), None):
                 if (out / ".sweep.lock").exists():
                     raise InputError(f"{out}: holds a sweep, which is never overwritten. Name a new folder.")
                 raise InputError(
@@ -48,7 +59,7 @@ def check_destination(out: Path, overwrite: bool = False) -> None:
 
 
 @contextmanager
-def staged(out: Path, overwrite: bool = False) -> Iterator[Path]:
+def staged(out: Path, overwrite: bool = False, is_resumed: bool = False) -> Iterator[Path]:
     """A hidden folder to fill, which becomes `out` in one step if the block ends well.
 
     Whatever the block writes there is entered in the manifest, so a later `overwrite` may replace it. Call
@@ -61,7 +72,7 @@ def staged(out: Path, overwrite: bool = False) -> Iterator[Path]:
         yield stage
         seal(stage)
         try:
-            check_destination(out, overwrite)
+            check_destination(out, overwrite, is_resumed)
             with uninterrupted():
                 _swap(stage, out, earlier)
         except (OSError, InputError) as error:
@@ -93,6 +104,10 @@ def read_summary(folder: Path) -> dict[str, Any]:
     except (OSError, ValueError, KeyError, TypeError) as error:
         if (folder / "sweep.json").exists():
             raise InputError(f"{folder}: is a sweep that has not finished. Its command resumes it.") from None
+        if (folder / UNFINISHED / "sweep.json").exists():
+            raise InputError(
+                f"{folder}: is a comparison that has not finished. Its command resumes it."
+            ) from None
         raise InputError(f"{folder}: has no readable summary.json ({error}). Give a result folder.") from None
     if stored > FORMAT:
         raise InputError(f"{folder}: has format {stored}, from a later release. Upgrade beamhaul.")

@@ -90,6 +90,11 @@ class Sweep(_Stored):
     _TABLE = "results.csv"
 
     @property
+    def verdict(self) -> str | None:
+        """With several choices: a comparison's verdict, in a line for each combination of other settings."""
+        return self._summary.get("verdict")
+
+    @property
     def _summary(self) -> SweepSummary:
         return cast(SweepSummary, self)
 

@@ -247,6 +247,14 @@ class Pair(TypedDict):
     difference: float
     ci95: float | None
     distinct: bool  #: whether the interval excludes zero
+    conditions: NotRequired[str]  #: in a sweep, the other varied values, such as "network.snr_db=10"
+
+
+class Contests(TypedDict, total=False):
+    """What a sweep has if several choices meet the same conditions."""
+
+    verdict: str  #: a line for each of those conditions
+    pairs: list[Pair]
 
 
 class ComparisonSummary(StudySummary):
@@ -258,7 +266,7 @@ class ComparisonSummary(StudySummary):
     verdict: NotRequired[str]
 
 
-class SweepSummary(StudySummary):
+class SweepSummary(StudySummary, Contests):
     """The rows behind its means are in results.csv."""
 
     kind: Literal["sweep"]

@@ -79,8 +79,10 @@ class View:
         return report.draw(self)
 
 
-def save_or_keep(result: View, out: Path, overwrite: bool, progress: Callable[[str], None]) -> None:
+def save_or_keep(
+    result: View, out: Path, overwrite: bool, progress: Callable[[str], None], is_resumed: bool = False
+) -> None:
     """`save` for a folder that was checked before the work. If it is taken now, the result goes beside it."""
-    with staged(out, overwrite) as stage:
+    with staged(out, overwrite, is_resumed) as stage:
         result._write(stage)
         result._write_reports(stage, progress)

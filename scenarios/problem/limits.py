@@ -40,9 +40,14 @@ def check_channel_size(users: int, cells: int, subcarriers: int, *link: int) -> 
         )
 
 
+def fading_bytes(entries: int, soundings: int, links_with_rays: int) -> int:
+    """The memory of a channel's anchors and rays, with that many delayed soundings."""
+    return entries * (_FILTER_BYTES + 16 * soundings) + _RAYS_BYTES * links_with_rays
+
+
 def check_fading_size(entries: int, soundings: int, links_with_rays: int = 0) -> None:
-    """Refuse a channel whose anchors and rays, with that many delayed soundings, would not fit in memory."""
-    needed = entries * (_FILTER_BYTES + 16 * soundings) + _RAYS_BYTES * links_with_rays
+    """Refuse a channel whose `fading_bytes` would not fit in memory."""
+    needed = fading_bytes(entries, soundings, links_with_rays)
     if needed > MAX_FADING_BYTES:
         raise InputError(
             f"channel: {entries:,} coefficients that fade over time, with {soundings:,} delayed soundings, "

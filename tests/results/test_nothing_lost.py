@@ -143,9 +143,16 @@ def test_a_file_added_during_the_run_is_kept_and_so_is_the_new_result(tmp_path):
     assert (tmp_path / "out-kept-1" / "summary.json").read_text() == "newer"
 
 
-@pytest.mark.parametrize("intruder", ["out/notes.txt", "out"])
 @pytest.mark.parametrize("overwrite", [False, True])
-@pytest.mark.parametrize("study", [beamhaul.run, beamhaul.compare])
+@pytest.mark.parametrize(
+    ("study", "intruder"),
+    [
+        (beamhaul.run, "out/notes.txt"),
+        (beamhaul.run, "out"),
+        (beamhaul.compare, "out/notes.txt"),
+        (beamhaul.compare, "out/unfinished/notes.txt"),
+    ],
+)
 def test_finished_work_is_kept_beside_a_folder_that_was_taken(
     tmp_path, monkeypatch, study, overwrite, intruder
 ):

@@ -92,3 +92,22 @@ def test_the_default_set_suits_the_goal_and_has_the_scenarios_own_algorithm(algo
     settings = {"algorithm": {"name": algorithm, "max_iterations": 2, "sinr_target_db": -10}}
     comparison = beamhaul.compare("rayleigh", settings=settings, engine="local")
     assert [row["algorithm"] for row in comparison.summary["results"] if row["folder"]] == expected
+
+
+@pytest.mark.parametrize(
+    "settings", [{}, {"time.slots": 12, "channel.speed_kmh": 3}], ids=["snapshot", "slots"]
+)
+def test_a_sweep_over_choices_has_the_verdict_and_the_pairs_of_a_comparison(settings):
+    asked = {"algorithms": "mrt,slnr,wmmse:peer", "drops": 3, "engine": "local"}
+    swept = beamhaul.sweep("rayleigh", vary={"network.snr_db": [0, 20]}, settings=settings, **asked)
+    for snr_db, verdict in zip((0, 20), swept.verdict.splitlines(), strict=True):
+        where = f"network.snr_db={snr_db}"
+        comparison = beamhaul.compare("rayleigh", settings=settings | {"network.snr_db": snr_db}, **asked)
+        assert verdict == f"With {where}: {comparison.verdict}"
+        pairs = [pair for pair in swept["pairs"] if pair["conditions"] == where]
+        assert pairs == [pair | {"conditions": where} for pair in comparison.summary["pairs"]]
+    page = (swept.folder / "report.html").read_text("utf-8")
+    assert "Told apart" in page and "With network.snr_db=20: " in page
+    assert (
+        beamhaul.sweep("rayleigh", vary={"network.snr_db": [0, 20]}, drops=2, engine="local").verdict is None
+    )

@@ -15,7 +15,6 @@ import ray
 from threadpoolctl import threadpool_info
 
 import beamhaul
-from beamhaul.engine.cluster.session import ray_session
 from beamhaul.results.metrics import ALWAYS
 from beamhaul.results.tables import read_csv
 from beamhaul.studies.sweeps.rows import compute_batch, examine_host
@@ -26,10 +25,9 @@ SMALL = {"network.subcarriers": 4, "algorithm.name": "wmmse", "algorithm.max_ite
 OPTIONS = [f"--set={key}={value}" for key, value in SMALL.items()]
 
 
-@pytest.fixture(scope="module", autouse=True)
-def session():
-    with ray_session() as running:
-        yield running
+@pytest.fixture(autouse=True)
+def session(shared_ray):
+    return shared_ray
 
 
 @pytest.fixture(autouse=True)

@@ -15,10 +15,11 @@ from beamhaul.config.text import parse_value
 from beamhaul.report import write_report
 from beamhaul.results.statistics import Mean
 from beamhaul.results.tables import cell
-from beamhaul.studies.sweeps.grid import build_grid, try_points
+from beamhaul.studies.sweeps.grid import build_grid
 from beamhaul.studies.sweeps.journal import Journal
 from beamhaul.studies.sweeps.rows import Batch, Row, compute_batch
 from beamhaul.studies.sweeps.tally import Tally, Warnings
+from beamhaul.studies.sweeps.trials import try_points
 from tests.support.runs import command
 
 STORED = Path(__file__).parents[1] / "stored" / "sweep-format-1"
@@ -304,4 +305,4 @@ def test_the_trial_drop_keeps_the_users_targets_and_adds_none():
         settings = small | {"algorithm.name": "duality", "algorithm.sinr_target_db": [1, 2]}
         beamhaul.sweep(settings=settings, drops=2)
     rates = small | {"algorithm.name": "power-rates", "algorithm.rate_target": 1}
-    assert list(try_points(build_grid("paper", rates, {}, 1), lambda text: None).values()) == [[]]
+    assert list(try_points(build_grid("paper", rates, {}, 1), lambda text: None).warnings.values()) == [[]]

@@ -7,8 +7,8 @@ from scipy import stats
 import beamhaul
 from beamhaul.report.comparison_tables import results_table
 from beamhaul.report.verdict import findings
-from beamhaul.studies.comparisons.choices import points_by_folder
-from beamhaul.studies.comparisons.table import Runs, tabulate
+from beamhaul.studies.comparisons.choices import comparison_grid
+from beamhaul.studies.sweeps.contest import Runs, tabulate
 from beamhaul.studies.sweeps.grid import Grid
 from beamhaul.studies.sweeps.rows import Row
 
@@ -17,7 +17,7 @@ OVER_TIME = beamhaul.Scenario.load("rayleigh", {"time.slots": 10})
 
 def compared(schemes, baseline=None, rank_by="geometric-mean", counts=None):
     """By choice, each drop is its users' throughputs, or one for all of its users, or None if it failed."""
-    points = list(points_by_folder(OVER_TIME, list(schemes), baseline, None, resolve=True).values())
+    points = comparison_grid(OVER_TIME, list(schemes), None, 1, baseline, None)[0].points
     choices = [Runs(point, point.choice) for point in points]
     for index, (runs, drops) in enumerate(zip(choices, schemes.values(), strict=True)):
         is_free = runs.point.scenario.algorithm.protocol in ("none", "ideal")

@@ -39,6 +39,22 @@ def assert_same_run(one, other):
         np.testing.assert_equal(getattr(one, name), getattr(other, name))
 
 
+def assert_same_comparison(one, other):
+    """But for the measured times."""
+
+    def untimed(rows):
+        return [{name: it for name, it in row.items() if not name.startswith("solve_s")} for row in rows]
+
+    assert untimed(one.summary["results"]) == untimed(other.summary["results"])
+    assert untimed(one.drop_rows) == untimed(other.drop_rows)
+    assert (one.summary["pairs"], one.verdict) == (other.summary["pairs"], other.verdict)
+    np.testing.assert_equal(one._users, other._users)
+    assert one.results.keys() == other.results.keys()
+    for choice, result in one.results.items():
+        assert_same_run(result, other.results[choice])
+        assert result.scenario == other.results[choice].scenario
+
+
 def command(capsys, *arguments):
     """The exit code, standard output and standard error of `beamhaul ARGUMENTS` in this process."""
     with pytest.raises(SystemExit) as stop:

@@ -18,7 +18,7 @@ import beamhaul
 from backhaul.messages import pack
 from backhaul.transport import Switch, connect
 from tests.support.manual import on_hosts
-from tests.support.runs import COMMAND, assert_same_run, wait_for
+from tests.support.runs import COMMAND, assert_same_comparison, assert_same_run, wait_for
 
 HEAD, OTHER = "10.77.0.1", "10.77.0.2"
 ADDRESS = f"{HEAD}:6379"
@@ -153,6 +153,18 @@ def run_a_users_algorithms():
     assert {node["host"] for node in result.summary["nodes"]} == {"head", "other"}
 
 
+def compare_although_killed():
+    """Its table is that of one process."""
+    keys = {"algorithms": "mrt,zf,wmmse:peer", "settings": {"network.subcarriers": 8}, "drops": 30}
+    options = ["--algorithms=mrt,zf,wmmse:peer", "--set=network.subcarriers=8", "--drops=30"]
+    killed = subprocess.Popen([*COMMAND, "compare", *options, "--address", ADDRESS, "--out", "compared"])
+    journal = Path("compared/unfinished/journal.log")
+    wait_for(lambda: journal.exists() and journal.stat().st_size)
+    killed.kill()
+    resumed = beamhaul.compare(**keys, address=ADDRESS, out="compared")
+    assert_same_comparison(resumed, beamhaul.compare(**keys, engine="local"))
+
+
 def main():
     there = make_other_host()
     subprocess.run(documented("token"), check=True, capture_output=True)
@@ -167,6 +179,7 @@ def main():
         check=True,
     )
     run_a_users_algorithms()
+    compare_although_killed()
     result = run_with_an_intruder()
     assert_same_run(result, beamhaul.run(settings=SETTINGS | {"algorithm.protocol": "peer"}, engine="local"))
     Path("peer.json").write_text(json.dumps(result.summary))

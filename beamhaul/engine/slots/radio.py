@@ -12,7 +12,7 @@ from basestation.agreement import COORDINATOR
 from basestation.slots.link_adaptation import LEAST_SINR, best_snr, threshold
 from basestation.slots.scheduling import SCHEDULERS
 from beamhaul.engine.notes import Notes
-from beamhaul.engine.progress import Progress
+from beamhaul.engine.progress import Progress, TimeLeft
 from beamhaul.engine.slots.plan import SlotPlan
 from beamhaul.engine.slots.stocks import Stocks
 from beamhaul.results.slots import SLOT_ROW
@@ -65,6 +65,7 @@ class Radio(Notes):
         self._stocks = Stocks(layout) if layout.routes else None
         self._delivered_bits = np.zeros(users)  #: with helpers that need data: since the start
         self._progress = progress
+        self._left = TimeLeft(plan.slots)
         self._held = self.beams  #: what base stations would send if every user had data
         self._efficiency = np.zeros(self.sinr.shape) if scenario.time.link_adaptation == "nr" else None
         self._message_slots: dict[int, int] = {}  #: by base station, the slot of the message that it uses
@@ -173,7 +174,8 @@ class Radio(Notes):
         if self.kept:
             for name, values in self.by_layer(sinr=self.sinr, rate=rate).items():
                 self.kept[name][slot, :, :, : values.shape[2]] = values
-        self._progress(f"slot {slot + 1} of {plan.slots}: {throughput_mbps:.4g} Mb/s in total")
+        left = self._left.after(slot + 1)
+        self._progress(f"slot {slot + 1} of {plan.slots}: {throughput_mbps:.4g} Mb/s in total{left}")
         self._reports = reports
         return delivered
 

@@ -1,32 +1,31 @@
 """`beamhaul.compare`."""
 
 import os
+import tempfile
 from collections.abc import Iterable, Mapping, Sequence
-from contextlib import closing
-from copy import deepcopy
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
-import numpy as np
-
-from beamhaul.algorithms.own.loading import reload_files
-from beamhaul.api import Source, base_scenario
+from beamhaul.api import Source
 from beamhaul.config.spelling import Choice
-from beamhaul.engine.plan import prepare
-from beamhaul.engine.progress import Progress, as_progress
-from beamhaul.engine.runner import runner
-from beamhaul.errors import AlgorithmError, InputError
+from beamhaul.engine.progress import Progress, as_progress, silent
+from beamhaul.errors import InputError
 from beamhaul.results.comparison import Comparison
-from beamhaul.results.folders import check_destination
-from beamhaul.results.result import Result
+from beamhaul.results.drafts import DRAFT
+from beamhaul.results.folders import UNFINISHED, check_destination
 from beamhaul.results.view import save_or_keep
-from beamhaul.studies.comparisons.choices import points_by_folder
-from beamhaul.studies.comparisons.table import Runs, drop_rows, tabulate, user_throughputs
-from beamhaul.studies.sweeps.computing import Pace, Workers, file_digests
-from beamhaul.studies.sweeps.grid import Grid, count_drops, needed_kinds, positive_count
-from beamhaul.studies.sweeps.points import Point, asked_ranking
-from beamhaul.studies.sweeps.rows import failed_row, row_of
+from beamhaul.signals import Ended
+from beamhaul.studies.comparisons.choices import comparison_grid
+from beamhaul.studies.sweeps.computing import Workers, file_digests
+from beamhaul.studies.sweeps.contest import Runs, drop_rows, tabulate, user_throughputs
+from beamhaul.studies.sweeps.folder import WORKING, OtherStudy, clear, is_free_to_resume
+from beamhaul.studies.sweeps.grid import Grid
+from beamhaul.studies.sweeps.journal import Journal
+from beamhaul.studies.sweeps.rows import REFUSED
+from beamhaul.studies.sweeps.study import Study
 from beamhaul.studies.sweeps.tally import Warnings
+from beamhaul.studies.sweeps.trials import try_any_point
 from scenarios.problem import Problem
 
 
@@ -39,6 +38,7 @@ def compare(
     baseline: Choice | None = None,
     rank_by: str | None = None,
     engine: str = "ray",
+    workers: int | None = None,
     address: str | None = None,
     out: str | os.PathLike[str] | None = None,
     overwrite: bool = False,
@@ -59,12 +59,15 @@ def compare(
             algorithms. Default: the best choice that loads no backhaul.
         rank_by: over time, the measure that picks the winner and the baseline: "geometric-mean" (the
             default), "mean" or "edge".
-        engine: "ray" runs the first drop with one Ray actor per node, and further drops in parallel. "local"
-            gives the same result in this process.
+        engine: "ray" spreads the runs over all cores, or over the cluster. "local" gives the same result in
+            this process.
+        workers: the largest number of runs at the same time. Default: one per CPU, as far as the memory
+            allows.
         address: "HOST:PORT" or "auto" joins a cluster that was started with `ray start`. If your program
             has already started Ray, that Ray is used and is left running.
-        out: a new folder for the result and its report. Without it, nothing is written.
-        overwrite: whether to replace an earlier result in `out`.
+        out: a new folder for the result and its report, or that of this same comparison if it has not
+            finished, which is then resumed. Without it, nothing is kept.
+        overwrite: whether to replace an earlier result in `out`, or another unfinished comparison.
         progress: a function that is called with each line of progress, such as `print`.
 
     Returns:
@@ -72,7 +75,8 @@ def compare(
             and the others still run.
 
     Raises:
-        InputError: if the input cannot be used.
+        InputError: if the input cannot be used, or if `out` holds another unfinished comparison.
+        RunError: if the comparison could not be carried out.
 
     Examples:
         >>> import beamhaul
@@ -82,87 +86,73 @@ def compare(
         >>> table = comparison.to_dataframe()
     """
     progress = as_progress(progress)
-    workers = Workers(engine, address)
-    # A copy, because a user's function could change the caller's arrays before the next choice runs.
-    problem = deepcopy(scenario) if isinstance(scenario, Problem) else None
-    count = 1 if drops is None else positive_count("--drops", drops)
-    if problem is not None and count > 1:
-        raise InputError(
-            "drops: a Problem is one drop. For several, give a scenario or a file with a drop axis."
-        )
-    base, protocol = base_scenario({} if isinstance(scenario, Problem) else scenario, settings)
-    ranking = asked_ranking(baseline, rank_by, base.over_time)
-    reload_files()
-    by_folder = points_by_folder(base, algorithms, baseline, protocol, resolve=problem is None)
-    points = list(by_folder.values())
-    count = 1 if count == 1 else count_drops(points, base.drop, count)
-    grid = Grid(base, {}, points, count, needed_kinds(points), ranking)
-    if out is not None:
-        check_destination(Path(out).expanduser(), overwrite)
+    pool = Workers(engine, address, workers)
+    grid, folders = comparison_grid(scenario, algorithms, settings, drops, baseline, rank_by)
+    place = None if out is None else Path(out).expanduser()
+    if place is not None:
+        check_destination(place, overwrite, is_resumed=_has_only_work(place / UNFINISHED))
+    if pool.engine == "ray":
+        pool.needed_bytes = try_any_point(grid, progress)
+    if place is None:
+        with tempfile.TemporaryDirectory(prefix="beamhaul-comparison-") as folder:
+            return _compared(Study(Path(folder), pool, Warnings(progress), progress, None), grid, folders)
 
-    choices, results = _first_drop(by_folder, grid.keep, problem, workers, progress)
-    if grid.drops > 1:
-        _further_drops(grid, choices, workers, progress)
-    summary = tabulate(choices, grid)
-    if grid.drops > 1:
-        comparison = Comparison(summary, base, results, drop_rows(choices), user_throughputs(choices, grid))
-    else:
-        comparison = Comparison(summary, base, results, [])
-    if out is not None:
+    study = Study(place / UNFINISHED, pool, Warnings(progress), progress, place)
+    try:
+        comparison = _compared(study, grid, folders)
+    except OtherStudy:
+        if not overwrite:
+            raise
+        progress(f"warning: {place} held another unfinished comparison, which is now replaced.")
+        clear(study.folder)
+        comparison = _compared(study, grid, folders)
+    try:
         progress("writing the results")
-        save_or_keep(comparison, Path(out).expanduser(), overwrite, progress)
+        save_or_keep(comparison, place, overwrite, progress, _has_only_work(study.folder))
+    except (KeyboardInterrupt, Ended) as stop:
+        if study.folder.exists():
+            stop.add_note(
+                f"Interrupted. All runs are kept in {place}, and the same command resumes the comparison."
+            )
+        raise
     return comparison
 
 
-def _first_drop(
-    points: Mapping[str, Point],
-    keep: Sequence[str],
-    problem: Problem | None,
-    workers: Workers,
-    progress: Progress,
-) -> tuple[list[Runs], dict[str, Result]]:
-    """Each choice's whole result. Where all are refused, that is the user's error."""
-    choices = [Runs(point) for point in points.values()]
-    results: dict[str, Result] = {}
-    refusals = []
-    running = ""
-
-    def named(text: str) -> None:
-        progress(text if text.startswith("warning") else f"{running}: {text}")
-
-    with runner(workers.engine, workers.address, named) as run_plan:
-        for index, (folder, runs) in enumerate(zip(points, choices, strict=True)):
-            running = f"{runs.point.choice} ({index + 1} of {len(choices)})"
-            progress(f"running {running}")
-            try:
-                result = run_plan(prepare(runs.point.scenario, problem, runs.point.algorithm))
-            except Exception as error:
-                row = failed_row(error, index, runs.point.scenario.drop)
-                if isinstance(error, InputError) and not isinstance(error, AlgorithmError):
-                    refusals.append(error)
-                    row = row._replace(status="refused")
-                runs.rows.append(row)
-                continue
-            # The channel may be huge, so one copy serves all.
-            first = next(iter(results.values()), result).problem
-            if np.array_equal(first.channel, result.problem.channel):
-                result.problem.channel = first.channel
-            results[runs.point.choice] = result
-            runs.folder, runs.incidents = folder, result.summary["incidents"]
-            runs.rows.append(row_of(result, index, keep))
-    if len(refusals) == len(choices):
-        raise refusals[0]
-    return choices, results
+def unfinished_among(places: Sequence[Path], *asked: Any) -> Path | None:
+    """The first of some folders that the same command left. `asked` is as for `comparison_grid`."""
+    if places := [place for place in places if (place / UNFINISHED).is_dir()]:
+        grid, _ = comparison_grid(*asked)
+        digests = file_digests(grid, silent)
+        return next((it for it in places if is_free_to_resume(it / UNFINISHED, grid, digests)), None)
+    return None
 
 
-def _further_drops(grid: Grid, choices: Sequence[Runs], workers: Workers, progress: Progress) -> None:
-    """Only their rows are kept, as in a sweep."""
-    able = [index for index, runs in enumerate(choices) if runs.rows[0].status != "refused"]
-    places = ((index, grid.base.drop + offset) for offset in range(1, grid.drops) for index in able)
-    pace = Pace(len(able), len(able) * grid.drops, "runs")
-    digests = file_digests(grid, progress)
-    with closing(workers.rows(grid, places, digests, Warnings(progress), progress)) as arrivals:
-        for rows in arrivals:
-            for row in rows:
-                choices[row.point].rows.append(row)
-            progress(pace.after(len(rows)))
+def _has_only_work(folder: Path) -> bool:
+    """Whether a folder can be deleted with the comparison's end, because a user has put nothing there."""
+    with suppress(OSError):
+        return all(name in WORKING or name.startswith(DRAFT) for name in os.listdir(folder))
+    return False
+
+
+def _compared(study: Study, grid: Grid, folders: Sequence[str]) -> Comparison:
+    with study.finished(grid) as (_, journal, reused, _):
+        choices = [_runs(grid, journal, index, folder) for index, folder in enumerate(folders)]
+        if all(runs.rows[0].status == REFUSED for runs in choices):
+            journal.forget()
+            raise InputError(choices[0].rows[0].cause)
+    if reused:
+        study.progress(f"{reused} of {grid.rows} runs come from an earlier attempt")
+    summary = tabulate(choices, grid)
+    summary["warnings"] += study.warnings.texts()
+    results = {runs.point.choice: runs.rows[0].result for runs in choices if runs.rows[0].result}
+    if grid.drops == 1:
+        return Comparison(summary, grid.base, results, [])
+    return Comparison(summary, grid.base, results, drop_rows(choices), user_throughputs(choices, grid))
+
+
+def _runs(grid: Grid, journal: Journal, index: int, folder: str) -> Runs:
+    first, *others = journal.of_point(index, *(["users"] if grid.over_time else []))
+    if first.result is None:
+        # Other drops may have begun before a refusal came.
+        return Runs(grid.points[index], rows=[first] if first.status == REFUSED else [first, *others])
+    return Runs(grid.points[index], folder, first.result.summary["incidents"], [first, *others])

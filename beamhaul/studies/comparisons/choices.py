@@ -1,15 +1,24 @@
-"""The points of a comparison, one per choice."""
+"""The grid of a comparison, with a point per choice."""
 
 import re
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
+from copy import deepcopy
+from dataclasses import replace
 from typing import Any
 
 from beamhaul.algorithms.choice import find
+from beamhaul.algorithms.own.loading import reload_files
 from beamhaul.algorithms.own.names import is_own, label_of
+from beamhaul.api import Source, base_scenario
 from beamhaul.config.choosing import chosen
 from beamhaul.config.model import Scenario
-from beamhaul.config.spelling import Choice, Parts, listed_choices, parts_of
-from beamhaul.studies.sweeps.points import Point, Wish, blaming_the_baseline, points_of
+from beamhaul.config.spelling import Choice, listed_choices, parts_of
+from beamhaul.errors import InputError
+from beamhaul.results.folders import UNFINISHED
+from beamhaul.studies.sweeps.grid import Grid, build_grid, positive_count
+from beamhaul.studies.sweeps.points import Point
+from beamhaul.studies.sweeps.rows import RUN
+from scenarios.problem import Problem
 
 _DEFAULTS = {
     "rate": ("mrt", "rzf", "slnr", "wmmse:one-shot", "wmmse:peer", "spca:iterative"),
@@ -31,36 +40,49 @@ _WITHOUT_SITES = ("duality:peer", "admm:peer")
 _MOST_LETTERS = 80
 
 
-def points_by_folder(
-    base: Scenario,
+def comparison_grid(
+    scenario: Source | Problem,
     algorithms: str | Iterable[Choice] | None,
+    settings: Mapping[str, Any] | None,
+    drops: int | None,
     baseline: Choice | None,
-    preferred: Any,
-    resolve: bool,
-) -> dict[str, Point]:
-    """A point for each choice, by the name of its folder. None chooses the default set.
-
-    `preferred` is as for `chosen`. A scenario whose problem is given apart is not to `resolve`.
-    """
-
-    def wish(choice: Parts) -> Wish:
-        scenario = chosen(base, choice, preferred)
-        return Wish({}, scenario.resolved() if resolve else scenario, choice.keys)
-
-    choices = listed_choices(_default_choices(base) if algorithms is None else algorithms)
-    wishes = [wish(each) for each in choices]
-    if algorithms is None and wishes[-1] in wishes[:-1]:
-        del choices[-1], wishes[-1]
-    baselines = []
-    if baseline is not None:
-        with blaming_the_baseline():
-            choices.append(parts_of(baseline))
-            baselines.append(wish(choices[-1]))
-    found: dict[str, Point] = {}
+    rank_by: str | None,
+) -> tuple[Grid, list[str]]:
+    """A sweep whose only axis is the choice, and the name of each point's folder. See `compare`."""
+    # A copy, because a user's function could change the caller's arrays before the next choice runs.
+    source, problem = ({}, deepcopy(scenario)) if isinstance(scenario, Problem) else (scenario, None)
+    count = 1 if drops is None else positive_count("--drops", drops)
+    if problem is not None and count > 1:
+        raise InputError(
+            "drops: a Problem is one drop. For several, give a scenario or a file with a drop axis."
+        )
+    reload_files()
+    choices = listed_choices(_standard(source, settings) if algorithms is None else algorithms)
+    grid = build_grid(
+        source,
+        settings or {},
+        {},
+        count,
+        algorithms=choices,
+        baseline=baseline,
+        rank_by=rank_by,
+        problem=problem,
+    )
+    folders: list[str] = []
     # A baseline that is among the choices has no point of its own.
-    for choice, point in zip(choices, points_of(wishes, baselines), strict=False):
-        found[_folder(point, bool(choice.protocol), found)] = point
-    return found
+    for choice, point in zip(
+        [*choices, *([] if baseline is None else [parts_of(baseline)])], grid.points, strict=False
+    ):
+        folders.append(_folder(point, bool(choice.protocol), folders))
+    return replace(grid, keep=(*grid.keep, RUN), is_comparison=True), folders
+
+
+def _standard(source: Source, settings: Mapping[str, Any] | None) -> list[Choice]:
+    """The default choices. The last is left out if it repeats another."""
+    base, protocol = base_scenario(source, settings)
+    choices = _default_choices(base)
+    *others, last = (chosen(base, parts, protocol) for parts in listed_choices(choices))
+    return choices[:-1] if last in others else choices
 
 
 def _default_choices(base: Scenario) -> list[Choice]:
@@ -95,7 +117,7 @@ def _folder(point: Point, with_protocol: bool, taken: Iterable[str]) -> str:
     text = ":".join(filter(None, (name, protocol if with_protocol else "", keys)))
     stem = re.sub(r"\.py:|(?:[^\w.-]|(?<!\d)\.|\.(?!\d))+", "-", text)[:_MOST_LETTERS].rstrip("-.")
     # Some file systems ignore letter case.
-    used = {"figures", *(each.lower() for each in taken)}
+    used = {"figures", UNFINISHED, *(each.lower() for each in taken)}
     return next(
         each for each in (stem, *(f"{stem}-{n}" for n in range(2, len(used) + 3))) if each.lower() not in used
     )

@@ -4,41 +4,30 @@ import os
 import shutil
 import tempfile
 import weakref
-from collections.abc import Iterable, Mapping, Sequence
-from contextlib import closing
-from dataclasses import dataclass, replace
-from functools import partial
+from collections.abc import Iterable, Mapping
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
-
-import numpy as np
 
 from beamhaul.algorithms.own.loading import reload_files
 from beamhaul.api import Source
 from beamhaul.config.spelling import Choice
 from beamhaul.engine.progress import Progress, as_progress
-from beamhaul.errors import InputError, RunError
+from beamhaul.errors import InputError
 from beamhaul.provenance import versions
 from beamhaul.report import add_report
 from beamhaul.results.drafts import whole_file
 from beamhaul.results.folders import FORMAT, to_json
 from beamhaul.results.stored import Sweep
 from beamhaul.results.summaries import GridPoint, Ranking, SweepSummary
-from beamhaul.studies.sweeps.checking import check_rows
-from beamhaul.studies.sweeps.computing import Pace, Workers, file_digests
-from beamhaul.studies.sweeps.dispatch import version_differences
-from beamhaul.studies.sweeps.folder import JOURNAL, HeldFolder, claimed
-from beamhaul.studies.sweeps.grid import Grid, build_grid, try_points
-from beamhaul.studies.sweeps.journal import Journal, stored_rows
+from beamhaul.studies.sweeps.computing import Workers
+from beamhaul.studies.sweeps.grid import Grid, build_grid
 from beamhaul.studies.sweeps.kept import kinds_asked
 from beamhaul.studies.sweeps.outputs import write_tables
-from beamhaul.studies.sweeps.rows import Row
+from beamhaul.studies.sweeps.study import Study
 from beamhaul.studies.sweeps.tally import Warnings, needless
-
-_RESUME = "Finished drops are kept, and the same command resumes."
-_WITHOUT_USERS = (
-    "Some finished rows lack their users' throughputs, which the cell edge needs, so they are computed again."
-)
+from beamhaul.studies.sweeps.trials import try_points
+from beamhaul.studies.sweeps.verdicts import contests
 
 
 def sweep(
@@ -75,7 +64,8 @@ def sweep(
         keep: "users" writes each user's rate to users.csv, and "precoders" writes a training set to
             dataset.h5. A list may name both. A sweep over time always keeps its users.
         engine: "ray" computes rows in parallel. "local" computes the same rows in this process.
-        workers: the largest number of Ray tasks that run at the same time. Default: one per CPU.
+        workers: the largest number of Ray tasks that run at the same time. Default: one per CPU, as far as
+            the memory allows.
         address: "HOST:PORT" or "auto" joins a cluster that was started with `ray start`. If your program
             has already started Ray, that Ray is used and is left running.
         out: a new folder, or the folder of this same sweep, which is then resumed or extended to more drops.
@@ -84,7 +74,7 @@ def sweep(
 
     Returns:
         The means per grid point, and a table with one row per grid point and drop. A drop that fails has a
-            row with its status.
+            row with its status. With several choices it also has a `verdict` and paired differences.
 
     Raises:
         InputError: before any work, if the input cannot be used, or if a finished row in `out` now comes
@@ -112,10 +102,10 @@ def sweep(
             "For the precoders of every slot, use `beamhaul run` with time.keep_slots = true."
         )
     if out is not None:
-        return _sweep_into(Path(out).expanduser(), grid, pool, progress, _RESUME)
+        return _sweep_into(Path(out).expanduser(), grid, pool, progress, is_named=True)
     folder = tempfile.mkdtemp(prefix="beamhaul-sweep-")
     try:
-        result = _sweep_into(Path(folder), grid, pool, progress, "With out= a sweep can be resumed.")
+        result = _sweep_into(Path(folder), grid, pool, progress, is_named=False)
     except BaseException:
         shutil.rmtree(folder, ignore_errors=True)
         raise
@@ -123,102 +113,34 @@ def sweep(
     return result
 
 
-def _sweep_into(out: Path, grid: Grid, pool: Workers, progress: Progress, remedy: str) -> Sweep:
-    by_choice = try_points(grid, progress)
+def _sweep_into(out: Path, grid: Grid, pool: Workers, progress: Progress, is_named: bool) -> Sweep:
+    by_choice, pool.needed_bytes = try_points(grid, progress)
     warnings = Warnings(progress, needless(by_choice, grid.points))
     warnings.tell(text for texts in by_choice.values() for text in texts)
-    work = _Work(out, pool, file_digests(grid, progress), warnings, progress, remedy)
-    try:
-        with claimed(out, grid, work.digests, partial(work.check, grid)) as (definition, numbers, _):
-            grid, first_versions = replace(grid, keep=tuple(definition["keep"])), definition["versions"]
-            with closing(Journal(out / JOURNAL, grid, numbers)) as journal:
-                reused = journal.finished
-                if 0 < reused < grid.rows and (others := version_differences(first_versions)):
-                    warnings.tell([f"Old and new rows may not be comparable: the sweep began with {others}."])
-                if grid.over_time and reused < _count_stored(out, grid, numbers):
-                    warnings.tell([_WITHOUT_USERS])
-                work.compute(grid, journal)
-                progress("writing the table")
-                points = write_tables(out, grid, journal, warnings)
-            summary: SweepSummary = {
-                "format": FORMAT,
-                "kind": "sweep",
-                "varied": grid.varied,
-                "drops": grid.drops,
-                "rows": grid.rows,
-                "reused": reused,
-                "keep": list(grid.keep),
-                **_ranking(grid, points),
-                "points": points,
-                "warnings": warnings.texts(),
-                "hosts": sorted(pool.hosts),
-                "versions": first_versions if reused == grid.rows else dict(versions()),
-            }
-            with whole_file(out / "summary.json", within=out) as draft:
-                draft.write_text(to_json(summary), "utf-8")
-            result = Sweep(summary, out)
-            add_report(out, result, progress)
-    except RunError as error:
-        raise RunError(f"The sweep stopped: {error} {remedy}") from error
-    except OSError as error:
-        raise RunError(f"{out}: could not be written ({error.strerror or error}). {remedy}") from error
+    study = Study(out, pool, warnings, progress, shown=out if is_named else None)
+    with study.finished(grid) as (grid, journal, reused, first_versions):
+        progress("writing the table")
+        points = write_tables(out, grid, journal, warnings)
+        summary: SweepSummary = {
+            "format": FORMAT,
+            "kind": "sweep",
+            "varied": grid.varied,
+            "drops": grid.drops,
+            "rows": grid.rows,
+            "reused": reused,
+            "keep": list(grid.keep),
+            **_ranking(grid, points),
+            "points": points,
+            **contests(grid, journal),
+            "warnings": warnings.texts(),
+            "hosts": sorted(pool.hosts),
+            "versions": first_versions if reused == grid.rows else dict(versions()),
+        }
+        with whole_file(out / "summary.json", within=out) as draft:
+            draft.write_text(to_json(summary), "utf-8")
+        result = Sweep(summary, out)
+        add_report(out, result, progress)
     return result
-
-
-@dataclass(frozen=True)
-class _Work:
-    """Computes a sweep's rows: finished ones again to check them, and then the missing ones."""
-
-    out: Path
-    pool: Workers
-    digests: Mapping[str, str]  #: of the channel files
-    warnings: Warnings
-    progress: Progress
-    remedy: str  #: what to say if the sweep stops
-
-    def check(self, grid: Grid, claim: HeldFolder) -> None:
-        """Refuse to resume if the finished rows no longer hold."""
-        has_own = any(point.algorithm.is_own for point in grid.points)
-        if not has_own and not claim.other_code:
-            return
-        # A user's function is checked where it will run: a worker may read other weights than this process.
-        workers = replace(self.pool, hosts=set()) if has_own else Workers("local")
-
-        def again(places: Sequence[tuple[int, int]]) -> list[Row]:
-            self.progress("computing finished rows again, to check them")
-            new = workers.rows(
-                replace(grid, keep=()), iter(places), self.digests, self.warnings, self.progress
-            )
-            with closing(new):
-                return [row for rows in new for row in rows]
-
-        finished = stored_rows(self.out / JOURNAL, grid, claim.numbers)
-        try:
-            doubts = check_rows(grid, finished, again, claim.other_code)
-        except InputError as error:
-            raise InputError(f"{self.out}: cannot be resumed. {error}") from None
-        self.warnings.tell_each(doubts)
-
-    def compute(self, grid: Grid, journal: Journal) -> None:
-        """Bring the missing rows into the journal."""
-        if journal.finished == grid.rows:
-            return
-        pace = Pace(journal.finished, grid.rows)
-        new = self.pool.rows(grid, journal.missing(), self.digests, self.warnings, self.progress, self.remedy)
-        with closing(new):
-            for rows in new:
-                journal.append(rows)
-                for row in rows:
-                    self.warnings.tell_of(row, grid.points[row.point])
-                self.progress(pace.after(len(rows)))
-
-
-def _count_stored(out: Path, grid: Grid, numbers: Sequence[int]) -> int:
-    """How many of the grid's rows the journal has, with or without their arrays."""
-    present = np.zeros(grid.rows, dtype=bool)
-    for row in stored_rows(out / JOURNAL, grid, numbers):
-        present[grid.row(row.point, row.drop)] = True
-    return int(present.sum())
 
 
 def _ranking(grid: Grid, points: Iterable[GridPoint]) -> Ranking:

@@ -1,21 +1,21 @@
-"""Computing rows on either engine, for sweeps and for comparisons over several drops."""
+"""Computing rows on either engine, for sweeps and comparisons."""
 
 import pickle
-import time
 from collections.abc import Generator, Iterator, Mapping
 from contextlib import closing
 from dataclasses import dataclass, field
-from datetime import timedelta
 from pathlib import Path
 
 from backhaul.transport import whereabouts
 from beamhaul.engine.cluster.session import ray_session
 from beamhaul.engine.progress import Progress
 from beamhaul.engine.runner import check_engine, reaching_ray
+from beamhaul.errors import InputError
 from beamhaul.studies.sweeps.dispatch import Dispatcher, examine_hosts
 from beamhaul.studies.sweeps.grid import Grid, positive_count
-from beamhaul.studies.sweeps.rows import Row, check_files, compute_row, file_digest
+from beamhaul.studies.sweeps.rows import REFUSED, RUN, Row, check_files, compute_row, failed_row, file_digest
 from beamhaul.studies.sweeps.tally import Warnings
+from beamhaul.studies.sweeps.watching import Listener
 from scenarios.files.contents import reading
 
 
@@ -26,6 +26,7 @@ class Workers:
     engine: str
     address: str | None = None
     most: int | None = None  #: tasks at a time
+    needed_bytes: int = 0  #: by one task
     hosts: set[str] = field(default_factory=set)  #: those that have computed a row
 
     def __post_init__(self) -> None:
@@ -41,10 +42,11 @@ class Workers:
         warnings: Warnings,
         progress: Progress,
         afterwards: str = "",
+        listener: Listener | None = None,
     ) -> Generator[list[Row], None, None]:
         """The row of each point and drop in `places`, as they come. A list may be empty.
 
-        `afterwards` is as for `ray_session`.
+        `afterwards` is as for `ray_session`. The `listener` hears from rows that take long.
         """
         if self.engine == "local":
             if (self.most or 1) > 1:
@@ -52,23 +54,43 @@ class Workers:
             host = whereabouts()["host"]
             self.hosts.add(host)
             for point, drop in places:
+                asked = grid.points[point]
                 row = compute_row(
-                    grid.points[point].scenario, point, drop, grid.keep, grid.points[point].algorithm
+                    asked.scenario, point, drop, grid.keep, asked.algorithm, grid.problem, listener
                 )
                 check_files(digests, host)
                 yield [row]
             return
         # Code that cannot be sent is refused here, in our words and before Ray starts.
-        pickle.dumps([point.algorithm for point in grid.points if point.algorithm.is_own])
+        unsent = _unsendable(grid)
+        if unsent and (not grid.is_comparison or len(unsent) == len(grid.points)):
+            raise next(iter(unsent.values()))
+        if unsent and RUN in grid.keep:
+            yield [
+                failed_row(it, point, grid.base.drop)._replace(status=REFUSED) for point, it in unsent.items()
+            ]
+        places = (place for place in places if place[0] not in unsent)
         progress(reaching_ray(self.address))
         with ray_session(self.address, afterwards) as session:
             if session.networked:
                 progress("checking the hosts")
                 warnings.tell(list(examine_hosts(digests, session)))
             dispatcher = Dispatcher(grid, places, digests, session)
-            with closing(dispatcher.rows(self.most)) as arrivals:
+            workers = dispatcher.fitting(self.most, self.needed_bytes, progress)
+            with closing(dispatcher.rows(workers, listener)) as arrivals:
                 yield from arrivals
         self.hosts |= dispatcher.hosts
+
+
+def _unsendable(grid: Grid) -> dict[int, InputError]:
+    errors = {}
+    for index, point in enumerate(grid.points):
+        try:
+            if point.algorithm.is_own:
+                pickle.dumps(point.algorithm)
+        except InputError as error:
+            errors[index] = error
+    return errors
 
 
 def file_digests(grid: Grid, progress: Progress) -> dict[str, str]:
@@ -79,24 +101,3 @@ def file_digests(grid: Grid, progress: Progress) -> dict[str, str]:
         with reading(Path(file)):
             digests[file] = file_digest(file)
     return digests
-
-
-class Pace:
-    """The line of progress. The clock starts with the first rows, which also paid for the imports."""
-
-    def __init__(self, finished: int, total: int, noun: str = "rows") -> None:
-        self._noun = noun
-        self._finished = finished
-        self._total = total
-        self._first: tuple[float, int] | None = None
-
-    def after(self, rows: int) -> str:
-        """What to show when this many more have come."""
-        self._finished += rows
-        text = f"{self._finished} of {self._total} {self._noun}"
-        if self._first is None:
-            self._first = (time.monotonic(), self._finished) if rows else None
-        elif self._finished > self._first[1]:
-            row_s = (time.monotonic() - self._first[0]) / (self._finished - self._first[1])
-            text += f", about {timedelta(seconds=round(row_s * (self._total - self._finished)))} left"
-        return text

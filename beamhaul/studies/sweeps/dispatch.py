@@ -1,20 +1,26 @@
 """Assigning rows to Ray tasks, in batches that are long enough to be cheap and short enough to lose."""
 
+import math
 from collections import deque
 from collections.abc import Generator, Iterator, Mapping
 from typing import Any
 
+import psutil
+
 from beamhaul.engine.cluster.hosts import silent
 from beamhaul.engine.cluster.session import Session
+from beamhaul.engine.progress import Progress
 from beamhaul.errors import InputError, RunError
 from beamhaul.provenance import source_digest, versions
 from beamhaul.studies.sweeps.grid import Grid
 from beamhaul.studies.sweeps.rows import Batch, Row, compute_batch, examine_host
+from beamhaul.studies.sweeps.watching import Board, Listener
+from scenarios.errors import counted
 
 BATCH_S = 0.3
 GRACE_S = 2.0  # for a stopped sweep's tasks to end by themselves
 RETRIES = 3  # of a task whose worker died
-_POLL_S = 1.0
+_POLL_S = 0.5
 _LEFT_OUT = "The host {} does not answer, so the other hosts do its work."
 
 
@@ -69,8 +75,8 @@ class Dispatcher:
         import ray
 
         self.hosts: set[str] = set()  #: those that have computed a row
-        self._borrowed = session.borrowed
-        self._health = session.health
+        self._session = session
+        self._board: Board | None = None
         self._grid = grid
         self._places = places
         self._digests = digests
@@ -84,37 +90,73 @@ class Dispatcher:
             options["label_selector"] = {"ray.io/node-id": f"!in({','.join(self._dead_ids)})"}
         self._task = ray.remote(**options)(compute_batch)
 
-    def rows(self, workers: int | None) -> Generator[list[Row], None, None]:
-        """Rows as they come; an empty list now and then while none does."""
+    def fitting(self, most: int | None, wanted_bytes: int, progress: Progress) -> int:
+        """How many tasks to keep in flight: `most` or one per core, and fewer if memory is short."""
         import ray
 
-        live = [node for node in ray.nodes() if node["Alive"] and node["NodeID"] not in self._dead_ids]
-        cores = int(sum(node["Resources"].get("CPU", 0) for node in live))
-        if not cores:
+        live = [
+            node["Resources"]
+            for node in ray.nodes()
+            if node["Alive"] and node["NodeID"] not in self._dead_ids
+        ]
+        hosts = [(int(it["CPU"]), it.get("memory", math.inf)) for it in live if it.get("CPU", 0) >= 1]
+        if not hosts:
             raise RunError(
                 "The Ray cluster has no CPUs for tasks. Start a host with --num-cpus of 1 or more."
             )
+        if not self._session.networked:
+            # Ray knows only what was free when it started.
+            hosts = [(cores, min(free, psutil.virtual_memory().available)) for cores, free in hosts]
+        # With this, Ray puts no more tasks on a host than fit there.
+        needed_bytes = int(min(wanted_bytes, max(free for _, free in hosts)))
+        self._task = self._task.options(memory=needed_bytes or None)
+        cores = sum(cores for cores, _ in hosts)
+        fit = max(int(sum(min(cores, free // max(needed_bytes, 1)) for cores, free in hosts)), 1)
+        if fit >= min(most or cores, cores):
+            return most or cores
+        progress(
+            f"warning: A run needs about {wanted_bytes / 2**30:.1f} GiB, so the free memory allows only "
+            f"{counted(fit, 'worker')} on {cores} cores."
+        )
+        return fit
+
+    def rows(self, workers: int, listener: Listener | None) -> Generator[list[Row], None, None]:
+        """Rows as they come; an empty list now and then while none does."""
+        import ray
+
+        self._board = Board(self._session) if listener else None
         try:
-            self._launch(workers or cores)
+            self._launch(workers)
             while self._flying:
                 ready, _ = ray.wait(list(self._flying), timeout=_POLL_S)
-                self._health.watch()
+                self._session.health.watch()
                 rows = self._collect(ready[0]) if ready else []
                 # First, so that no worker waits for the disk.
-                self._launch(workers or cores)
+                self._launch(workers)
                 yield rows
+                if listener and self._board:
+                    self._relay(self._board, listener)
         finally:
             # Tasks end with our own session. If the caller's Ray was shut down, a call would start another.
-            if self._flying and self._borrowed and ray.is_initialized():
+            if self._session.borrowed and ray.is_initialized():
                 self._abandon()
+
+    def _relay(self, board: Board, listener: Listener) -> None:
+        for point, drop, text in board.news():
+            # A line may come after its row.
+            if any((point, drop) in batch.places for batch in self._flying.values()):
+                listener(point, drop, text)
 
     def _abandon(self) -> None:
         """Free the cores. Ray can abort the driver if a task is cancelled just as it ends, so wait first."""
         import ray
 
-        _, running = ray.wait(list(self._flying), num_returns=len(self._flying), timeout=GRACE_S)
-        for reference in running:
-            ray.cancel(reference, force=True)
+        if self._flying:
+            _, running = ray.wait(list(self._flying), num_returns=len(self._flying), timeout=GRACE_S)
+            for reference in running:
+                ray.cancel(reference, force=True)
+        if self._board:
+            self._board.close()
 
     def _launch(self, workers: int) -> None:
         while len(self._flying) < workers and (places := self._next_places()):
@@ -122,7 +164,16 @@ class Dispatcher:
             files = {path for each in scenarios.values() for path in each._files.values()}
             digests = {path: each for path, each in self._digests.items() if path in files}
             own = {point: it for point in scenarios if (it := self._grid.points[point].algorithm).is_own}
-            batch = Batch(places, scenarios, digests, source_digest(), self._grid.keep, own)
+            batch = Batch(
+                places,
+                scenarios,
+                digests,
+                source_digest(),
+                self._grid.keep,
+                own,
+                self._grid.problem,
+                self._board,
+            )
             self._flying[self._task.remote(batch)] = batch
 
     def _next_places(self) -> list[tuple[int, int]]:

@@ -1,11 +1,16 @@
-"""A sweep's folder: whose it is, and who may write to it."""
+"""A study's folder: whose it is, and who may write to it."""
 
+import hashlib
 import json
 import os
+import shutil
 from collections.abc import Callable, Iterator, Mapping
-from contextlib import contextmanager, suppress
+from contextlib import contextmanager, nullcontext, suppress
+from itertools import takewhile
 from pathlib import Path
 from typing import Any, NamedTuple
+
+import numpy as np
 
 from basestation.tuning import Tuning
 from beamhaul.algorithms.own.names import label_of
@@ -16,15 +21,22 @@ from beamhaul.results.drafts import DRAFT, whole_file
 from beamhaul.results.folders import FORMAT, check_destination, read_summary, to_json
 from beamhaul.results.tables import cell
 from beamhaul.studies.sweeps.dispatch import version_differences
+from beamhaul.studies.sweeps.first_runs import RUNS
 from beamhaul.studies.sweeps.grid import Grid
 from beamhaul.studies.sweeps.journal import KEPT_LOG
 from beamhaul.studies.sweeps.kept import kinds_asked
 from beamhaul.studies.sweeps.points import Point
+from scenarios.problem import Problem
 
 DEFINITION = "sweep.json"
 JOURNAL = "journal.log"
 _LOCK = ".sweep.lock"
-_REMEDY = "Repeat the first command to resume it, or name a new folder."
+#: All that a study writes before its rows are finished.
+WORKING = (DEFINITION, JOURNAL, KEPT_LOG, RUNS, "scenario.toml", _LOCK)
+
+
+class OtherStudy(InputError):
+    """The folder has rows that this study cannot use."""
 
 
 class HeldFolder(NamedTuple):
@@ -44,7 +56,8 @@ def claimed(
 
     # Before the lock too, whose file must not appear in a folder that is refused.
     _examine(out, grid, digests)
-    existed, had_lock = out.exists(), (out / _LOCK).exists()
+    new_folders = list(takewhile(lambda folder: not folder.exists(), (out, *out.parents)))
+    had_lock = (out / _LOCK).exists()
     out.mkdir(parents=True, exist_ok=True)
     # The operating system lets go of the lock however this process ends.
     lock = FileLock(out / _LOCK)
@@ -52,7 +65,7 @@ def claimed(
         lock.acquire(blocking=False)
     except Timeout:
         raise InputError(
-            f"{out}: another sweep is writing to it. Wait for it, or name a new folder."
+            f"{_named(out, grid)}: another {grid.kind} is writing to it. Wait for it, or name a new folder."
         ) from None
     begun = accepted = False
     try:
@@ -71,14 +84,40 @@ def claimed(
         # A sweep that never came to a row, say for a wrong address, leaves its folder free.
         unused = begun and not ((out / JOURNAL).exists() and (out / JOURNAL).stat().st_size)
         if unused:
-            for name in (JOURNAL, KEPT_LOG, "scenario.toml", DEFINITION):
-                (out / name).unlink(missing_ok=True)
+            clear(out)
         lock.release()
         with suppress(OSError):
-            if (unused and not existed) or not (accepted or had_lock):
+            if (unused and new_folders) or not (accepted or had_lock):
                 (out / _LOCK).unlink(missing_ok=True)
-            if unused and not existed:
-                out.rmdir()
+            for folder in new_folders if unused else ():
+                folder.rmdir()
+
+
+def clear(out: Path) -> None:
+    """Delete a study's rows, and last its definition, which must not be mistaken for theirs."""
+    for name in (JOURNAL, KEPT_LOG, "scenario.toml"):
+        (out / name).unlink(missing_ok=True)
+    shutil.rmtree(out / RUNS, ignore_errors=True)
+    (out / DEFINITION).unlink(missing_ok=True)
+
+
+def is_free_to_resume(out: Path, grid: Grid, digests: Mapping[str, str]) -> bool:
+    """Whether the folder holds this very study, by this very code, and nobody is writing to it."""
+    from filelock import FileLock, Timeout
+
+    try:
+        stored, wanted = _examine(out, grid, digests), _definition(grid, digests)
+        with FileLock(out / _LOCK, blocking=False) if stored else nullcontext():
+            return stored is not None and all(
+                stored[key] == wanted[key] for key in ("versions", "algorithm_sha256")
+            )
+    except (InputError, Timeout):
+        return False
+
+
+def _named(out: Path, grid: Grid) -> Path:
+    """The folder that the user knows. A comparison works in one inside it."""
+    return out.parent if grid.is_comparison else out
 
 
 def _write(path: Path, text: str) -> None:
@@ -96,7 +135,21 @@ def _definition(grid: Grid, digests: Mapping[str, str]) -> dict[str, Any]:
         "algorithm_sha256": [point.algorithm.sha256 for point in asked],
         "versions": dict(versions()),
         "points": [_dumped(point) for point in asked],
-    }
+    } | ({} if grid.problem is None else {"problem": _digest(grid.problem)})
+
+
+def _digest(problem: Problem | None) -> str | None:
+    if problem is None:
+        return None
+    digest = hashlib.sha256()
+    for name, array in problem.arrays().items():
+        digest.update(f"{name}{np.shape(array)}".encode())
+        digest.update(np.ascontiguousarray(array).data)
+    return digest.hexdigest()
+
+
+def _as_stored(values: dict[str, Any], grid: Grid) -> Scenario:
+    return Scenario(**values).resolved() if grid.problem is None else Scenario(**values)
 
 
 def _dumped(point: Point) -> dict[str, Any]:
@@ -114,7 +167,7 @@ def _extended(stored: dict[str, Any], grid: Grid, digests: Mapping[str, str]) ->
     baselines = list(stored.get("baselines", ()))
     numbers = list(range(len(stored["points"])))
     known = {
-        repr(_by_key(Scenario(**values).resolved(), stored["channel_files"])): number
+        repr(_by_key(_as_stored(values, grid), stored["channel_files"])): number
         for number, values in enumerate(baselines, len(numbers))
     }
     for point in grid.points[len(numbers) :]:
@@ -146,7 +199,7 @@ def _examine(out: Path, grid: Grid, digests: Mapping[str, str]) -> dict[str, Any
         if not (later := stored["format"] > FORMAT):
             difference = _difference(stored, grid, digests)
             stored["versions"] = dict(stored["versions"])
-            stored["keep"] = list(kinds_asked(stored.get("keep")))
+            stored["keep"] = list(grid.keep if grid.is_comparison else kinds_asked(stored.get("keep")))
     except (OSError, ValueError, LookupError, TypeError, AttributeError) as error:
         raise InputError(
             f"{out}: its {DEFINITION} is damaged or not a sweep's ({error!r}). Name a new folder."
@@ -154,7 +207,13 @@ def _examine(out: Path, grid: Grid, digests: Mapping[str, str]) -> dict[str, Any
     if later:
         raise InputError(f"{out}: has format {stored['format']}, from a later release. Upgrade beamhaul.")
     if difference:
-        raise InputError(f"{out}: holds a sweep {difference}. {_REMEDY}")
+        kind, again = "a sweep", ""
+        if grid.is_comparison:
+            kind, again = "an unfinished comparison", " add --overwrite to start again,"
+        raise OtherStudy(
+            f"{_named(out, grid)}: holds {kind} {difference}. Repeat the first command to resume it,{again} "
+            "or name a new folder."
+        )
     if (tabled := _tabled_drops(out)) > grid.drops:
         raise InputError(
             f"--drops: is {grid.drops}, but the table in {out} has {tabled} already. "
@@ -176,10 +235,13 @@ def _difference(stored: dict[str, Any], grid: Grid, digests: Mapping[str, str]) 
         return f"that varies {' and '.join(typed) or 'nothing'}"
     asked = [point for point in grid.points if not point.added]
     if len(asked) != len(stored["points"]):
-        names = dict.fromkeys(label_of(values["algorithm"]["name"]) for values in stored["points"])
-        return f"with other --algorithms, among {', '.join(names)}"
+        settings = (values["algorithm"] for values in stored["points"])
+        names = dict.fromkeys(f"{label_of(each['name'])}:{each.get('protocol')}" for each in settings)
+        return f"with other --algorithms: {', '.join(names)}"
+    if stored.get("problem") != _digest(grid.problem):
+        return "of another Problem"
     for values, point in zip(stored["points"], asked, strict=True):
-        before = _by_key(Scenario(**values).resolved(), stored["channel_files"])
+        before = _by_key(_as_stored(values, grid), stored["channel_files"])
         now, files = _by_key(point.scenario, digests), point.scenario._files
         for key, value in before.items():
             if value != now[key] and key not in files:

@@ -3,7 +3,6 @@
 import json
 import math
 import os
-from collections import defaultdict
 from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass, replace
 from itertools import product
@@ -12,15 +11,12 @@ from typing import Any
 
 import numpy as np
 
-from beamhaul.algorithms.contract import Feature
 from beamhaul.algorithms.own.names import OBJECTS, labels_of, name_of
 from beamhaul.api import Source, as_scenario, base_scenario
 from beamhaul.config.choosing import chosen, without_spelt_defaults
 from beamhaul.config.model import Scenario
 from beamhaul.config.overrides import flattened, key_path
 from beamhaul.config.spelling import Choice, Parts, listed_choices, parts_of
-from beamhaul.engine.plan import prepare
-from beamhaul.engine.progress import Progress
 from beamhaul.errors import InputError, dotted
 from beamhaul.results.ranking import DEFAULT_RANK_BY
 from beamhaul.results.tables import cell
@@ -35,6 +31,7 @@ from beamhaul.studies.sweeps.points import (
     points_of,
 )
 from scenarios.drop import drops_available
+from scenarios.problem import Problem
 
 DEFAULT_DROPS = 100
 MAX_POINTS = 10_000
@@ -51,6 +48,19 @@ class Grid:
     drops: int
     keep: tuple[str, ...] = ()  #: what is kept of each run beside its metrics
     rank_by: str = DEFAULT_RANK_BY
+    #: A comparison also keeps the whole runs of its first drop, and goes on without a choice that is refused.
+    is_comparison: bool = False
+    problem: Problem | None = None  #: one that was given in place of a channel model
+
+    @property
+    def kind(self) -> str:
+        """What users call this study."""
+        return "comparison" if self.is_comparison else "sweep"
+
+    @property
+    def noun(self) -> str:
+        """And its rows."""
+        return "runs" if self.is_comparison else "rows"
 
     @property
     def varied(self) -> list[str]:
@@ -91,8 +101,10 @@ def build_grid(
     algorithms: str | Iterable[Choice] | None = None,
     baseline: Choice | None = None,
     rank_by: str | None = None,
+    problem: Problem | None = None,
 ) -> Grid:
-    """Every point's scenario, and the number of drops."""
+    """Every point's scenario, and the number of drops. With a `problem`, runs resolve their own scenarios."""
+    resolve = problem is None
     settings = {dotted(key_path(key)): value for key, value in flattened(settings).items()}
     values = _tidy_vary(vary, set(settings))
     choices = None if algorithms is None else listed_choices(algorithms)
@@ -105,15 +117,27 @@ def build_grid(
         if both := sorted({"algorithm", "algorithm.name"} & values.keys()):
             raise InputError(f"--algorithms: --vary {both[0]} chooses the algorithms as well. Keep one.")
         base = base_scenario(source, settings)[0]
-        wishes = [_wish(base, settings, values, each, choice) for each in combinations for choice in choices]
+        wishes = [
+            _wish(base, settings, values, each, choice, resolve)
+            for each in combinations
+            for choice in choices
+        ]
 
     over_time = [each for each in wishes if each.scenario.over_time]
     ranking = asked_ranking(baseline, rank_by, any_over_time=bool(over_time) or not wishes)
-    baselines = [] if baseline is None else _baselines(base, settings, values, over_time, parts_of(baseline))
+    baselines = [] if baseline is None else _baselines(base, settings, values, over_time, baseline, resolve)
     points = points_of(wishes, baselines)
     if choices is not None or any(point.added for point in points):
         points = [replace(point, settings={**_shown(point), "choice": point.choice}) for point in points]
-    grid = Grid(base, values, points, count_drops(points, base.drop, drops), needed_kinds(points), ranking)
+    grid = Grid(
+        base,
+        values,
+        points,
+        count_drops(points, base.drop, drops),
+        needed_kinds(points),
+        ranking,
+        problem=problem,
+    )
     if grid.rows > MAX_ROWS or base.drop + grid.drops > 2**32:
         raise InputError(f"--drops: makes {grid.rows} rows from drop {base.drop} on. Give fewer.")
     return grid
@@ -132,7 +156,7 @@ def _of_combinations(
         base = without_spelt_defaults(base, set(settings))
     wishes = []
     for combination in combinations:
-        with naming(combination, *_bracketed(vary)):
+        with naming(combination, *bracketed(vary)):
             # With the fixed settings again, which a varied key would otherwise displace without a word.
             scenario = base.with_settings({**settings, **combination}).resolved()
         table = combination.get("algorithm") or {}
@@ -153,6 +177,7 @@ def _wish(
     vary: Mapping[str, list[Any]],
     combination: dict[str, Any],
     choice: Parts,
+    resolve: bool,
 ) -> Wish:
     """One choice at one combination. Its keys take the place of fixed settings, but not of varied ones."""
     named = {**choice.settings, "algorithm.protocol": None} if choice.protocol else choice.settings
@@ -162,8 +187,9 @@ def _wish(
     protocol = common.pop("algorithm.protocol", None)
     if "algorithm.protocol" in combination:
         choice = choice._replace(protocol=protocol)
-    with naming(combination, *_bracketed(vary)):
-        return Wish(combination, chosen(base.with_settings(common), choice, protocol).resolved(), choice.keys)
+    with naming(combination, *bracketed(vary)):
+        scenario = chosen(base.with_settings(common), choice, protocol)
+        return Wish(combination, scenario.resolved() if resolve else scenario, choice.keys)
 
 
 def _baselines(
@@ -171,7 +197,8 @@ def _baselines(
     settings: Mapping[str, Any],
     vary: Mapping[str, list[Any]],
     wishes: Iterable[Wish],
-    choice: Parts,
+    choice: Choice,
+    resolve: bool,
 ) -> list[Wish]:
     """The baseline at each of the wishes' conditions."""
     base, found = without_spelt_defaults(base, set(settings)), {}
@@ -179,7 +206,7 @@ def _baselines(
         conditions = {key: value for key, value in wish.settings.items() if key not in CHOOSING}
         if label(conditions) not in found:
             with blaming_the_baseline():
-                baseline = _wish(base, settings, vary, conditions, choice)
+                baseline = _wish(base, settings, vary, conditions, parts_of(choice), resolve)
             found[label(conditions)] = baseline._replace(settings=wish.settings)
     return list(found.values())
 
@@ -199,36 +226,7 @@ def needed_kinds(points: Iterable[Point]) -> tuple[str, ...]:
     return ("users",) if any(point.scenario.over_time for point in points) else ()
 
 
-def try_points(grid: Grid, progress: Progress) -> dict[str, list[str]]:
-    """Prepare one drop of every point, which finds the bad input that needs a channel.
-
-    Returns the warnings of each choice.
-    """
-    warnings: dict[str, list[str]] = defaultdict(lambda: list(_bracketed(grid.vary)))
-    # One damaged drop of a file is a row that fails; only what fails everywhere is bad input.
-    trials = sorted({grid.base.drop + offset for offset in (0, grid.drops // 2, grid.drops - 1)})
-    for number, point in enumerate(grid.points, 1):
-        progress(f"checking grid point {number} of {len(grid.points)}")
-        scenario = point.scenario
-        settings = scenario.algorithm
-        if point.algorithm.can(Feature.SINR_TARGET, settings.protocol) and settings.sinr_target_db is None:
-            # The default targets would take a whole run of SPCA.
-            scenario = scenario.with_settings({"algorithm.sinr_target_db": 0})
-        refusals = []
-        for drop in trials:
-            try:
-                plan = prepare(scenario.model_copy(update={"drop": drop}), None, point.algorithm)
-                warnings[point.choice] += plan.warnings
-                break
-            except InputError as refusal:
-                refusals.append(refusal)
-        else:
-            with naming(point.settings, *_bracketed(grid.vary)):
-                raise refusals[0]
-    return dict(warnings)
-
-
-def _bracketed(vary: Mapping[str, list[Any]]) -> Iterator[str]:
+def bracketed(vary: Mapping[str, list[Any]]) -> Iterator[str]:
     """A warning for KEY=[0,10,20], which is one value where three were probably meant."""
     for key, (first, *others) in vary.items():
         if not others and isinstance(first, list) and len(first) > 1:

@@ -13,9 +13,10 @@ import numpy as np
 
 from beamhaul.results.metrics import SWEPT
 from beamhaul.results.statistics import COUNTED
+from beamhaul.studies.sweeps.first_runs import RUNS, FirstRuns
 from beamhaul.studies.sweeps.grid import Grid
 from beamhaul.studies.sweeps.kept import Log, Place
-from beamhaul.studies.sweeps.rows import Row
+from beamhaul.studies.sweeps.rows import REFUSED, RUN, Row
 
 KEPT_LOG = "kept.log"
 _SYNC_EVERY_S = 1.0
@@ -26,15 +27,21 @@ class Journal:
 
     A row is yet to compute if its line is torn or damaged, or if the arrays to keep of it are.
     `numbers` are the numbers of the grid's points in the file, which may also hold rows of other points.
+    If it is not `lasting`, nobody will resume it, so nothing needs to reach the disk.
     """
 
-    def __init__(self, path: Path, grid: Grid, numbers: Sequence[int] | None = None) -> None:
+    def __init__(
+        self, path: Path, grid: Grid, numbers: Sequence[int] | None = None, lasting: bool = True
+    ) -> None:
         self._path = path
+        self._lasting = lasting
         self._grid = grid
         self._numbers = range(len(grid.points)) if numbers is None else numbers
         self._points = {number: point for point, number in enumerate(self._numbers)}
         self._file = FileIO(path, "a")
-        self._log = Log(path.with_name(KEPT_LOG)) if grid.keep else None
+        kinds = [kind for kind in grid.keep if kind != RUN]
+        self._log = Log(path.with_name(KEPT_LOG)) if kinds else None
+        self._runs = FirstRuns(path.with_name(RUNS) if lasting else None, grid.problem)
         self._synced_s = time.monotonic()
         # All that the driver keeps of a row: where its line starts, plus 1; 0 while it has none.
         self._starts = np.zeros(grid.rows, dtype=np.int64)
@@ -42,7 +49,7 @@ class Journal:
         self._torn = False
         with path.open("rb") as file:
             for line in file:
-                row = self._decode(line, grid.keep)
+                row = self._decode(line, kinds, restoring=True)
                 if row is not None and _is_finished(row, grid):
                     self._starts[grid.row(row.point, row.drop)] = self._end + 1
                 self._end += len(line)
@@ -74,7 +81,7 @@ class Journal:
             self._sync()
 
     def in_order(self, *kinds: str) -> Iterator[Row]:
-        """Every row of a finished sweep, in the grid's order, with these kinds of what it keeps."""
+        """Every row that is here, in the grid's order, with these kinds of what it keeps."""
         return self._read(self._starts, kinds)
 
     def of_point(self, point: int, *kinds: str) -> Iterator[Row]:
@@ -83,11 +90,15 @@ class Journal:
 
     def _read(self, starts: Iterable[int], kinds: Sequence[str]) -> Iterator[Row]:
         with self._path.open("rb") as file:
-            for start in starts:
+            for start in filter(None, starts):
                 file.seek(int(start) - 1)
                 if (row := self._decode(file.readline(), kinds)) is None:
-                    raise OSError(f"{self._path.name} or {KEPT_LOG} was changed while the sweep ran")
+                    raise OSError(f"{self._path.name} or {KEPT_LOG} was changed while the study ran")
                 yield row
+
+    def forget(self) -> None:
+        """Delete every line, so that the folder counts as unused."""
+        self._file.truncate(0)
 
     def close(self) -> None:
         """Bring all to the disk."""
@@ -97,6 +108,8 @@ class Journal:
             self._log.close()
 
     def _sync(self) -> None:
+        if not self._lasting:
+            return
         if self._log:
             self._log.sync()
         os.fsync(self._file.fileno())
@@ -104,16 +117,24 @@ class Journal:
 
     def _fields(self, row: Row) -> dict[str, Any]:
         fields = row._replace(point=self._numbers[row.point])._asdict()
-        del fields["metrics"], fields["kept"]
+        del fields["metrics"], fields["kept"], fields["result"]
         fields["figures"] = [row.metrics.get(name) for name in SWEPT]
+        fields["compared"] = {name: value for name, value in row.metrics.items() if name not in SWEPT}
+        if row.result is not None:
+            self._runs.keep(fields["point"], row.result)
+            fields["has_run"] = True
         if self._log and row.kept:
             fields["kept"] = {kind: self._log.append(arrays) for kind, arrays in row.kept.items()}
         return fields
 
-    def _decode(self, line: bytes, kinds: Iterable[str]) -> Row | None:
+    def _decode(self, line: bytes, kinds: Iterable[str], restoring: bool = False) -> Row | None:
         if (parsed := _parse(line, self._points)) is None:
             return None
-        row, places = parsed
+        row, places, has_run = parsed
+        if has_run:
+            if restoring and not self._runs.restore(self._numbers[row.point]):
+                return None
+            row = row._replace(result=self._runs.results[self._numbers[row.point]])
         if row.status not in COUNTED:
             return row
         kept = {}
@@ -138,11 +159,13 @@ def stored_rows(path: Path, grid: Grid, numbers: Sequence[int]) -> Iterator[Row]
 def _is_finished(row: Row, grid: Grid) -> bool:
     # Earlier releases let one starved user make the geometric mean 0, which must not enter a mean of today.
     is_zeroed = row.metrics.get("geometric_mean_mbps") == 0
-    return not row.again and not is_zeroed and grid.row(row.point, row.drop) < grid.rows
+    # A refusal costs nothing to repeat, and its cause may have been mended.
+    is_final = not row.again and row.status != REFUSED
+    return is_final and not is_zeroed and grid.row(row.point, row.drop) < grid.rows
 
 
-def _parse(line: bytes, points: Mapping[int, int]) -> tuple[Row, dict[str, list[int]]] | None:
-    """A line's row, and the places of its arrays. None if it is damaged, or of none of `points`."""
+def _parse(line: bytes, points: Mapping[int, int]) -> tuple[Row, dict[str, list[int]], bool] | None:
+    """A line's row, the places of its arrays, and if it has a run. None if damaged, or of another point."""
     checksum, _, text = line.rstrip().partition(b" ")
     if not text or checksum != b"%08x" % zlib.crc32(text):
         return None
@@ -151,5 +174,6 @@ def _parse(line: bytes, points: Mapping[int, int]) -> tuple[Row, dict[str, list[
         return None
     # An earlier release wrote fewer.
     values = zip(SWEPT, fields.pop("figures"), strict=False)
-    places = fields.pop("kept", {})
-    return Row(point, metrics={name: each for name, each in values if each is not None}, **fields), places
+    metrics = {name: each for name, each in values if each is not None} | fields.pop("compared", {})
+    places, has_run = fields.pop("kept", {}), fields.pop("has_run", False)
+    return Row(point, metrics=metrics, **fields), places, has_run

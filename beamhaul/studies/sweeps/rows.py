@@ -15,7 +15,7 @@ from beamhaul.config.model import Scenario
 from beamhaul.engine.plan import prepare
 from beamhaul.engine.progress import silent
 from beamhaul.engine.runner import runner
-from beamhaul.errors import InputError, RunError
+from beamhaul.errors import AlgorithmError, InputError, RunError
 from beamhaul.provenance import folder_of, source_digest, versions
 from beamhaul.results import gains, ownership
 from beamhaul.results.metrics import metrics_of, misses_targets
@@ -23,9 +23,15 @@ from beamhaul.results.result import Result
 from beamhaul.results.statistics import COUNTED
 from beamhaul.results.summaries import SnapshotSummary
 from beamhaul.studies.sweeps.kept import Kept, arrays_to_keep
+from beamhaul.studies.sweeps.watching import Listener, now_and_then
+from scenarios.problem import Problem
 
 #: The probe takes several times as long as a small drop, so a sweep runs it on one drop in this many.
 PROBE_EVERY = 50
+#: The kind that a comparison keeps beside those of `kept`: the whole result of its first drop.
+RUN = "run"
+#: The status of that drop where the choice does not suit the scenario.
+REFUSED = "refused"
 #: What a sweep counts per grid point, by a snapshot's summary.
 MARKS: dict[str, Callable[[SnapshotSummary], bool]] = {
     "below_baseline": gains.ends_below_baseline,
@@ -39,7 +45,7 @@ class Row(NamedTuple):
 
     point: int
     drop: int
-    status: str  #: a run's, or "failed" if there was no result
+    status: str  #: a run's, or "failed" or `REFUSED` if there was no result
     metrics: Mapping[str, float] = {}
     cause: str | None = None  #: of "failed"
     warnings: Sequence[str] = ()
@@ -47,6 +53,7 @@ class Row(NamedTuple):
     again: bool = False  #: it failed through the machine's fault, so the next attempt repeats it
     kept: Kept = {}  # noqa: RUF012 (a NamedTuple's default, never changed)
     marks: Sequence[str] = ()  #: those of `MARKS` that hold
+    result: Result | None = None  #: with the kind `RUN`, on the first drop
 
 
 class Batch(NamedTuple):
@@ -58,25 +65,35 @@ class Batch(NamedTuple):
     source: str  #: the digest of the driver's code
     keep: Sequence[str] = ()
     own: Mapping[int, Contract] = {}  #: by point, a user's algorithm with its code
+    problem: Problem | None = None  #: as in `Grid`
+    listener: Listener | None = None
 
 
 def compute_row(
-    scenario: Scenario, point: int, drop: int, keep: Sequence[str] = (), algorithm: Contract | None = None
+    scenario: Scenario,
+    point: int,
+    drop: int,
+    keep: Sequence[str] = (),
+    algorithm: Contract | None = None,
+    problem: Problem | None = None,
+    listener: Listener | None = None,
 ) -> Row:
     """Run one drop in this process. Whatever goes wrong is the row's status."""
     if (drop - scenario.drop) % PROBE_EVERY:
         unprobed = scenario.algorithm.model_copy(update={"probe": False})
         scenario = scenario.model_copy(update={"algorithm": unprobed})
+    is_whole = RUN in keep and drop == scenario.drop
     try:
-        with runner("local", None, silent) as run_plan:
-            plan = prepare(scenario.model_copy(update={"drop": drop}), None, algorithm)
-            return row_of(run_plan(plan), point, keep)
+        with runner("local", None, now_and_then(listener, point, drop) if listener else silent) as run_plan:
+            result = run_plan(prepare(scenario.model_copy(update={"drop": drop}), problem, algorithm))
+        return _row_of(result, point, keep)._replace(result=result if is_whole else None)
     except Exception as error:
-        return failed_row(error, point, drop)
+        row = failed_row(error, point, drop)
+        is_refused = is_whole and isinstance(error, InputError) and not isinstance(error, AlgorithmError)
+        return row._replace(status=REFUSED) if is_refused else row
 
 
-def row_of(result: Result, point: int, keep: Sequence[str] = ()) -> Row:
-    """The row of a finished run."""
+def _row_of(result: Result, point: int, keep: Sequence[str]) -> Row:
     summary, drop = result.summary, result.scenario.drop
     metrics = metrics_of(summary)
     if not all(map(math.isfinite, metrics.values())):
@@ -103,13 +120,23 @@ def compute_batch(batch: Batch) -> tuple[str, list[tuple[Row, float]]]:
 
     if source_digest() != batch.source:
         raise RunError(
-            f"a worker has other code, in {folder_of('beamhaul').parent}, than the sweep began with"
+            f"a worker has other code, in {folder_of('beamhaul').parent}, than the study began with"
         )
     _keep_to_one_thread()
     timed = []
     for point, drop in batch.places:
         started_s = time.perf_counter()
-        row = compute_row(batch.scenarios[point], point, drop, batch.keep, batch.own.get(point))
+        row = compute_row(
+            batch.scenarios[point],
+            point,
+            drop,
+            batch.keep,
+            batch.own.get(point),
+            batch.problem,
+            batch.listener,
+        )
+        if row.result is not None:
+            row.result.summary["engine"] = "ray"
         timed.append((row, time.perf_counter() - started_s))
     host = ray.util.get_node_ip_address()
     check_files(batch.digests, host)
@@ -133,7 +160,7 @@ def file_faults(digests: Mapping[str, str]) -> list[str]:
     for path, expected in digests.items():
         try:
             if file_digest(path) != expected:
-                faults.append(f"{path} has other contents than the sweep began with")
+                faults.append(f"{path} has other contents than the study began with")
         except OSError as error:
             faults.append(f"{path} cannot be read ({error.strerror})")
     return faults

@@ -1,4 +1,4 @@
-"""A comparison's table: each choice's means, its gains, and the paired differences between choices."""
+"""Choices on the same drops: their means, their gains, and the paired differences between them."""
 
 import math
 from collections import Counter
@@ -14,14 +14,14 @@ from beamhaul.report.verdict import entries_of, findings, ranked_groups
 from beamhaul.results.folders import FORMAT
 from beamhaul.results.intervals import INTERVAL, Estimate
 from beamhaul.results.metrics import KNOWN, REFERENCE, THROUGHPUT, UPT, YARDSTICKS
-from beamhaul.results.statistics import COUNTED, Mean, difference, distinct, gain, ratio
+from beamhaul.results.statistics import COUNTED, difference, distinct, gain, ratio
 from beamhaul.results.study_summaries import merged_notes
 from beamhaul.results.summaries import ChoiceRow, ComparisonSummary, Pair, Ranking
 from beamhaul.studies.sweeps.grid import Grid
 from beamhaul.studies.sweeps.points import Point
 from beamhaul.studies.sweeps.rows import Row
 from beamhaul.studies.sweeps.standings import samples_of, standings
-from beamhaul.studies.sweeps.tally import Warnings, needless
+from beamhaul.studies.sweeps.tally import Tally, Warnings, needless
 from scenarios.arrays import Real
 
 #: Every table begins with these columns.
@@ -184,16 +184,13 @@ def _outcome(runs: Runs, drops: range, notes: Sequence[str]) -> ChoiceRow:
 
 def _means(runs: Runs, drops: range) -> dict[str, Estimate]:
     rows = runs.counted(drops)
-    if not rows:
-        return {}
-    means = {}
-    for name in rows[0].metrics:
-        if all(name in row.metrics for row in rows):
-            mean = Mean(row.metrics[name] for row in rows)
-            # One drop's counts stay whole numbers.
-            value = mean.value if len(drops) > 1 else rows[0].metrics[name]
-            means[name] = Estimate.around(value, mean.ci95, KNOWN[name].least, KNOWN[name].most)
-    return means
+    if len(drops) == 1:
+        # Its counts stay whole numbers.
+        return {name: Estimate(value) for row in rows for name, value in row.metrics.items()}
+    tally = Tally(runs.point)
+    for row in rows:
+        tally.add(row)
+    return tally.means()
 
 
 def _shares(
