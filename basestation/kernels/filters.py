@@ -102,13 +102,19 @@ def _invert_links(
                 terms[1, link, row, column] = matrix[row, column].real + matrix[row, column].imag
 
 
-@kernel(_WHAT, "complex128 2", "complex128 3", "float32 3", "float64 1", "float64 2", "float64 1")
+@kernel(_WHAT, "complex128 2", "complex128 3", "float32 3", "float64 1", "float64 2", "int64 1", "float64 1")
 def filtered(
-    cross: Complex, inverse: Complex, features: Floats, scale: Real, channel: Real, explained: Real
+    cross: Complex,
+    inverse: Complex,
+    features: Floats,
+    scale: Real,
+    channel: Real,
+    rows: Index,
+    explained: Real,
 ) -> None:
     """The Wiener filter has the weights `cross` (link, L) times K⁻¹.
 
-    Fill `channel` (link, 2·E) with its output times `scale` (link,), and `explained` with its power unscaled.
+    Fill the `rows` (link,) of `channel` with its output times `scale`, and `explained` with its own power.
     """
     links, count, parts = features.shape
     sums = np.empty(2 * parts, np.float32)
@@ -119,13 +125,14 @@ def filtered(
         explained[link] = 0.0
         for feature in range(count):
             weight = 0j
-            for row in range(count):
-                weight += cross[link, row] * inverse[link, row, feature]
+            for other in range(count):
+                weight += cross[link, other] * inverse[link, other, feature]
             explained[link] += (weight * cross[link, feature].conjugate()).real
             real, imaginary = np.float32(weight.real), np.float32(weight.imag)
             for part in range(parts):
                 by_real[part] += real * features[link, feature, part]
                 by_imaginary[part] += imaginary * features[link, feature, part]
+        row, factor = np.uint64(rows[link]), scale[link]
         for entry in range(parts // 2):
-            channel[link, 2 * entry] = scale[link] * (by_real[2 * entry] - by_imaginary[2 * entry + 1])
-            channel[link, 2 * entry + 1] = scale[link] * (by_real[2 * entry + 1] + by_imaginary[2 * entry])
+            channel[row, 2 * entry] = factor * (by_real[2 * entry] - by_imaginary[2 * entry + 1])
+            channel[row, 2 * entry + 1] = factor * (by_real[2 * entry + 1] + by_imaginary[2 * entry])

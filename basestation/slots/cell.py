@@ -47,7 +47,7 @@ class Cell:
         interference.
         """
         weights: Real = self.scheduler.weights * self.backlog.waiting
-        if self._loop is None:
+        if self._loop is None or self.backlog.is_empty:
             return weights
         power_w, noise_w = self._layout.power_w[self._index], self._layout.noise_w[self.users]
         snr = best_snr(self.csi.own, power_w, noise_w, self.csi.own_variance)
@@ -95,9 +95,10 @@ class Cell:
             from_helpers = None if from_helpers is None else from_helpers * self.backlog.waiting
         self.sinr, efficiency = self._expected_sinr(beams, interference_w, from_helpers), None
         if self._loop is not None:
-            has_block = self.sinr >= self.least_sinr
-            beams = beams * has_block[..., None]
-            sinr = self._expected_sinr(beams, interference_w, from_helpers) * has_block
+            has_block, sinr = self.sinr >= self.least_sinr, self.sinr
+            if from_helpers is not None or np.count_nonzero(has_block) < np.count_nonzero(sinr):
+                beams = beams * has_block[..., None]
+                sinr = self._expected_sinr(beams, interference_w, from_helpers) * has_block
             efficiency = self._loop.efficiency(sinr)
         return {
             "station": self._index,
@@ -115,6 +116,8 @@ class Cell:
         self, beams: Complex, interference_w: Real, from_helpers: Complex | None = None
     ) -> Real:
         """(subcarrier, K) with what passes through the error of the estimate, in the mean."""
+        if self.backlog.is_empty:
+            return np.zeros(interference_w.shape)
         helped = _NO_HELPERS if from_helpers is None else np.ascontiguousarray(from_helpers)
         beams, interference_w = np.ascontiguousarray(beams), np.ascontiguousarray(interference_w)
         return compiled.sums.expected_sinr(self.csi.own, self.csi.own_variance, beams, helped, interference_w)

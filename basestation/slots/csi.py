@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
@@ -10,21 +11,51 @@ from basestation.slots.prediction import PREDICTORS, BySector, Estimate
 from scenarios.arrays import Complex, Real, ratio, squared, strength
 
 
+class _Known(NamedTuple):
+    channel: Complex
+    error_variance: Real | None
+    own: Complex
+    own_variance: Real
+
+
 class ChannelKnowledge:
     """One base station's, from its own soundings. Schemes and link adaptation get their channels here."""
 
     def __init__(self, layout: Layout, index: int) -> None:
-        #: (user, subcarrier, antenna) the estimate for this slot, towards every user
-        self.channel: Complex = np.empty(0, np.complex128)
-        self.own: Complex = self.channel  #: (own user, subcarrier, antenna) its own users' part of that
-        #: (user, subcarrier) of the error in each entry. None if it expects none.
-        self.error_variance: Real | None = None
-        self.own_variance = layout.no_error[layout.users[index]]  #: (own user, subcarrier) their part, or 0
         self._slot = 0
+        self._now: _Known | None = None
         self._users = layout.users[index]
+        self._no_error = layout.no_error[self._users]
         predictor = PREDICTORS[layout.time.csi_predictor] if layout.sites is None else BySector
         self._predictor = predictor(layout, index)
         self._coherence = Coherence(layout.tuning.correlation_smoothing)
+
+    @property
+    def channel(self) -> Complex:
+        """(user, subcarrier, antenna) the estimate for this slot, towards every user."""
+        return (self._now or self._predict_now()).channel
+
+    @property
+    def error_variance(self) -> Real | None:
+        """(user, subcarrier) of the error in each entry. None if it expects none."""
+        return (self._now or self._predict_now()).error_variance
+
+    @property
+    def own(self) -> Complex:
+        """(own user, subcarrier, antenna) its own users' part of `channel`."""
+        return (self._now or self._predict_now()).own
+
+    @property
+    def own_variance(self) -> Real:
+        """(own user, subcarrier) their part of `error_variance`, or zeros."""
+        return (self._now or self._predict_now()).own_variance
+
+    def _predict_now(self) -> _Known:
+        """Only when it is asked for, since an idle base station seldom needs it."""
+        channel, variance = self.predicted(0)
+        own_variance = self._no_error if variance is None else variance.take(self._users, axis=0)
+        self._now = _Known(channel, variance, channel.take(self._users, axis=0), own_variance)
+        return self._now
 
     @property
     def sounded_slot(self) -> int | None:
@@ -35,12 +66,9 @@ class ChannelKnowledge:
         """`sounding` (user, subcarrier, antenna) is the newest that it may use, which it may have already."""
         if sounded_slot != self.sounded_slot:
             self._predictor.take(sounded_slot, sounding)
-        self._slot = slot
-        self.channel, self.error_variance = self.predicted(0)
-        self.own = self.channel.take(self._users, axis=0)
-        if self.error_variance is not None:
-            self.own_variance = self.error_variance.take(self._users, axis=0)
-        self._coherence.observe(slot, self.own)
+        self._slot, self._now = slot, None
+        if self._coherence.is_due(slot):
+            self._coherence.observe(slot, self.own)
 
     def predicted(self, lead_slots: int, span_slots: int = 1) -> Estimate:
         """One estimate for `span_slots` slots, which begin `lead_slots` after this one."""
@@ -49,6 +77,7 @@ class ChannelKnowledge:
 
     def correlation(self, age_slots: float) -> float:
         """From 0 to 1: how much of its own users' channels has lately stayed the same over that age."""
+        self._coherence.observe(self._slot, self.own)
         return self._coherence.kept(age_slots)
 
 
@@ -86,6 +115,10 @@ class Coherence:
         self._smoothing = smoothing
         self._newest: tuple[int, Complex] | None = None
         self._anchors: dict[int, _Anchor] = {}  #: by age in slots
+
+    def is_due(self, slot: int) -> bool:
+        """Whether it needs that slot's channels, even if nothing is asked of it then."""
+        return any(slot - anchor.slot >= age_slots for age_slots, anchor in self._anchors.items())
 
     def observe(self, slot: int, channel: Complex) -> None:
         """Take in a slot's channels (user, ...), which must not be changed afterwards."""

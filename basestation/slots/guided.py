@@ -58,7 +58,8 @@ class GuidedStation(Coordinated):
     def on_slot(self, sensed: Body) -> None:
         """See `Coordinated`."""
         super().on_slot(sensed)
-        self._foresight.observe(self.slot, self.cell.csi.own)
+        if self._supply is not None:
+            self._foresight.observe(self.slot, self.cell.csi.own)
 
     def foreseen(self) -> Estimate:
         """Beams will be formed later, from fresh soundings. So they will have the error that it has now."""

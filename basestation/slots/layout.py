@@ -201,6 +201,15 @@ class Layout:
         """For each base station, the places of those users in a flattened array (subcarrier, user)."""
         return [np.flatnonzero(np.tile(shared, self.subcarriers)) for shared in self.shared.T]
 
+    @cached_property
+    def bit_places(self) -> list[Index]:
+        """The same of its own users, filled up to whole bytes with -1, as the bits of a message are."""
+        places = (
+            np.flatnonzero(np.tile(self.serving == index, self.subcarriers))
+            for index in range(len(self.users))
+        )
+        return [np.pad(each, (0, -len(each) % 8), constant_values=-1) for each in places]
+
     def snapshot(
         self,
         channel: Complex,

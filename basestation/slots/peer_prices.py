@@ -7,11 +7,11 @@ import numpy as np
 from basestation.slots.layout import Layout
 from basestation.slots.scheduling import UserScheduler
 from basestation.slots.station import Received
-from scenarios.arrays import Index
+from scenarios.arrays import Real
 
 
 class PeerPrices:
-    """The newest price of each user, and their average, in units that do not fall as weights mature.
+    """The newest price of each user, and the average of its prices.
 
     The messages of a slot are taken in together, since NumPy's calls would cost more than its work on each.
     """
@@ -19,42 +19,37 @@ class PeerPrices:
     def __init__(self, layout: Layout) -> None:
         self._layout = layout
         shape = layout.subcarriers, len(layout.serving)
-        self.newest, self.average = np.zeros(shape), np.zeros(shape)  #: (subcarrier, user)
-        self.filled = [0.0] * len(
-            layout.users
-        )  #: by peer, the share of the average that messages have filled
-        self._sent_slots: dict[int, int] = {}  #: by peer
-        self._places: dict[int, Index] = {}
+        self._flat = np.zeros(shape[0] * shape[1] + 1)  #: `newest`, and a place for the spare bits
+        #: (subcarrier, user) times the maturity at their sending, so that it does not fall as weights mature
+        self.average = np.zeros(shape)
+        # By peer.
+        self.maturity = [0.0] * len(layout.users)  #: when its newest message was sent
+        self.filled = [0.0] * len(layout.users)  #: the share of the average that messages have filled
+        self._sent_slots: dict[int, int] = {}
+
+    @property
+    def newest(self) -> Real:
+        """(subcarrier, user)."""
+        return self._flat[:-1].reshape(self.average.shape)
 
     def learn(self, slot: int, received: Mapping[int, Received], scheduler: UserScheduler) -> None:
         """Take in those `PriceUpdate`s that are new."""
-        tuning = self._layout.tuning
-        shares, places, bits, prices, maturities = np.zeros(len(self.filled)), [], [], [], []
+        layout, tuning = self._layout, self._layout.tuning
+        factors, news = np.zeros((2, len(self.filled))), {}
         for peer, (age_slots, body) in received.items():
             sent_slot = slot - age_slots
             if body and (gap_slots := sent_slot - self._sent_slots.get(peer, sent_slot - 1)) > 0:
-                self._sent_slots[peer], maturity = sent_slot, scheduler.maturity(sent_slot)
+                news[peer], self._sent_slots[peer] = body, sent_slot
+                self.maturity[peer] = maturity = scheduler.maturity(sent_slot)
                 if maturity > tuning.price_maturity:
-                    shares[peer] = share = min(gap_slots / tuning.price_average_slots, 1.0)
+                    share = min(gap_slots / tuning.price_average_slots, 1.0)
+                    factors[0, peer], factors[1, peer] = share, share * maturity
                     self.filled[peer] += share * (1 - self.filled[peer])
-                places.append(self._places_of(peer))
-                bits.append(body["served"])
-                prices.append(body["price"])
-                maturities.append(maturity)
-        if not places:
+        if not news:
             return
-        place, served = np.concatenate(places), np.unpackbits(np.frombuffer(b"".join(bits), np.uint8))
-        flat = self.newest.reshape(-1)
-        flat[place[place >= 0]] = 0.0
-        flat[place[served.view(np.bool_)]] = np.concatenate(prices) * np.repeat(
-            maturities, list(map(len, prices))
-        )
-        self.average += shares[self._layout.serving] * (self.newest - self.average)
-
-    def _places_of(self, peer: int) -> Index:
-        """For each bit of a peer's `served`, its place in the flattened arrays. The spare bits have -1."""
-        if peer not in self._places:
-            subcarriers, users = self.newest.shape
-            places = (users * np.arange(subcarriers)[:, None] + self._layout.users[peer]).ravel()
-            self._places[peer] = np.pad(places, (0, -len(places) % 8), constant_values=-1)
-        return self._places[peer]
+        places = np.concatenate([layout.bit_places[peer] for peer in news])
+        served = np.unpackbits(np.frombuffer(b"".join([it["served"] for it in news.values()]), np.uint8))
+        self._flat[places] = 0.0
+        self._flat[places.compress(served)] = np.concatenate([it["price"] for it in news.values()])
+        of_average, of_newest = factors.take(layout.serving, axis=1)
+        self.average += of_newest * self.newest - of_average * self.average

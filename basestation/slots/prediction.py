@@ -19,6 +19,8 @@ from scenarios.arrays import Complex, Real, ratio
 _WINDOWS_PER_SAMPLE = 2
 #: Once the history is full the spectra change slowly, and one fit in this many soundings is enough.
 _SOUNDINGS_PER_FIT = 4
+#: At this SNR of the pilots (-25 dB), all 32 soundings would explain a tenth of a link that stood still.
+_LEAST_SNR = 1 / 300
 
 
 class Estimate(NamedTuple):
@@ -51,7 +53,8 @@ class Linear(Hold):
     """`linear`. A *link* is all entries of one user, or of one of its subcarriers if their gains differ.
 
     What a shared pilot brings fades as a channel does. So the filter follows the sum of its users' channels,
-    of which each user has its share.
+    of which each user has its share. A link to another cell's user that is lost in the noise of its pilots is
+    not followed, and keeps the estimate of `hold`.
     """
 
     def __init__(self, layout: Layout, index: int) -> None:
@@ -71,14 +74,17 @@ class Linear(Hold):
             gain = heard = np.where(gain > 0, gain, gain.max() or 1.0)
         else:
             noise = pilots.noise.repeat(gain.shape[1])
-        gain, heard = gain.ravel(), heard.ravel()
+        is_own = (by_sector.serving == index)[:, None] & np.ones(gain.shape, np.bool_)
+        self._links = gain.size
+        self._followed = np.flatnonzero(is_own.ravel() | (gain.ravel() >= _LEAST_SNR * noise))
+        gain, heard, noise = (it.take(self._followed) for it in (gain, heard, noise))
         unit = np.sqrt(heard + noise)  # (link,) the amplitude of 1 in `Spectra`
         # A sounding comes shrunk by gain / (heard + noise). See `channels.pilots`.
         self._to_unit = ratio(unit, gain)
         share = np.where(heard > gain, ratio(gain, heard), 1.0)
         self._from_unit, self._contamination = unit * share, gain * (1 - share)
         self._spectra = Spectra(heard / unit**2, noise / unit**2)
-        entries = len(layout.serving) * layout.subcarriers * layout.antennas // layout.sectors // len(gain)
+        entries = len(layout.serving) * layout.subcarriers * layout.antennas // layout.sectors // self._links
         #: (link, sounding, entry) a ring
         self._history = np.zeros((len(gain), FEATURES.shape[1], entries), np.complex64)
         self._in_a_row = 0  #: how many soundings have come without a gap
@@ -93,7 +99,9 @@ class Linear(Hold):
         self._in_a_row = self._in_a_row + 1 if follows else 1
         links, length, entries = self._history.shape
         newest = self._in_a_row % length
-        self._history[:, newest] = sounding.reshape(links, entries) * self._to_unit[:, None]
+        self._history[:, newest] = (
+            sounding.reshape(-1, entries).take(self._followed, axis=0) * self._to_unit[:, None]
+        )
 
         count = bisect_right(list(accumulate(SPANS)), self._in_a_row)
         if count != self._features.shape[1]:
@@ -114,10 +122,12 @@ class Linear(Hold):
         leads = tuple((slot - self.sounded_slot) / self._period_slots for slot in slots)
         if newest.error_variance is None and leads == (0,):
             return Estimate(newest.channel, np.zeros(shape[:2]))
-        channel, variance = self._spectra.wiener(leads, self._features, self._from_unit)
-        by_subcarrier = np.empty(shape[:2])
-        by_subcarrier[:] = (variance + self._contamination).reshape(shape[0], -1)
-        return Estimate(channel.reshape(shape), by_subcarrier)
+        channel = newest.channel.copy()
+        by_link = channel.reshape(self._links, -1)
+        found = self._spectra.wiener(leads, self._features, self._from_unit, by_link, self._followed)
+        variance = np.empty(shape[:2]) if newest.error_variance is None else newest.error_variance.copy()
+        variance.reshape(self._links, -1)[self._followed] = (found + self._contamination)[:, None]
+        return Estimate(channel, variance)
 
 
 class BySector(Hold):

@@ -76,7 +76,7 @@ def announce(station: StationNode, price: Real, precoders: Complex) -> None:
         served = (price > 0) & lasting
         sent = station.layout.agreement.terms(price[served])
         station.send(peers, PriceUpdate(station.slot, as_bits(served), sent))
-    if np.count_nonzero(precoders):
+    if np.vdot(precoders, precoders):
         station.memory.transmitted_slot = station.slot
 
 
@@ -122,21 +122,20 @@ def _blended(
     lifetime_slots = station.lifetime_slots(tuning.price_lifetime, mean_age_slots)
     maturity = scheduler.maturity(station.slot)
     # By base station, the shares of the newest price, of the average and of the guess.
-    shares = [(0.0, 0.0, 1.0)] * len(layout.users)
+    shares = np.zeros((3, len(layout.users)))
+    shares[2] = 1.0
     for peer, (age_slots, body) in received.items():
         staying = station.cell.backlog.staying(age_slots)
-        if not body:
-            # An idle peer asks for nothing.
-            shares[peer] = 0.0, 0.0, 1 - staying
-            continue
-        trust, told = math.exp(-age_slots / lifetime_slots), staying * station.headroom / maturity
-        guess_share = (1 - trust) * (1 - tuning.price_displaced_guess * prices.filled[peer])
-        shares[peer] = (
-            told * trust,
-            told * (1 - trust) * tuning.price_average_share,
-            staying * guess_share + 1 - staying,
-        )
-    of_newest, of_average, of_guess = np.array(shares).T.take(layout.serving, axis=1)
+        shares[2, peer] = 1 - staying
+        # An idle peer asks for nothing.
+        if body:
+            trust, told = math.exp(-age_slots / lifetime_slots), staying * station.headroom / maturity
+            shares[0, peer] = told * trust * prices.maturity[peer]
+            shares[1, peer] = told * (1 - trust) * tuning.price_average_share
+            shares[2, peer] += (
+                staying * (1 - trust) * (1 - tuning.price_displaced_guess * prices.filled[peer])
+            )
+    of_newest, of_average, of_guess = shares.take(layout.serving, axis=1)
     price = of_newest * prices.newest + of_average * prices.average + of_guess * guess
     herding.observe(price, guess, round(mean_age_slots))
     # Without headroom, even prices that do not swing together switch streams off and on.

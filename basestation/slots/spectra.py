@@ -30,7 +30,7 @@ from functools import cache, lru_cache
 import numpy as np
 
 from basestation.kernels import compiled
-from scenarios.arrays import Complex, Floats, Real, ratio
+from scenarios.arrays import Complex, Floats, Index, Real, ratio
 
 #: How many soundings each feature sums, from the newest on. Old ones matter only where the channel is slow.
 SPANS = (1, 1, 1, 1, 1, 1, 2, 4, 4, 8, 8)
@@ -99,7 +99,9 @@ class Spectra:
         self._power = self._measured_power(covariance[:, 0, 0].real, samples)
         for _ in range(_STEPS):
             self._invert(covariance, terms)
-            traces = np.maximum(terms.reshape(2 * links, -1) @ bands.T, 0).reshape(2, links, -1)
+            traces = np.maximum(terms.reshape(2 * links, features**2) @ bands.T, 0).reshape(
+                2, links, len(bands)
+            )
             shown, explained = samples * self._power[:, None] * self._shape * traces
             total = explained + _PRIOR_SHAPE / self._common * self._shape
             chosen = (self._shape * shown / total).sum(axis=0) + _UNKNOWN_LINKS * _UNKNOWN
@@ -109,19 +111,23 @@ class Spectra:
         self._invert(covariance[:0], terms)
         self._crosses = {}
 
-    def wiener(self, leads: tuple[float, ...], features: Floats, scale: Real) -> tuple[Complex, Real]:
-        """The prediction (link, entry) from `features` (link, L, part), and its error's variance (link,).
+    def wiener(
+        self, leads: tuple[float, ...], features: Floats, scale: Real, channel: Complex, rows: Index
+    ) -> Real:
+        """Predict from `features` (link, L, part) into `rows` of `channel`. Returns the error's variance.
 
         One prediction serves all of `leads`, which count from the newest sounding. It is in the unit in which
         1 here is `scale` (link,).
         """
-        links, count, parts = features.shape
+        links, count, _ = features.shape
         if leads not in self._crosses:
             self._crosses[leads] = self._power[:, None] * (self._shape @ _band_crosses(count, leads))
         cross = self._crosses[leads].view(np.complex128)
-        channel, explained = np.empty((links, parts)), np.empty(links)
-        compiled.filters.filtered(cross, self._inverse, features, scale, channel, explained)
-        return channel.view(np.complex128), np.maximum(self._power - explained, 0) * scale**2
+        explained = np.empty(links)
+        compiled.filters.filtered(
+            cross, self._inverse, features, scale, channel.view(np.float64), rows, explained
+        )
+        return np.maximum(self._power - explained, 0) * scale**2
 
     def _measured_power(self, received: Real, samples: float) -> Real:
         """(link,) what is `received` beyond the noise, or the expected power where noise would hide that."""

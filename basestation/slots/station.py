@@ -1,5 +1,6 @@
 """What a built-in scheme may ask of its base station, and the program that calls it."""
 
+import math
 from collections.abc import Callable, Iterable
 from functools import partial
 from typing import Any, NamedTuple, TypeAlias
@@ -72,10 +73,9 @@ class StationNode(SlotNode):
         self.antenna_power_w = None if layout.antenna_power_w is None else layout.antenna_power_w[index]
         self.layers = layout.layers  #: the most users that it may serve on one subcarrier
         self.peers: list[int] = np.flatnonzero(layout.neighbours[index]).tolist() if talks else []
-        #: Those whose messages' age is reported. That within a site would hide that of the backhaul.
-        self._timed_peers = {it for it in self.peers if not layout.site_neighbours[index, it]} or {
-            *self.peers
-        }
+        far_peers = [it for it in self.peers if not layout.site_neighbours[index, it]]
+        #: The names of those whose messages' age is reported. That within a site would hide the backhaul's.
+        self._timed_peers = [layout.names[it] for it in far_peers or self.peers]
         self.memory: Any = None  #: what its scheme keeps from slot to slot
         self.turn = 0  #: how often it has chosen users
         self.cell = Cell(layout, index)
@@ -243,8 +243,9 @@ class StationNode(SlotNode):
 
     def take_turn(self, beams: Complex) -> None:
         """Transmit with the `beams` that its scheme has chosen."""
-        ages_slots = [it.age_slots for peer, it in self.received.items() if peer in self._timed_peers]
-        self.hold(beams, min(ages_slots, default=None))
+        ages_slots = [it.age_slots(self.slot) for it in map(self.updates.get, self._timed_peers) if it]
+        age_slots = min(ages_slots, default=math.inf)
+        self.hold(beams, int(age_slots) if age_slots <= self.layout.stale_slots else None)
         self.turn += 1
 
     def hold(

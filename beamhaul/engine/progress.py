@@ -9,6 +9,9 @@ from beamhaul.errors import InputError
 
 Progress = Callable[[str], None]
 
+#: Two reports that are closer than this say nothing of the pace.
+_LEAST_S = 0.25
+
 
 def silent(text: str) -> None:
     """Show no progress."""
@@ -38,7 +41,8 @@ class TimeLeft:
         """The end of a line of progress. It is empty until there is a pace."""
         self._first = self._first or (time.monotonic(), done)
         first_s, first = self._first
-        if done <= first:
+        spent_s = time.monotonic() - first_s
+        if done <= first or spent_s < _LEAST_S:
             return ""
-        left_s = (time.monotonic() - first_s) * (self._total - done) / (done - first)
+        left_s = spent_s * (self._total - done) / (done - first)
         return f", about {timedelta(seconds=round(left_s))} left"

@@ -34,7 +34,7 @@ def normalise(problem: Problem | Knowledge, goal: Goal = "rate", enforce_budget:
     station_factor = np.sqrt(scale_w) * (funded if goal == "rate" else 1.0)
     factor = station_factor[known.held, None, None] * ((user >= 0) / np.sqrt(known.noise_w[user]))
     gain = np.ascontiguousarray(known.channel.swapaxes(0, 1)[:, user, subcarrier])
-    gain = gain * factor.reshape(factor.shape + (1,) * (gain.ndim - 3))
+    gain *= factor.reshape(factor.shape + (1,) * (gain.ndim - 3))
     weight = known.weights[known.schedule] * scheduled * funded[:, None, None]
     has_targets = goal == "power" and known.sinr_target is not None
     target = np.asarray(known.sinr_target) if has_targets else np.zeros(weight.shape)

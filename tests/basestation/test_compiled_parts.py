@@ -102,7 +102,7 @@ def test_the_predictors_loops_in_single_precision_are_100_db_from_double(random,
     np.testing.assert_allclose(terms, wanted.real + wanted.imag, atol=1e-9)
 
     cross, channel, explained = drawn(random, 3, count), np.empty((3, 2 * entries)), np.empty(3)
-    filters.filtered(cross, inverse, features, noise, channel, explained)
+    filters.filtered(cross, inverse, features, noise, channel, np.arange(3), explained)
     weights = cross[:, None] @ inverse
     predicted = noise[:, None] * (weights @ exact)[:, 0]
     np.testing.assert_allclose(channel.view(complex), predicted, atol=1e-5 * abs(predicted).max())

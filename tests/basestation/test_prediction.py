@@ -113,3 +113,25 @@ def test_an_exact_sounding_of_this_very_slot_is_left_as_it_is():
     predicted = following(turning, range(0, 51, PERIOD)).predict(range(50, 51))
     np.testing.assert_array_equal(predicted.channel, turning(50))
     assert not predicted.error_variance.any()
+
+
+def test_links_that_are_not_followed_would_have_explained_next_to_nothing(monkeypatch):
+    """They keep the estimate of `hold`. Errors are in units of the users' noise, at the mean power."""
+    plan = prepare(beamhaul.Scenario.load("urban-21", REAL | {"network.cells": 3, "network.subcarriers": 4}))
+    pruned = Linear(plan.layout, 0)
+    monkeypatch.setattr("basestation.slots.prediction._LEAST_SNR", 0)
+    whole = Linear(plan.layout, 0)
+    for slot in range(0, 200, PERIOD):
+        for predictor in (pruned, whole):
+            predictor.take(slot, sounding := plan.process.estimate(slot)[:, 0])
+    ours, theirs = (predictor.predict(range(200, 201)) for predictor in (pruned, whole))
+    is_held = (ours.channel == sounding).all(axis=(1, 2))
+    assert is_held.any() and not is_held[plan.problem.serving == 0].any()
+    unit = plan.problem.power_w[0] / 4 / plan.problem.noise_w
+    error = [
+        (abs(it.channel - plan.process.true(200)[:, 0]) ** 2).mean(axis=(1, 2)) * unit
+        for it in (ours, theirs)
+    ]
+    assert abs(error[0] - error[1])[is_held].max() < 0.02
+    np.testing.assert_allclose(error[0], error[1], rtol=0.1)
+    np.testing.assert_allclose(ours.error_variance, theirs.error_variance, rtol=0.1)

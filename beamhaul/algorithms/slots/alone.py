@@ -64,8 +64,8 @@ def priced_alone_slot(station: StationNode, form: Iterates) -> Complex:
 def _strongest(layout: Layout, gain: Real) -> Index:
     """(bs, subcarrier, layer) each cell's users by falling `gain` (user, subcarrier), and then -1."""
     members = layout.members
-    weakness = np.where(members[..., None] < 0, np.inf, -gain[members])
-    order = np.argsort(weakness, axis=1, kind="stable")[:, : layout.layers].swapaxes(1, 2)
+    weakness = np.where(members[:, None] < 0, np.inf, -gain[members].swapaxes(1, 2))
+    order = weakness.argsort(kind="stable")[..., : layout.layers]
     return members[np.arange(len(members))[:, None, None], order]
 
 
