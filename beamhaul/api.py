@@ -2,8 +2,10 @@
 
 import os
 from collections.abc import Mapping
-from contextlib import suppress
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import ExitStack, suppress
 from dataclasses import replace
+from importlib import import_module
 from pathlib import Path
 from typing import Any
 
@@ -115,8 +117,11 @@ def run(
     checked = with_choice({} if isinstance(scenario, Problem) else scenario, algorithm, settings)
     if out is not None:
         check_destination(Path(out).expanduser(), overwrite)
-    with runner(engine, address, progress, checked.network.cells) as run_plan:
+    with ExitStack() as afterwards, runner(engine, address, progress, checked.network.cells) as run_plan:
         result = run_plan(prepare(checked, problem))
+        if out is not None and result.summary["engine"] == "ray":
+            # Ray takes over a second to stop, most of it asleep.
+            afterwards.enter_context(ThreadPoolExecutor(1)).submit(import_module, "beamhaul.report.run_page")
     if out is not None:
         progress("writing the result")
         save_or_keep(result, Path(out).expanduser(), overwrite, progress)

@@ -36,6 +36,13 @@ def _run(source: str, *settings: str, engine: str = "ray", watch_memory: bool = 
     return usage, json.loads(usage.output)
 
 
+def _solving_s(settings: tuple[str, ...], subcarriers: int) -> float:
+    """On `local`, where no other process competes for the processor's cache."""
+    return _run("paper", *settings, f"network.subcarriers={subcarriers}", engine="local")[1]["timing"][
+        "solve_s"
+    ]
+
+
 def measure() -> Iterator[Figure]:
     with tempfile.TemporaryDirectory(prefix="bh", dir="/tmp") as home:
         script = BARE_RAY.format(environment=embedded_environment(Path(home)), home=home)
@@ -43,14 +50,11 @@ def measure() -> Iterator[Figure]:
     bare_s, whole_s = map(median, zip(*pairs, strict=True))
     detail = f"{whole_s:.2f} s against {bare_s:.2f} s"
     yield Figure(
-        "default run / bare Ray with four empty actors", whole_s / bare_s, at_most=2.5, detail=detail
+        "default run / bare Ray with four empty actors", whole_s / bare_s, at_most=1.4, detail=detail
     )
 
     fixed = ("algorithm.tolerance=0", "algorithm.max_iterations=10")
-    small_s, large_s = (
-        _run("paper", *fixed, f"network.subcarriers={count}")[1]["timing"]["solve_s"] / 10
-        for count in (64, 640)
-    )
+    small_s, large_s = (min(_solving_s(fixed, count) for _ in range(3)) / 10 for count in (64, 640))
     detail = f"{large_s * 1e3:.0f} ms against {small_s * 1e3:.1f} ms"
     yield Figure("ECOS iteration, 640 / 64 subcarriers", large_s / small_s, at_most=15, detail=detail)
     usage, _ = _run("paper", *fixed, "network.subcarriers=640", watch_memory=True)

@@ -2,7 +2,7 @@
 
 from scenarios.arrays import Complex
 from scenarios.compiling import inner
-from scenarios.packs import WIDTH, add_scaled, load, real_dot, store, turned, zeros
+from scenarios.packs import WIDTH, Pack, add_scaled, load, real_dot, store, turned, zeros
 
 
 @inner
@@ -34,15 +34,21 @@ def dot(left: Complex, right: Complex) -> complex:
 
 
 @inner
+def product_pack(row: Complex, matrix: Complex, start: int) -> Pack:
+    """The pack of row·matrix from `start` on. Only the rows of `matrix` need padding."""
+    by_real, by_imaginary = zeros(), zeros()
+    for index in range(len(matrix)):
+        pack = load(matrix[index], start)
+        by_real = add_scaled(by_real, row[index].real, pack)
+        by_imaginary = add_scaled(by_imaginary, row[index].imag, pack)
+    return add_scaled(by_real, 1.0, turned(by_imaginary))
+
+
+@inner
 def multiply(row: Complex, matrix: Complex, product: Complex) -> None:
-    """product = row·matrix. Only the rows of `matrix` need padding."""
+    """product = row·matrix."""
     for start in range(0, len(product), WIDTH):
-        by_real, by_imaginary = zeros(), zeros()
-        for index in range(len(matrix)):
-            pack = load(matrix[index], start)
-            by_real = add_scaled(by_real, row[index].real, pack)
-            by_imaginary = add_scaled(by_imaginary, row[index].imag, pack)
-        store(product, start, add_scaled(by_real, 1.0, turned(by_imaginary)))
+        store(product, start, product_pack(row, matrix, start))
 
 
 @inner

@@ -40,7 +40,7 @@ class BudgetMixture:
 
     def scaled(self, problem: SlotProblem) -> SlotProblem:
         """The problem in which (17) is the plain budget."""
-        scale = self._scale[:, None]  # (bs, 1, antenna)
+        problem, scale = problem.with_scale_applied(), self._scale[:, None]  # (bs, 1, antenna)
         return problem._replace(
             gain=problem.gain * scale, leakage=problem.leakage * (scale[..., :, None] * scale[..., None, :])
         )

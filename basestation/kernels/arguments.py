@@ -5,6 +5,8 @@ The text in each annotation is the type that `scenarios.compiling.kernel` compil
 
 from typing import Annotated, NamedTuple
 
+import numpy as np
+
 from scenarios.arrays import Complex, Index, Mask, Real
 
 #: λ in (2) is at least this share of the largest term that a user can add, which keeps C⁻¹ accurate.
@@ -26,6 +28,14 @@ class SlotProblem(NamedTuple):
     leakage: Annotated[Complex, "complex128 4"]  #: (B, N, T, T) A
     least_sinr: Annotated[Real, "float64 1"]  #: (U,) below this a stream would carry nothing
     budget: Annotated[Real, "float64 1"]  #: (B,) P
+    #: (N, U) a factor on each user's own link, which spares a copy of `gain`. Only the first stage reads it.
+    own_scale: Annotated[Real, "float64 2"]
+
+    def with_scale_applied(self) -> "SlotProblem":
+        """The same problem, with an `own_scale` of 1."""
+        gain = self.gain.copy()
+        gain[np.arange(len(gain)), self.serving] *= self.own_scale.T[..., None]
+        return self._replace(gain=gain, own_scale=np.ones_like(self.own_scale))
 
 
 class SlotSolution(NamedTuple):

@@ -9,29 +9,30 @@ from scenarios.compiling import kernel
 from scenarios.matrices import squared_norm
 
 # numba renews its cache only when this file changes, so a test keeps the next line up to date.
-# Digest of the files compiled into this one: 9fa57d76449f.
+# Digest of the files compiled into this one: fd8fb843a438.
 
 _WHAT = "the allowance for errors of CSI"
 
 
 @kernel(
     _WHAT,
-    *("complex128 4", "float64 2", "complex128 4", "int64 1"),
+    *("float64 2", "float64 2", "complex128 4", "complex128 4", "int64 1"),
     *("float64 3 read-only", "float64", "float64 2", "float64 2"),
     short_loops=True,
     makes_arrays=False,
 )
 def add_error(
-    gain: Complex,
+    own_scale: Real,
     noise: Real,
     leakage: Complex,
+    gain: Complex,
     serving: Index,
     variance: Real,
     own_share: float,
     mean_power_w: Real,
     mean_price: Real,
 ) -> None:
-    """Change the first three, which are as in `SlotProblem`.
+    """Change the first three. The first five are as in `SlotProblem`.
 
     `variance` is (U, B, N), `mean_power_w` (B, N) and `mean_price` (N, U).
     """
@@ -44,9 +45,7 @@ def add_error(
                 if serving[user] == station:
                     # Without this signal, a user whose estimate is mostly error would look far too weak.
                     strength = squared_norm(gain[user, station, subcarrier])
-                    growth = math.sqrt(1 + error / strength) if strength > 0 else 1.0
-                    for antenna in range(antennas):
-                        gain[user, station, subcarrier, antenna] *= growth
+                    own_scale[subcarrier, user] = math.sqrt(1 + error / strength) if strength > 0 else 1.0
                     error *= own_share
                 noise[subcarrier, user] += error * mean_power_w[station, subcarrier]
                 leak_price += error * mean_price[subcarrier, user]

@@ -14,7 +14,7 @@ from scenarios.matrices import invert, multiply
 from scenarios.packs import padded
 
 # numba renews its cache only when this file changes, so a test keeps the next line up to date.
-# Digest of the files compiled into this one: 9fa57d76449f.
+# Digest of the files compiled into this one: fd8fb843a438.
 
 _WHAT = "the predictor"
 

@@ -33,7 +33,7 @@ from scenarios.normalised.multipliers import BARRIER_SHARE, is_optimal, merit, n
 from scenarios.packs import padded
 
 # numba renews its cache only when this file changes, so a test keeps the next line up to date.
-# Digest of the files compiled into this one: 27226993adcc.
+# Digest of the files compiled into this one: 839c382df618.
 
 #: The duality gap, relative to the weighted rate's slope in log power, and the excess load that is left.
 _GAP = 1e-3

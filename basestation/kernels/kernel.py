@@ -61,7 +61,7 @@ from scenarios.compiling import inner, kernel, once, shared
 from scenarios.matrices import squared_norm
 
 # numba renews its cache only when this file changes, so a test keeps the next line up to date.
-# Digest of the files compiled into this one: 198d02b9e741.
+# Digest of the files compiled into this one: b932cc6401c5.
 
 #: Water-filling stops within this share of the budget. The limit on its steps only ensures that it ends.
 _OVERSPEND = 1e-6
@@ -79,6 +79,8 @@ def _set_multipliers(state: Subcarrier, problem: SlotProblem, multiplier: Real) 
             if problem.hears[user, station]:
                 for subcarrier in range(subcarriers):
                     strength = squared_norm(problem.gain[user, station, subcarrier])
+                    if station == problem.serving[user]:
+                        strength *= problem.own_scale[subcarrier, user] * problem.own_scale[subcarrier, user]
                     term = problem.weight[subcarrier, user] * strength / problem.noise[subcarrier, user]
                     safe = max(state.stations[station].multiplier, CONDITION * term, LEAST_MULTIPLIER)
                     state.stations[station].multiplier = safe

@@ -6,19 +6,24 @@ import numpy as np
 
 from scenarios.arrays import Complex, Real
 from scenarios.compiling import kernel, once
+from scenarios.matrices import squared_norm
 from scenarios.packs import WIDTH, add_scaled, load, padded, store, turned, zeros
 
 # numba renews its cache only when this file changes, so a test keeps the next line up to date.
-# Digest of the files compiled into this one: b613925e1df0.
+# Digest of the files compiled into this one: fd8fb843a438.
+
+#: The users who are left out add at most this share to any beam's cost. Far ones have estimates near 0.
+_NEGLIGIBLE = 0.01
 
 
 @once
-def _gather(channel: Complex, price: Real, subcarrier: int, blocks: Complex) -> int:
-    """Fill `blocks` (pack of antennas, user, WIDTH) with √price·g of those with a price, and count them."""
+def _gather(channel: Complex, price: Real, subcarrier: int, least: float, blocks: Complex) -> int:
+    """Fill `blocks` (pack of antennas, user, WIDTH) with each √price·g whose square exceeds the `least`."""
     antennas, priced = channel.shape[2], 0
     for user in range(len(channel)):
-        if price[user] > 0:
-            root, row = math.sqrt(price[user]), channel[user, subcarrier]
+        row = channel[user, subcarrier]
+        if price[user] * squared_norm(row) > least:
+            root = math.sqrt(price[user])
             for block in range(antennas // WIDTH):
                 store(blocks[block, priced], 0, add_scaled(zeros(), root, load(row, block * WIDTH)))
             for antenna in range(antennas - antennas % WIDTH, antennas):
@@ -70,9 +75,10 @@ def _leakage(channel: Complex, price: Real, variance: Real, blocks: Complex, mat
     """`blocks` is for `_gather`, and has a spare last row."""
     users, subcarriers, antennas = channel.shape
     for n in range(subcarriers):
-        _fill_products(blocks, _gather(channel, price[n], n, blocks), blocks[0, users], matrix[n])
         through_error = 0.0
         for user in range(users):
             through_error += price[n, user] * variance[user, n]
+        priced = _gather(channel, price[n], n, _NEGLIGIBLE * through_error / users, blocks)
+        _fill_products(blocks, priced, blocks[0, users], matrix[n])
         for antenna in range(antennas):
             matrix[n, antenna, antenna] = matrix[n, antenna, antenna].real + through_error

@@ -69,6 +69,7 @@ class Selector:
         self._room = np.full((subcarriers, len(power_w) * sectors), layers // sectors)
         self._power_w = power_w
         self._schedule_shape = (len(power_w), subcarriers, layers)
+        self._unscaled = np.ones((subcarriers, len(serving)))
         self._passes = passes
         self._tuning = tuning
         self._rules = KernelRules(
@@ -132,6 +133,7 @@ class Selector:
             leakage=leakage,
             least_sinr=np.zeros(users) if least_sinr is None else least_sinr,
             budget=self._power_w,
+            own_scale=self._unscaled,
         )
         if variance is not None:
             problem = self._csi_error.added_to(problem, variance)
@@ -198,12 +200,14 @@ class _CsiError:
 
     def added_to(self, problem: SlotProblem, variance: Real) -> SlotProblem:
         """The problem that allows for errors with the `variance` (user, bs, subcarrier)."""
-        gain, noise, leakage = problem.gain.copy(), problem.noise.copy(), problem.leakage.copy()
-        means = self._mean_power_w, self._mean_price
-        compiled.error_terms.add_error(
-            gain, noise, leakage, self._serving, np.ascontiguousarray(variance), self._own_share, *means
+        own_scale, noise, leakage = (
+            np.empty(problem.noise.shape),
+            problem.noise.copy(),
+            problem.leakage.copy(),
         )
-        return problem._replace(gain=gain, noise=noise, leakage=leakage)
+        terms = np.ascontiguousarray(variance), self._own_share, self._mean_power_w, self._mean_price
+        compiled.error_terms.add_error(own_scale, noise, leakage, problem.gain, self._serving, *terms)
+        return problem._replace(own_scale=own_scale, noise=noise, leakage=leakage)
 
     def learn(self, beams: Complex, price: Real) -> None:
         """Take in a slot's beams (subcarrier, user, antenna) and prices (subcarrier, user)."""

@@ -106,8 +106,10 @@ def load(state: Subcarrier, problem: SlotProblem, subcarrier: int, price: Real) 
         for m in range(stations):
             state.hears[k, m] = problem.hears[k, m]
             if state.hears[k, m]:
+                scale = problem.own_scale[subcarrier, k] if m == user.serving else 1.0
                 for antenna in range(antennas):
-                    state.gain[k, m, antenna] = problem.gain[k, m, subcarrier, antenna]
+                    entry = problem.gain[k, m, subcarrier, antenna]
+                    state.gain[k, m, antenna] = complex(scale * entry.real, scale * entry.imag)
     for m in range(stations):
         state.stations[m].budget, matrix = problem.budget[m], state.empty_covariance[m]
         for row in range(antennas):

@@ -32,6 +32,7 @@ def narrowed(problem: SlotProblem, multiplier: float) -> tuple[SlotProblem, Comp
 
     The kernel's heuristics look at ‖g‖. So the last dimension holds the rest of that length, and is barred.
     """
+    problem = problem.with_scale_applied()
     gain, leakage = problem.gain[:, 0].swapaxes(0, 1), problem.leakage[0]
     whole = strength(gain)
     # The λ that the kernel will use.

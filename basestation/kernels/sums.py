@@ -10,7 +10,7 @@ from scenarios.compiling import kernel
 from scenarios.matrices import squared, squared_norm
 
 # numba renews its cache only when this file changes, so a test keeps the next line up to date.
-# Digest of the files compiled into this one: 9fa57d76449f.
+# Digest of the files compiled into this one: fd8fb843a438.
 
 _WHAT = "a base station's sums"
 
@@ -71,25 +71,22 @@ def expected_sinr(
     `within_cell`, but the latter is empty if there are none. `interference_w` (N, K) is all the rest.
     """
     users, subcarriers, antennas = own.shape
-    sinr, inside_w = np.empty((subcarriers, users)), np.empty(users)
+    sinr, power_w, is_helped = np.empty((subcarriers, users)), np.empty(users), len(from_helpers) > 0
     for n in range(subcarriers):
         for k in range(users):
-            sinr[n, k] = inside_w[k] = 0.0
-        for stream in range(users):
-            power_w = squared_norm(beams[n, stream])
-            if power_w == 0 and len(from_helpers) == 0:
-                continue
-            for k in range(users):
-                amplitude = from_helpers[n, k, stream] if len(from_helpers) else 0j
-                for antenna in range(antennas):
-                    amplitude += own[k, n, antenna] * beams[n, stream, antenna]
-                heard_w = squared(amplitude) + variance[k, n] * power_w
-                if k == stream:
-                    sinr[n, k] = heard_w
-                else:
-                    inside_w[k] += heard_w
+            power_w[k] = squared_norm(beams[n, k])
         for k in range(users):
-            sinr[n, k] /= inside_w[k] + interference_w[n, k]
+            signal_w = inside_w = 0.0
+            for stream in range(users):
+                if is_helped or (power_w[k] > 0 and power_w[stream] > 0):
+                    amplitude = from_helpers[n, k, stream] if is_helped else 0j
+                    for antenna in range(antennas):
+                        amplitude += own[k, n, antenna] * beams[n, stream, antenna]
+                    heard_w = squared(amplitude) + variance[k, n] * power_w[stream]
+                    signal_w, inside_w = (
+                        (heard_w, inside_w) if k == stream else (signal_w, inside_w + heard_w)
+                    )
+            sinr[n, k] = signal_w / (inside_w + interference_w[n, k])
     return sinr
 
 

@@ -3,13 +3,13 @@
 import numpy as np
 
 from scenarios.arrays import Complex, Floats, Index, Real
-from scenarios.channels.normals import TABLE, Normals, fill
+from scenarios.channels.normals import TABLE, Normals, four_parts
 from scenarios.channels.pilots import Pilots
 from scenarios.compiling import kernel
 from scenarios.seeds import Seed
 
 # numba renews its cache only when this file changes, so a test keeps the next line up to date.
-# Digest of the files compiled into this one: 207f9aafc89b.
+# Digest of the files compiled into this one: 253656f8dbe8.
 
 
 class Estimator:
@@ -40,6 +40,7 @@ class Estimator:
 @kernel(
     "the estimation of channels",
     *("float64 4 read-only", "int64 1", "float64 3", "float64 3", "uint64", "float32 1", "float64 4"),
+    makes_arrays=False,
 )
 def _mix(
     heard: Real, pilot: Index, kept: Real, deviation: Real, counter: np.uint64, table: Floats, estimate: Real
@@ -47,21 +48,22 @@ def _mix(
     """estimate = kept·heard + deviation·noise, where the noise is the array of `Normals` at `counter`.
 
     `heard` is (bs, pilot, subcarrier, part), and `estimate` (bs, user, subcarrier, part). The noise is drawn
-    link by link, so that it never leaves the processor's cache.
+    where it is used, and never stored.
     """
     stations, users, subcarriers, parts = estimate.shape
-    size = subcarriers * parts
-    noise = np.zeros(size + 6, np.float32)
     for station in range(stations):
         for user in range(users):
-            before = (pilot[user] * stations + station) * size
-            fill(counter + np.uint64(before // 4), table, noise)
-            for subcarrier in range(subcarriers):
-                first, second = kept[station, user, subcarrier], deviation[station, user, subcarrier]
-                # Unsigned, so that the compiler need not allow for an index from the end.
-                source, start = np.uint64(pilot[user]), np.uint64(before % 4 + subcarrier * parts)
-                for part in range(parts):
-                    estimate[station, user, subcarrier, part] = (
-                        first * heard[station, source, subcarrier, part]
-                        + second * noise[start + np.uint64(part)]
-                    )
+            for n in range(subcarriers):
+                a, b = kept[station, user, n], deviation[station, user, n]
+                given, result = heard[station, pilot[user], n], estimate[station, user, n]
+                before = ((pilot[user] * stations + station) * subcarriers + n) * parts
+                if parts % 4 == 0:
+                    for word in range(parts // 4):
+                        noise = four_parts(counter + np.uint64(before // 4 + word), table)
+                        for part in range(4):
+                            result[4 * word + part] = a * given[4 * word + part] + b * noise[part]
+                else:
+                    # With an odd number of antennas, a draw may be split between two rows.
+                    for part in range(parts):
+                        noise = four_parts(counter + np.uint64((before + part) // 4), table)
+                        result[part] = a * given[part] + b * noise[(before + part) % 4]

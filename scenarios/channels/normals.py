@@ -11,7 +11,7 @@ from scipy.special import ndtri
 
 from scenarios.arrays import Floats
 from scenarios.channels.scattering import Single
-from scenarios.compiling import kernel
+from scenarios.compiling import inner, kernel
 
 _QUANTILES = ndtri((np.arange(2**16) + 0.5) / 2**16)
 TABLE = (_QUANTILES / np.sqrt(2 * np.mean(_QUANTILES**2))).astype(np.float32)
@@ -26,26 +26,32 @@ class Normals:
         self._start = int(rng.integers(2**63))
 
     def counter(self, index: int) -> np.uint64:
-        """That from which `fill` gives one of the arrays."""
+        """That at which one of the arrays begins."""
         return np.uint64((self._start + index * self._words) % 2**64)
 
     def __getitem__(self, index: int) -> Single:
-        parts = np.empty(4 * self._words, np.float32)
-        fill(self.counter(index), TABLE, parts)
-        return parts.view(np.complex64)[: self._size].reshape(self._shape)
+        parts = np.empty((self._words, 4), np.float32)
+        _fill(self.counter(index), TABLE, parts)
+        return parts.view(np.complex64).ravel()[: self._size].reshape(self._shape)
 
 
-@kernel("the random numbers of the channels", "uint64", "float32 1", "float32 1", short_loops=True)
-def fill(counter: np.uint64, table: Floats, parts: Floats) -> None:
-    """Real and imaginary parts in turn. Each step of the counter gives four."""
-    step, low = np.uint64(0x9E3779B97F4A7C15), np.uint64(0xFFFF)
-    state = counter * step
-    for word in range(len(parts) // 4):
-        state += step
-        bits = (state ^ (state >> np.uint64(30))) * np.uint64(0xBF58476D1CE4E5B9)
-        bits = (bits ^ (bits >> np.uint64(27))) * np.uint64(0x94D049BB133111EB)
-        bits ^= bits >> np.uint64(31)
-        parts[4 * word] = table[bits & low]
-        parts[4 * word + 1] = table[(bits >> np.uint64(16)) & low]
-        parts[4 * word + 2] = table[(bits >> np.uint64(32)) & low]
-        parts[4 * word + 3] = table[bits >> np.uint64(48)]
+@inner
+def four_parts(counter: np.uint64, table: Floats) -> tuple[float, float, float, float]:
+    """The real and imaginary parts of the two numbers that follow a counter."""
+    bits, low = (counter + np.uint64(1)) * np.uint64(0x9E3779B97F4A7C15), np.uint64(0xFFFF)
+    bits = (bits ^ (bits >> np.uint64(30))) * np.uint64(0xBF58476D1CE4E5B9)
+    bits = (bits ^ (bits >> np.uint64(27))) * np.uint64(0x94D049BB133111EB)
+    bits ^= bits >> np.uint64(31)
+    return (
+        table[bits & low],
+        table[(bits >> np.uint64(16)) & low],
+        table[(bits >> np.uint64(32)) & low],
+        table[bits >> np.uint64(48)],
+    )
+
+
+@kernel("the random numbers of the channels", "uint64", "float32 1", "float32 2", short_loops=True)
+def _fill(counter: np.uint64, table: Floats, parts: Floats) -> None:
+    for word in range(len(parts)):
+        drawn = four_parts(counter + np.uint64(word), table)
+        parts[word, 0], parts[word, 1], parts[word, 2], parts[word, 3] = drawn

@@ -10,11 +10,11 @@ import numpy as np
 
 from scenarios.arrays import Complex, Index, Mask, Real
 from scenarios.compiling import kernel, once
-from scenarios.matrices import multiply, squared, squared_norm
-from scenarios.packs import padded
+from scenarios.matrices import multiply, product_pack, squared, squared_norm
+from scenarios.packs import WIDTH, padded, real_dot
 
 # numba renews its cache only when this file changes, so a test keeps the next line up to date.
-# Digest of the files compiled into this one: 9fa57d76449f.
+# Digest of the files compiled into this one: fd8fb843a438.
 
 
 class _Sent(NamedTuple):
@@ -80,13 +80,14 @@ def _add_powers(
     for station in range(stations):
         _gather(beams, serving, station, sent)
         for user in range(users):
-            if not hears[user, station]:
-                continue
-            for n in range(subcarriers):
-                amplitudes = sent.amplitudes[: padded(sent.layers[n])]
-                multiply(channel[user, station, n], sent.matrix[n], amplitudes)
-                if serving[user] != station:
-                    result[2, n, user] += squared_norm(amplitudes)
-                    continue
-                for layer in range(sent.layers[n]):
-                    result[0 if layer == sent.layer_of[n, user] else 1, n, user] += squared(amplitudes[layer])
+            if serving[user] == station:
+                for n in range(subcarriers):
+                    multiply(channel[user, station, n], sent.matrix[n], sent.amplitudes)
+                    for layer in range(sent.layers[n]):
+                        part = 0 if layer == sent.layer_of[n, user] else 1
+                        result[part, n, user] += squared(sent.amplitudes[layer])
+            elif hears[user, station]:
+                for n in range(subcarriers):
+                    for start in range(0, sent.layers[n], WIDTH):
+                        pack = product_pack(channel[user, station, n], sent.matrix[n], start)
+                        result[2, n, user] += real_dot(pack, pack)

@@ -45,6 +45,15 @@ def test_the_cost_of_leakage(random, antennas):
     np.testing.assert_allclose(leakage(channel, price, variance), expected, atol=1e-12)
 
 
+def test_the_users_whom_leakage_leaves_out_cost_any_beam_under_one_per_cent(random):
+    channel = drawn(random, 200, 1, 8) * np.logspace(-5, 0, 200)[:, None, None]
+    price, variance = np.ones((1, 200)), np.full((200, 1), 1e-3)
+    exact = channel[:, 0].conj().T @ channel[:, 0]
+    np.testing.assert_allclose(leakage(channel, price, 0 * variance)[0], exact, atol=1e-12)
+    left_out = np.linalg.eigvalsh(exact + 0.2 * np.eye(8) - leakage(channel, price, variance)[0])
+    assert left_out.min() > 1e-9 and left_out.max() < 0.01 * 0.2
+
+
 @pytest.mark.parametrize("antennas", ANTENNAS)
 def test_the_compiled_sums_are_those_of_the_scorer(random, antennas):
     """One cell has more streams than a pack, one has no user, and some links are not heard."""

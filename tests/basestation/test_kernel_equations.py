@@ -44,6 +44,7 @@ def problem(request):
         leakage=outside * outside.conj().swapaxes(2, 3),
         least_sinr=np.zeros(USERS),
         budget=np.array([8.0, 12.0]),
+        own_scale=np.ones((1, USERS)),
     )
 
 
@@ -215,8 +216,11 @@ def test_the_error_of_csi_adds_to_noise_leakage_and_own_links(problem):
     variance, beams = np.full((USERS, STATIONS, 1), 0.1), uplink(problem, PRICE).beams
     error = _CsiError(SERVING, problem.budget, 1, Tuning(kernel_error_smoothing=1, kernel_own_error_share=1))
     error.learn(beams[None], PRICE[None])
+    spent_w = (abs(beams) ** 2).sum()
     robust = error.added_to(problem, variance)
-    assert robust.noise == pytest.approx(problem.noise + 0.1 * (abs(beams) ** 2).sum())
+    beams, robust = one_pass(robust, PRICE).beams, robust.with_scale_applied()
+    assert beams == pytest.approx(one_pass(robust, PRICE).beams)
+    assert robust.noise == pytest.approx(problem.noise + 0.1 * spent_w)
     assert robust.leakage == pytest.approx(problem.leakage + 0.1 * PRICE.sum() * np.eye(ANTENNAS))
     growth = (abs(robust.gain) ** 2 - abs(problem.gain) ** 2).sum(axis=(2, 3))
     assert growth == pytest.approx(0.1 * np.eye(STATIONS)[SERVING])

@@ -21,6 +21,7 @@ from tests.support.manual import FENCE, ON_HOSTS, PAGES, ROOT, blocks, on_hosts
 
 NUMBER = re.compile(r"\d+(?:\.\d+)?")
 FEW_SLOTS = {"time.slots": 3, "time.warm_up_slots": 1}
+FEW_USERS = {"network.users_per_cell": 1}
 ENTRIES = {
     "run": "beamhaul.api",
     "compare": "beamhaul.studies.comparisons.api",
@@ -51,8 +52,9 @@ class Reader:
             keys |= {"engine": "local", "address": None}
             if not self.full_size and not isinstance(scenario, beamhaul.Problem):
                 settings = keys.get("settings") or {}
-                if as_scenario(scenario, settings).over_time:
-                    keys["settings"] = settings | FEW_SLOTS
+                if (asked := as_scenario(scenario, settings)).over_time:
+                    is_large = (asked.network.users_per_cell or 0) * (asked.network.cells or 0) > 100
+                    keys["settings"] = settings | FEW_SLOTS | (FEW_USERS if is_large else {})
                 if entry.__name__ != "run":
                     keys["drops"] = min(keys.get("drops") or 2, 2)
             result = entry(scenario, *arguments, **keys)
