@@ -43,7 +43,8 @@ class Pace:
     def hear(self, point: int, drop: int, text: str) -> None:
         """A `Listener`."""
         if (share := share_of_slots(text)) is not None:
-            self._shares[point, drop] = share
+            # After a row's first line it loads its compiled code, which would spoil the pace.
+            self._shares[point, drop] = share if (point, drop) in self._shares else 0.0
             self._show()
         else:
             self._progress(text if text.startswith("Compiling") else f"{self._points[point].choice}: {text}")
