@@ -37,10 +37,8 @@ class Quantised:
         blocks = reals // self.block
         if len(self.data) != blocks + (reals * self.bits + 7) // 8:
             raise ValueError("the data does not match the shape")
-        exponent, packed = (
-            np.frombuffer(self.data, np.uint8, blocks),
-            np.frombuffer(self.data, np.uint8)[blocks:],
-        )
+        data = np.frombuffer(self.data, np.uint8)
+        exponent, packed = data[:blocks], data[blocks:]
         numbers = _unpacked(packed, reals, self.bits).astype(np.float64).reshape(blocks, self.block)
         numbers += 0.5 - 2.0 ** (self.bits - 1)
         numbers *= _steps(self.bits).take(exponent)[:, None]

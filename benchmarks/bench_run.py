@@ -38,9 +38,8 @@ def _run(source: str, *settings: str, engine: str = "ray", watch_memory: bool = 
 
 def _solving_s(settings: tuple[str, ...], subcarriers: int) -> float:
     """On `local`, where no other process competes for the processor's cache."""
-    return _run("paper", *settings, f"network.subcarriers={subcarriers}", engine="local")[1]["timing"][
-        "solve_s"
-    ]
+    _, summary = _run("paper", *settings, f"network.subcarriers={subcarriers}", engine="local")
+    return summary["timing"]["solve_s"]
 
 
 def measure() -> Iterator[Figure]:

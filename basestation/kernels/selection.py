@@ -200,11 +200,8 @@ class _CsiError:
 
     def added_to(self, problem: SlotProblem, variance: Real) -> SlotProblem:
         """The problem that allows for errors with the `variance` (user, bs, subcarrier)."""
-        own_scale, noise, leakage = (
-            np.empty(problem.noise.shape),
-            problem.noise.copy(),
-            problem.leakage.copy(),
-        )
+        noise, leakage = problem.noise.copy(), problem.leakage.copy()
+        own_scale = np.empty(noise.shape)
         terms = np.ascontiguousarray(variance), self._own_share, self._mean_power_w, self._mean_price
         compiled.error_terms.add_error(own_scale, noise, leakage, problem.gain, self._serving, *terms)
         return problem._replace(own_scale=own_scale, noise=noise, leakage=leakage)

@@ -157,10 +157,8 @@ class GuidedStation(Coordinated):
             felt = self._guess.felt(self.weights, self.channel, self.cell.csi.error_variance)
             planned /= 1 + tuning.plan_felt_factor * (1 - staying) * felt * planned
         is_covered = shared & ~np.isin(self.serving, plan.lost) if plan.lost else shared
-        of_plan, of_rest = (
-            trust * tuning.plan_share * is_covered,
-            (1 - trust) ** (self._guess_exponent * is_covered),
-        )
+        of_plan = trust * tuning.plan_share * is_covered
+        of_rest = (1 - trust) ** (self._guess_exponent * is_covered)
         return of_plan * planned + of_rest * unplanned, planned.take(self.users, axis=1) > 0
 
     def _expected_w(self, planned_w: Real, trust: float) -> Real:

@@ -99,10 +99,8 @@ class Spectra:
         self._power = self._measured_power(covariance[:, 0, 0].real, samples)
         for _ in range(_STEPS):
             self._invert(covariance, terms)
-            traces = np.maximum(terms.reshape(2 * links, features**2) @ bands.T, 0).reshape(
-                2, links, len(bands)
-            )
-            shown, explained = samples * self._power[:, None] * self._shape * traces
+            traces = (terms.reshape(2 * links, features**2) @ bands.T).reshape(2, links, len(bands))
+            shown, explained = samples * self._power[:, None] * self._shape * np.maximum(traces, 0)
             total = explained + _PRIOR_SHAPE / self._common * self._shape
             chosen = (self._shape * shown / total).sum(axis=0) + _UNKNOWN_LINKS * _UNKNOWN
             self._common = chosen / ((explained / total).sum(axis=0) + _UNKNOWN_LINKS)

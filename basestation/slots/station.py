@@ -123,10 +123,9 @@ class StationNode(SlotNode):
         """Each peer's newest message. One that is stale, or whose sender has fallen silent, is left out."""
         received, names, stale_slots = {}, self.layout.names, self.layout.stale_slots
         for peer in self.peers:
-            if (update := self.updates.get(names[peer])) and (
-                age := update.age_slots(self.slot)
-            ) <= stale_slots:
-                received[peer] = Received(age, update.body)
+            update = self.updates.get(names[peer])
+            if update and (age_slots := update.age_slots(self.slot)) <= stale_slots:
+                received[peer] = Received(age_slots, update.body)
         return received
 
     @property

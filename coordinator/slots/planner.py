@@ -73,9 +73,8 @@ class Planner:
         """The kernel's choice. `drift` (user, bs, subcarrier) is the variance of changes to come."""
         layout, cells = self._layout, len(self.known)
         if layout.has_queues:
-            self._selector.rest(
-                np.flatnonzero(np.bincount(layout.serving, self.weights, cells) == 0).tolist()
-            )
+            is_idle = np.bincount(layout.serving, self.weights, cells) == 0
+            self._selector.rest(np.flatnonzero(is_idle).tolist())
         weight, hears, variance = self.posed(drift)
         leakage = np.zeros((cells, layout.subcarriers, layout.antennas, layout.antennas), np.complex128)
 

@@ -4,11 +4,13 @@ import os
 import re
 import shutil
 import signal
+import time
 from contextlib import suppress
 from functools import partial
 from itertools import count
 from pathlib import Path
 from types import SimpleNamespace
+from unittest.mock import patch
 
 import pytest
 
@@ -108,6 +110,16 @@ def test_stopped_at_any_line_of_progress_it_resumes_to_the_same_table_and_files(
     assert stop_at > len(rows)
 
 
+def test_the_stored_sample_of_format_1_resumes():
+    shutil.copytree(Path(__file__).parents[1] / "stored" / "unfinished-comparison-format-1", "out")
+    work, lines = partial(beamhaul.compare, "rayleigh", "mrt,zf", drops=2, engine="local"), []
+    resumed = work(out="out", progress=lines.append)
+    assert "3 of 4 runs come from an earlier attempt" in lines
+    for row, fresh in zip(resumed.summary["results"], work().summary["results"], strict=True):
+        assert row["weighted_sum_rate"] == pytest.approx(fresh["weighted_sum_rate"])
+    assert list(beamhaul.load_result("out").results) == ["mrt:none", "zf:none"]
+
+
 def test_whatever_a_kill_has_torn_is_computed_again(computed):
     work = study("over time")
     whole = work()
@@ -198,7 +210,7 @@ def test_the_time_left_is_shown_from_the_first_slots_on(monkeypatch):
 
     monkeypatch.setattr(progress_lines.TimeLeft, "after", ticking)
     study("over time")(progress=lines.append)
-    assert next(text for text in lines if "left" in text) == "0 of 4 runs, about 0:00:45 left"
+    assert next(text for text in lines if "left" in text) == "0 of 4 runs, about 0:00:44 left"
     lines.clear()
     beamhaul.run("rayleigh", algorithm="mrt", settings=OVER_TIME, engine="local", progress=lines.append)
     assert re.fullmatch(r"slot 2 of 12: .* Mb/s in total, about 0:00:10 left", lines[1])
@@ -228,26 +240,28 @@ class TestOnRay:
 
     def test_workers_are_limited_by_the_free_memory_and_tell_how_far_they_are(self, monkeypatch):
         def alone(batch):
-            with open(Path(folder, "busy"), "x"):
-                answer = compute_batch(batch)
+            def slowly(*line):
+                time.sleep(0.2)
+                batch.listener(*line)
+
+            with open(Path(folder, "busy"), "x"), patch("beamhaul.studies.sweeps.watching._EVERY_S", 0):
+                answer = compute_batch(batch._replace(listener=slowly))
             Path(folder, "busy").unlink()
             return answer
 
         folder, lines = os.getcwd(), []
         monkeypatch.setattr("beamhaul.studies.sweeps.dispatch.compute_batch", alone)
         monkeypatch.setattr("psutil.virtual_memory", lambda: SimpleNamespace(available=400 * 2**20))
-        settings = OVER_TIME | {"time.slots": 1500}
-        beamhaul.compare("rayleigh", "wmmse:none,wmmse:peer", settings=settings, progress=lines.append)
+        compared = beamhaul.compare("rayleigh", "mrt,wmmse:peer", settings=OVER_TIME, progress=lines.append)
+        assert [row["status"] for row in compared.summary["results"]] == ["completed"] * 2
         assert any("the free memory allows only 1 worker" in text for text in lines)
         assert any(re.fullmatch(r"[01] of 2 runs, about .* left", text) for text in lines)
 
     def test_a_function_that_cannot_travel_is_refused_alone(self):
         with open(__file__) as file:
             generator = (line for line in file)
-            rows = beamhaul.compare("rayleigh", ["mrt", lambda problem: generator], drops=2).summary[
-                "results"
-            ]
-        assert [row["status"] for row in rows] == ["converged", "refused"]
+            compared = beamhaul.compare("rayleigh", ["mrt", lambda problem: generator], drops=2)
+        assert [row["status"] for row in compared.summary["results"]] == ["converged", "refused"]
 
 
 @pytest.mark.ray

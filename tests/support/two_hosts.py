@@ -161,6 +161,7 @@ def compare_although_killed():
     journal = Path("compared/unfinished/journal.log")
     wait_for(lambda: journal.exists() and journal.stat().st_size)
     killed.kill()
+    killed.wait()
     resumed = beamhaul.compare(**keys, address=ADDRESS, out="compared")
     assert_same_comparison(resumed, beamhaul.compare(**keys, engine="local"))
 
