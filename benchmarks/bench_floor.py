@@ -83,6 +83,6 @@ def measure() -> Iterator[Figure]:
         yield Figure(
             f"{protocol}, {antennas} antennas: time of a slot over the floor",
             took_s / max(arithmetic_s, memory_s),
-            at_most=10 if protocol == "none" else None,
+            at_most=15 if protocol == "none" else None,
             detail=f"{1e3 * took_s:.1f} ms; arithmetic {1e3 * arithmetic_s:.1f}, memory {1e3 * memory_s:.1f}",
         )

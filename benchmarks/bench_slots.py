@@ -59,7 +59,7 @@ def measure() -> Iterator[Figure]:
         plain, plain_s = _timed(plain_slots.simulate, met, protocol, 1, WARM_UP)
         rates, took_s = min((_timed(ours, problem, protocol) for _ in range(3)), key=lambda it: it[1])
         detail = f"{1e3 * took_s / SLOTS:.2f} ms per slot against {1e3 * plain_s / SLOTS:.1f} ms"
-        yield Figure(f"{protocol}: speed over NumPy", plain_s / took_s, at_least=3, detail=detail)
+        yield Figure(f"{protocol}: speed over NumPy", plain_s / took_s, at_least=5, detail=detail)
         share = geometric_mean(rates) / geometric_mean(plain)
         yield Figure(f"{protocol}: geometric-mean rate over NumPy's", share, at_least=0.97)
     for protocol in ("guided", "peer"):
