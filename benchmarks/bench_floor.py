@@ -9,7 +9,7 @@ from collections.abc import Iterator
 import numpy as np
 
 import beamhaul
-from beamhaul.engine.progress import share_of_slots
+from beamhaul.engine.progress import Advance
 from benchmarks.harness import Figure, best_time_s
 
 CELLS, USERS_PER_CELL, SUBBANDS = 21, 10, 12
@@ -46,7 +46,7 @@ def slot_s(protocol: str, antennas: int) -> float:
     times_s = []
 
     def clock(text: str) -> None:
-        if (share_of_slots(text) or 0) >= 0.25:
+        if isinstance(text, Advance) and text.share >= 0.25:
             times_s.append(time.process_time())
 
     settings = {"algorithm.protocol": protocol, "network.antennas": antennas}

@@ -26,7 +26,7 @@ from basestation.slots.prediction import Estimate
 from basestation.slots.prices import price_kinds
 from basestation.slots.station import Scheme, StationNode
 from basestation.slots.supply import Supply
-from scenarios.arrays import Complex, Real, ratio, squared
+from scenarios.arrays import Complex, Real, ratio, strength
 
 
 class Coordinated(StationNode):
@@ -176,7 +176,7 @@ class IterativeStation(Coordinated):
         super().on_update(sender)
         if sender == COORDINATOR and not (self.idle or self.updates[sender].is_idle):
             order, channel = self.updates[sender], self.foreseen().channel
-            caused_w = squared(channel.swapaxes(0, 1) @ self.beams_of(order).swapaxes(1, 2)).sum(-1)
+            caused_w = strength(channel.swapaxes(0, 1) @ self.beams_of(order).swapaxes(1, 2))
             for peer in self._neighbours:
                 power = self.layout.agreement.terms(caused_w[:, self.layout.users[peer]])
                 update = InterferenceUpdate(self.slot, order.body["turn"], power)

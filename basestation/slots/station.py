@@ -21,27 +21,18 @@ from scenarios.arrays import Complex, Index, Mask, Real
 Scheme: TypeAlias = Callable[["StationNode"], Complex]
 
 
-class Step(NamedTuple):
-    """The outcome of a local step, as users' schemes get it."""
+class LocalStep(NamedTuple):
+    """The outcome of a local step."""
 
     precoders: Complex  #: (subcarrier, own user, antenna) in √W
     price: Real  #: (subcarrier, own user) what each loses, in weighted nats, per watt of interference
     schedule: Index  #: (subcarrier, layer) places in `users`, or -1. The last one may have no power.
-    cost: Complex  #: (subcarrier, antenna, antenna) a precoder f costs fᴴ·cost·f for power and leakage
-
-
-class LocalStep(NamedTuple):
-    """The same, with the `cost` in two parts. Built-in schemes seldom need their sum."""
-
-    precoders: Complex
-    price: Real
-    schedule: Index
     leakage: Complex  #: (subcarrier, antenna, antenna)
     antenna_price: Real  #: (1, antenna), or (1, 1)
 
     @property
     def cost(self) -> Complex:
-        """See `Step`."""
+        """(subcarrier, antenna, antenna) a precoder f costs fᴴ·cost·f for power and leakage."""
         return self.leakage + self.antenna_price * np.eye(self.leakage.shape[1])
 
 

@@ -5,7 +5,7 @@ It does not know the receivers of other cells' users, so it spares all their ant
 
 import numpy as np
 
-from scenarios.arrays import Complex, Index, squared, unit
+from scenarios.arrays import Complex, Index, squared, strength, unit
 from scenarios.normalised.leakage import ROUNDING
 from scenarios.normalised.matrix_streams import MatrixStreams, modes
 from scenarios.normalised.streams import by_subcarrier
@@ -54,7 +54,7 @@ def _nulling(cell: MatrixStreams, rows: Complex, owner: Index) -> Complex:
     # Only the span of the channels matters, which is smaller than T for a large array.
     together = np.concatenate([rows, cell.matrices.reshape(*rows.shape[:2], -1, rows.shape[3])], axis=2)
     basis = np.linalg.qr(together.conj().swapaxes(2, 3))[0]
-    order = np.argsort(-squared(rows).sum(-1), axis=2, kind="stable")
+    order = np.argsort(-strength(rows), axis=2, kind="stable")
     ranked = unit(np.take_along_axis(rows, order[..., None], axis=2) @ basis)
     owner = np.take_along_axis(np.broadcast_to(owner, order.shape), order, axis=2)
 

@@ -11,7 +11,7 @@ from beamhaul.algorithms.search import for_polishing
 from coordinator.driver import Iterate, Task
 from coordinator.solvers.proof.priced import MARGIN, profit_without_interference
 from coordinator.solvers.restarts.packed import without_idle_layers
-from scenarios.arrays import Complex, Real, ratio, squared
+from scenarios.arrays import Complex, Real, ratio, strength
 from scenarios.normalised.streams import Streams
 from scenarios.problem.scorer import weighted_rate
 
@@ -119,7 +119,7 @@ class Certificate:
 
 def water_prices(streams: Streams) -> Real:
     """(M,) the prices at which each station would spend its budget if there were no interference."""
-    gain = squared(streams.own).sum(-1).reshape(streams.cells, -1)
+    gain = strength(streams.own).reshape(streams.cells, -1)
     weight = streams.weight.reshape(gain.shape)
     order = np.argsort(-weight * gain, axis=1)
     weight, gain = np.take_along_axis(weight, order, 1), np.take_along_axis(gain, order, 1)

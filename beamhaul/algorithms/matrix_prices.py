@@ -12,7 +12,7 @@ from basestation.snapshot.station import SnapshotStation
 from beamhaul.algorithms.price_exchange import Pricing
 from beamhaul.algorithms.pricing import Terms, Update, prices, relative_weights
 from coordinator.driver import Iterate
-from scenarios.arrays import Complex, Mask, Real, squared, unit
+from scenarios.arrays import Complex, Mask, Real, squared, strength, unit
 from scenarios.normalised.matrix_streams import MatrixStreams
 from scenarios.normalised.streams import Streams
 from scenarios.normalised.uplink import Span
@@ -65,7 +65,7 @@ class MatrixPricing(Pricing):
         # Any factor of a price matrix costs a beam the same, so its rows can stand in for the receivers.
         factor = np.zeros(self._receivers.shape[1:], np.complex128)
         factor.view(np.float64)[self._sent[row] & self._theirs[row][..., None]] = offer
-        price[row], self._receivers[row] = squared(factor).sum(-1), unit(factor)
+        price[row], self._receivers[row] = strength(factor), unit(factor)
 
     def _posed(self) -> tuple[Streams, Span]:
         return self._with_strangers(self._cell.fixed(self._receivers))

@@ -7,7 +7,7 @@ import numpy as np
 
 from basestation.settings import AlgorithmSettings
 from beamhaul.algorithms import uncoordinated
-from scenarios.arrays import Complex, Index, squared, unit
+from scenarios.arrays import Complex, Index, strength, unit
 from scenarios.errors import InputError
 from scenarios.files.precoders import offers_precoders, read_precoders
 from scenarios.normalised.streams import Streams, spent
@@ -29,7 +29,7 @@ def started(streams: Streams, start: str, seed: Seed) -> Streams:
         # Every node works this out from the channels that it has, as it does the matched filter.
         return replace(streams, starter=partial(_LOCAL[start], settings=AlgorithmSettings(name=start)))
     real, imaginary = seed.rng("start").standard_normal((2, *streams.own.shape))
-    length = np.sqrt(squared(streams.matched()).sum(-1, keepdims=True))
+    length = np.sqrt(strength(streams.matched()))[..., None]
     return streams.starting_at(unit(real + 1j * imaginary) * length)
 
 

@@ -24,7 +24,7 @@ from basestation.settings import AlgorithmSettings
 from beamhaul.algorithms import blocks, cell_free
 from beamhaul.algorithms.contract import Contract, Feature
 from beamhaul.algorithms.on_streams import LocalSolver
-from scenarios.arrays import Complex, Mask, Real, ratio, squared, unit
+from scenarios.arrays import Complex, Mask, Real, ratio, strength, unit
 from scenarios.normalised import uplink
 from scenarios.normalised.leakage import ROUNDING, own_columns
 from scenarios.normalised.matrix_streams import MatrixStreams
@@ -48,7 +48,7 @@ def zf(cell: Streams, settings: AlgorithmSettings) -> Complex:
         return powered(cell, blocks.block_diagonal(cell), settings.water_filling)
     span = uplink.Span(cell)
     gain = span.streams.gain * _weighted(cell)[..., None]
-    order = np.argsort(-squared(gain).sum(-1), axis=2, kind="stable")
+    order = np.argsort(-strength(gain), axis=2, kind="stable")
     ranked = unit(np.take_along_axis(gain, order[..., None], axis=2).conj())
     directions = [_nulling(ranked, order == column[:, None, None]) for column in own_columns(cell).T]
     return powered(cell, span.widen(np.stack(directions, axis=2)), settings.water_filling)
@@ -116,11 +116,11 @@ def _nulling(ranked: Complex, is_own: Mask) -> Complex:
         if (nulls == dimensions - 1).all():
             break
         fresh = free(ranked[:, :, rank])
-        independent = squared(fresh).sum(-1) > ROUNDING
+        independent = strength(fresh) > ROUNDING
         fresh = unit(fresh)
         left = direction - fresh * (fresh.conj() * direction).sum(-1, keepdims=True)
         # The stream's own user comes up too, and is passed over like any whose null leaves no signal.
-        taken = independent & (squared(left).sum(-1) > blocks.VANISHED)
+        taken = independent & (strength(left) > blocks.VANISHED)
         direction[taken] = left[taken]
         nulled[taken, nulls[taken]] = fresh[taken]
         nulls += taken

@@ -1,6 +1,5 @@
 """How a run tells the user how far it has come: one line of text at a time."""
 
-import re
 import time
 from collections.abc import Callable
 from datetime import timedelta
@@ -24,10 +23,15 @@ def as_progress(given: Progress | None) -> Progress:
     return given or silent
 
 
-def share_of_slots(text: str) -> float | None:
-    """From 0 to 1, if this is a run's line about its slots."""
-    found = re.match(r"slot (\d+) of (\d+)", text)
-    return int(found[1]) / int(found[2]) if found else None
+class Advance(str):
+    """A line of progress that also says, as a number, how far a run has come."""
+
+    share: float  #: from 0 to 1
+
+    def __new__(cls, text: str, share: float = 0.0) -> "Advance":
+        line = super().__new__(cls, text)
+        line.share = share
+        return line
 
 
 class TimeLeft:

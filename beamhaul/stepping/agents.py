@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from beamhaul.algorithms.own.slot_station import SlotStation
-from scenarios.arrays import Complex, Real, ratio, squared
+from scenarios.arrays import Complex, Real, ratio, strength
 
 #: The largest action: the share of the budget, and the factor on the guessed price. The least is 0 for both.
 MOST_ACTION = (1.0, 4.0)
@@ -32,7 +32,7 @@ def observe(station: SlotStation) -> NDArray[np.float32]:
     if not len(station.users):
         return np.zeros(5, np.float32)
     subcarriers = station.channel.shape[1]
-    gain = squared(station.channel).sum(axis=2).T  # (subcarrier, user)
+    gain = strength(station.channel).T  # (subcarrier, user)
     own, others = gain[:, station.users], gain[:, station.serving != station.index]
     sinr_bels = np.log10(1 + own * station.power_w / subcarriers / station.interference_w).mean(axis=0)
     weights = station.weights

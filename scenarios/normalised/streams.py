@@ -14,7 +14,7 @@ from typing import Any, Literal, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from scenarios.arrays import Complex, Index, Mask, Number, Real, ratio, squared, unit
+from scenarios.arrays import Complex, Index, Mask, Number, Real, ratio, squared, strength, unit
 from scenarios.problem.groups import Groups
 from scenarios.problem.scorer import weighted_rate
 
@@ -132,7 +132,7 @@ class Streams:
     @cached_property
     def active(self) -> Mask:
         """(B, N, L) the streams that can add to the weighted rate."""
-        result: Mask = (self.weight[self.held] > 0) & (squared(self.own).sum(-1) > 0)
+        result: Mask = (self.weight[self.held] > 0) & (strength(self.own) > 0)
         return result
 
     @property

@@ -50,7 +50,7 @@ def directions(streams: Streams, price: Real, uplink: Real) -> Complex:
 
     # The covariance is RᴴR for QR = [rows; I]. With the largest rows first, the small ones keep their digits.
     rows = np.concatenate([rows, np.broadcast_to(identity, rows.shape[:2] + identity.shape)], axis=2)
-    order = np.argsort(-squared(rows).sum(-1), axis=2)[..., None]
+    order = np.argsort(-strength(rows), axis=2)[..., None]
     orthonormal, root = np.linalg.qr(np.take_along_axis(rows, order, axis=2))
     np.put_along_axis(rows, order, orthonormal, axis=2)
     inverse = np.linalg.inv(root)

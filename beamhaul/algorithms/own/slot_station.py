@@ -12,9 +12,9 @@ from numpy.typing import ArrayLike, NDArray
 from backhaul.messages import Message
 from basestation.given import as_array_or_object, sendable
 from basestation.slots.settings import MAX_SLOTS
-from basestation.slots.station import Received, StationNode, Step
+from basestation.slots.station import Received, StationNode
 from beamhaul.algorithms.own.code import Misuse, described
-from beamhaul.algorithms.own.tries import Tries
+from beamhaul.algorithms.own.tries import Step, Tries
 from scenarios.arrays import Complex, Index, Real
 
 

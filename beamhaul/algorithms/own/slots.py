@@ -4,10 +4,11 @@ from typing import Any
 
 import numpy as np
 
-from basestation.slots.station import StationNode, Step
+from basestation.slots.station import StationNode
 from beamhaul.algorithms.own.code import Code, Misuse
 from beamhaul.algorithms.own.precoders import as_precoders, refuse_infinite, within_budgets
 from beamhaul.algorithms.own.slot_station import view_of
+from beamhaul.algorithms.own.tries import Step
 from scenarios.arrays import Complex
 from scenarios.problem.checks import Warn
 

@@ -11,8 +11,17 @@ from typing import NamedTuple
 import numpy as np
 
 from basestation.kernels.selection import Selector
-from basestation.slots.station import StationNode, Step
-from scenarios.arrays import Complex, Real, unit
+from basestation.slots.station import StationNode
+from scenarios.arrays import Complex, Index, Real, unit
+
+
+class Step(NamedTuple):
+    """A `LocalStep` as users' schemes get it: in the unit of their weights, and with the `cost` summed."""
+
+    precoders: Complex
+    price: Real
+    schedule: Index
+    cost: Complex
 
 
 class _Try(NamedTuple):

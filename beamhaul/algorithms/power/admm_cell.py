@@ -18,7 +18,7 @@ from beamhaul.algorithms.power.demand import SHORTFALL, Demand
 from beamhaul.algorithms.power.least_power import least_power
 from coordinator.solvers.conic import as_beams
 from coordinator.solvers.direct_cones import Cones
-from scenarios.arrays import Complex, Index, Mask, Real, squared, unit
+from scenarios.arrays import Complex, Index, Mask, Real, squared, strength, unit
 from scenarios.normalised import uplink
 from scenarios.normalised.streams import Streams
 
@@ -57,7 +57,7 @@ class CellProgram:
         self._hearer = np.where(links.outgoing, links.peer, index) * layers + links.layer
 
         #: (E,) the power gains of the outgoing links' channels, and 0 for the others.
-        self.gains = squared(demand.streams.gain[0, links.subcarrier, self._hearer]).sum(-1)
+        self.gains = strength(demand.streams.gain[0, links.subcarrier, self._hearer])
         self.gains[~links.outgoing] = 0.0
 
         alone = None if demand.hopeless else self._without_neighbours()
@@ -108,7 +108,7 @@ class CellProgram:
         if self.hopeless or not wanted.any():
             return not self.hopeless
         # Every variable is scaled anew to the last solution, since the first iterations cross many decades.
-        power = squared(self.beams[0]).sum(-1)
+        power = strength(self.beams[0])
         pull = stiffness * (self.copies - wish)
         cost = power.sum(1) + np.bincount(links.subcarrier, pull * (self.copies - wish), len(power))
         stride = np.sqrt(cost[links.subcarrier] / stiffness)

@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from scenarios.arrays import Complex, Mask, Real, ratio, squared
+from scenarios.arrays import Complex, Mask, Real, ratio, strength
 from scenarios.errors import InputError
 from scenarios.normalised.streams import Streams
 from scenarios.normalised.uplink import Span
@@ -45,7 +45,7 @@ class Demand:
         #: (M, N, L) the streams with a target, of every station. The others get no power and do not count.
         self.wanted: Mask = streams.target > 0
 
-        target, gain = streams.target[streams.held], squared(self.streams.own).sum(-1)
+        target, gain = streams.target[streams.held], strength(self.streams.own)
         reachable = target / _MOST <= gain
         #: (N,) the subcarriers on which some target has no channel to speak of.
         self.unheard: Mask = np.any(~reachable | ((target > 0) & (gain == 0)), axis=(0, 2))

@@ -16,7 +16,7 @@ from beamhaul.algorithms.power.beam_basis import BeamBasis
 from beamhaul.algorithms.power.demand import SHORTFALL, Demand
 from beamhaul.algorithms.power.least_power import least_power
 from coordinator.driver import Iterate, Task
-from scenarios.arrays import Complex, Real, ratio, squared
+from scenarios.arrays import Complex, Real, ratio, squared, strength
 from scenarios.normalised import uplink
 from scenarios.normalised.streams import by_subcarrier, spent
 from scenarios.problem.groups import Groups
@@ -125,7 +125,7 @@ def _solve(
     # Under a limit the reference may be far from the optimum, and a poor answer is then the better scale.
     scalings = 1 if limit is None else 2
     for _ in range(scalings):
-        power = squared(reference).sum(-1)
+        power = strength(reference)
         scaled = None if level is None else level.scaled(level.loads(reference).max())
         program = pose(demand, power, demand.streams.received(reference)[1], scaled, limit)
         for answer in solver(task, program):

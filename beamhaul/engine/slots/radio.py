@@ -12,7 +12,7 @@ from basestation.agreement import COORDINATOR
 from basestation.slots.link_adaptation import LEAST_SINR, best_snr, threshold
 from basestation.slots.scheduling import SCHEDULERS
 from beamhaul.engine.notes import Notes
-from beamhaul.engine.progress import Progress, TimeLeft
+from beamhaul.engine.progress import Advance, Progress, TimeLeft
 from beamhaul.engine.slots.plan import SlotPlan
 from beamhaul.engine.slots.stocks import Stocks
 from beamhaul.results.slots import SLOT_ROW
@@ -174,8 +174,8 @@ class Radio(Notes):
         if self.kept:
             for name, values in self.by_layer(sinr=self.sinr, rate=rate).items():
                 self.kept[name][slot, :, :, : values.shape[2]] = values
-        left = self._left.after(slot + 1)
-        self._progress(f"slot {slot + 1} of {plan.slots}: {throughput_mbps:.4g} Mb/s in total{left}")
+        line = f"slot {slot + 1} of {plan.slots}: {throughput_mbps:.4g} Mb/s in total"
+        self._progress(Advance(line + self._left.after(slot + 1), (slot + 1) / plan.slots))
         self._reports = reports
         return delivered
 

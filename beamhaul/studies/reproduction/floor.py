@@ -7,7 +7,7 @@ import numpy as np
 from beamhaul.results.result import Result
 from beamhaul.studies.reproduction.findings import RATE_LABEL, Claim, Figure, Findings, curve_marks, percent
 from beamhaul.studies.reproduction.lab import CONIC, WEIGHTED, Changes, Lab
-from scenarios.arrays import Real, squared
+from scenarios.arrays import Real, squared, strength
 from scenarios.normalised.streams import Streams, spent
 from scenarios.problem.groups import exceeds
 
@@ -119,5 +119,5 @@ def floor_power(streams: Streams, epsilon: float) -> Real:
     signal, interference = streams.received(streams.start())
     receiver = squared(signal / interference)
     least_signal = (epsilon + receiver) ** 2 / (4 * receiver)
-    result: Real = (least_signal / squared(streams.own).sum(-1)).sum(axis=(1, 2))
+    result: Real = (least_signal / strength(streams.own)).sum(axis=(1, 2))
     return result

@@ -117,7 +117,7 @@ def _sweep_into(out: Path, grid: Grid, pool: Workers, progress: Progress, is_nam
     by_choice, pool.needed_bytes = try_points(grid, progress)
     warnings = Warnings(progress, needless(by_choice, grid.points))
     warnings.tell(text for texts in by_choice.values() for text in texts)
-    study = Study(out, pool, warnings, progress, shown=out if is_named else None)
+    study = Study(out, pool, warnings, progress, out if is_named else None, warnings.tell_of)
     with study.finished(grid) as (grid, journal, reused, first_versions):
         progress("writing the table")
         points = write_tables(out, grid, journal, warnings)

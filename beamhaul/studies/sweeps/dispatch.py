@@ -142,10 +142,10 @@ class Dispatcher:
                 self._abandon()
 
     def _relay(self, board: Board, listener: Listener) -> None:
-        for point, drop, text in board.news():
+        for point, drop, news in board.news():
             # A line may come after its row.
             if any((point, drop) in batch.places for batch in self._flying.values()):
-                listener(point, drop, text)
+                listener(point, drop, news)
 
     def _abandon(self) -> None:
         """Free the cores. Ray can abort the driver if a task is cancelled just as it ends, so wait first."""

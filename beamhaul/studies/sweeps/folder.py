@@ -49,13 +49,16 @@ class HeldFolder(NamedTuple):
 
 @contextmanager
 def claimed(
-    out: Path, grid: Grid, digests: Mapping[str, str], check: Callable[[HeldFolder], None]
+    out: Path, name: Path, grid: Grid, digests: Mapping[str, str], check: Callable[[HeldFolder], None]
 ) -> Iterator[HeldFolder]:
-    """Hold a new folder, or this same sweep's. `check` may refuse the latter before anything is written."""
+    """Hold a new folder, or this same sweep's. `check` may refuse the latter before anything is written.
+
+    `name` is the folder that the user knows. A comparison works in one inside it.
+    """
     from filelock import FileLock, Timeout
 
     # Before the lock too, whose file must not appear in a folder that is refused.
-    _examine(out, grid, digests)
+    _examine(out, name, grid, digests)
     new_folders = list(takewhile(lambda folder: not folder.exists(), (out, *out.parents)))
     had_lock = (out / _LOCK).exists()
     out.mkdir(parents=True, exist_ok=True)
@@ -65,11 +68,11 @@ def claimed(
         lock.acquire(blocking=False)
     except Timeout:
         raise InputError(
-            f"{_named(out, grid)}: another {grid.kind} is writing to it. Wait for it, or name a new folder."
+            f"{name}: another {grid.kind} is writing to it. Wait for it, or name a new folder."
         ) from None
     begun = accepted = False
     try:
-        stored = _examine(out, grid, digests)
+        stored = _examine(out, name, grid, digests)
         begun = stored is None
         claim = _extended(stored or _definition(grid, digests), grid, digests)
         if not begun:
@@ -106,18 +109,13 @@ def is_free_to_resume(out: Path, grid: Grid, digests: Mapping[str, str]) -> bool
     from filelock import FileLock, Timeout
 
     try:
-        stored, wanted = _examine(out, grid, digests), _definition(grid, digests)
+        stored, wanted = _examine(out, out, grid, digests), _definition(grid, digests)
         with FileLock(out / _LOCK, blocking=False) if stored else nullcontext():
             return stored is not None and all(
                 stored[key] == wanted[key] for key in ("versions", "algorithm_sha256")
             )
     except (InputError, Timeout):
         return False
-
-
-def _named(out: Path, grid: Grid) -> Path:
-    """The folder that the user knows. A comparison works in one inside it."""
-    return out.parent if grid.is_comparison else out
 
 
 def _write(path: Path, text: str) -> None:
@@ -179,7 +177,7 @@ def _extended(stored: dict[str, Any], grid: Grid, digests: Mapping[str, str]) ->
     return HeldFolder(definition, numbers, other_code)
 
 
-def _examine(out: Path, grid: Grid, digests: Mapping[str, str]) -> dict[str, Any] | None:
+def _examine(out: Path, name: Path, grid: Grid, digests: Mapping[str, str]) -> dict[str, Any] | None:
     """The stored definition if it is this sweep's, or None for a new folder. Refuses any other folder."""
     if not os.path.isdir(out):
         check_destination(out)
@@ -211,7 +209,7 @@ def _examine(out: Path, grid: Grid, digests: Mapping[str, str]) -> dict[str, Any
         if grid.is_comparison:
             kind, again = "an unfinished comparison", " add --overwrite to start again,"
         raise OtherStudy(
-            f"{_named(out, grid)}: holds {kind} {difference}. Repeat the first command to resume it,{again} "
+            f"{name}: holds {kind} {difference}. Repeat the first command to resume it,{again} "
             "or name a new folder."
         )
     if (tabled := _tabled_drops(out)) > grid.drops:

@@ -7,7 +7,7 @@ import zlib
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from io import FileIO
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -20,6 +20,12 @@ from beamhaul.studies.sweeps.rows import REFUSED, RUN, Row
 
 KEPT_LOG = "kept.log"
 _SYNC_EVERY_S = 1.0
+
+
+class _Line(NamedTuple):
+    row: Row  #: without its arrays and its run
+    places: dict[str, list[int]]  #: of its arrays in the log, by kind
+    has_run: bool
 
 
 class Journal:
@@ -47,13 +53,20 @@ class Journal:
         self._starts = np.zeros(grid.rows, dtype=np.int64)
         self._end = 0
         self._torn = False
+        bare = set()
         with path.open("rb") as file:
-            for line in file:
-                row = self._decode(line, kinds, restoring=True)
-                if row is not None and _is_finished(row, grid):
-                    self._starts[grid.row(row.point, row.drop)] = self._end + 1
-                self._end += len(line)
-                self._torn = not line.endswith(b"\n")
+            for text in file:
+                line = _parse(text, self._points)
+                if line and _is_finished(line.row, grid) and self._restore_run(line):
+                    number = grid.row(line.row.point, line.row.drop)
+                    if self._whole(line, kinds):
+                        self._starts[number] = self._end + 1
+                    else:
+                        bare.add(number)
+                self._end += len(text)
+                self._torn = not text.endswith(b"\n")
+        #: Whether some row has to be computed again only because its arrays are missing.
+        self.lacks_arrays = not self._starts[list(bare)].all()
 
     @property
     def finished(self) -> int:
@@ -92,7 +105,8 @@ class Journal:
         with self._path.open("rb") as file:
             for start in filter(None, starts):
                 file.seek(int(start) - 1)
-                if (row := self._decode(file.readline(), kinds)) is None:
+                line = _parse(file.readline(), self._points)
+                if line is None or (row := self._whole(line, kinds)) is None:
                     raise OSError(f"{self._path.name} or {KEPT_LOG} was changed while the study ran")
                 yield row
 
@@ -127,13 +141,14 @@ class Journal:
             fields["kept"] = {kind: self._log.append(arrays) for kind, arrays in row.kept.items()}
         return fields
 
-    def _decode(self, line: bytes, kinds: Iterable[str], restoring: bool = False) -> Row | None:
-        if (parsed := _parse(line, self._points)) is None:
-            return None
-        row, places, has_run = parsed
+    def _restore_run(self, line: _Line) -> bool:
+        """False if the line vouches for a run that is damaged or gone."""
+        return not line.has_run or self._runs.restore(self._numbers[line.row.point])
+
+    def _whole(self, line: _Line, kinds: Iterable[str]) -> Row | None:
+        """The row with its run and these kinds of arrays, or None if one of those is missing."""
+        row, places, has_run = line
         if has_run:
-            if restoring and not self._runs.restore(self._numbers[row.point]):
-                return None
             row = row._replace(result=self._runs.results[self._numbers[row.point]])
         if row.status not in COUNTED:
             return row
@@ -151,9 +166,9 @@ def stored_rows(path: Path, grid: Grid, numbers: Sequence[int]) -> Iterator[Row]
     if path.exists():
         points = {number: point for point, number in enumerate(numbers)}
         with path.open("rb") as file:
-            for line in file:
-                if (parsed := _parse(line, points)) and _is_finished(parsed[0], grid):
-                    yield parsed[0]
+            for text in file:
+                if (line := _parse(text, points)) and _is_finished(line.row, grid):
+                    yield line.row
 
 
 def _is_finished(row: Row, grid: Grid) -> bool:
@@ -164,8 +179,8 @@ def _is_finished(row: Row, grid: Grid) -> bool:
     return is_final and not is_zeroed and grid.row(row.point, row.drop) < grid.rows
 
 
-def _parse(line: bytes, points: Mapping[int, int]) -> tuple[Row, dict[str, list[int]], bool] | None:
-    """A line's row, the places of its arrays, and if it has a run. None if damaged, or of another point."""
+def _parse(line: bytes, points: Mapping[int, int]) -> _Line | None:
+    """None if it is damaged, or of another point."""
     checksum, _, text = line.rstrip().partition(b" ")
     if not text or checksum != b"%08x" % zlib.crc32(text):
         return None
@@ -176,4 +191,4 @@ def _parse(line: bytes, points: Mapping[int, int]) -> tuple[Row, dict[str, list[
     values = zip(SWEPT, fields.pop("figures"), strict=False)
     metrics = {name: each for name, each in values if each is not None} | fields.pop("compared", {})
     places, has_run = fields.pop("kept", {}), fields.pop("has_run", False)
-    return Row(point, metrics=metrics, **fields), places, has_run
+    return _Line(Row(point, metrics=metrics, **fields), places, has_run)

@@ -1,12 +1,10 @@
 """What a sweep and a comparison both do: bring every row of a grid into the journal of a folder."""
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import closing, contextmanager
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import NamedTuple
-
-import numpy as np
 
 from beamhaul.engine.progress import Progress
 from beamhaul.errors import InputError, RunError
@@ -18,6 +16,7 @@ from beamhaul.studies.sweeps.dispatch import version_differences
 from beamhaul.studies.sweeps.folder import JOURNAL, HeldFolder, OtherStudy, claimed
 from beamhaul.studies.sweeps.grid import Grid
 from beamhaul.studies.sweeps.journal import Journal, stored_rows
+from beamhaul.studies.sweeps.points import Point
 from beamhaul.studies.sweeps.rows import REFUSED, Row
 from beamhaul.studies.sweeps.tally import Warnings
 from beamhaul.studies.sweeps.watching import Pace
@@ -45,6 +44,7 @@ class Study:
     warnings: Warnings
     progress: Progress
     shown: Path | None  #: the folder that the user named. Without one, nothing can be resumed.
+    on_row: Callable[[Row, Point], None] = lambda row, point: None  #: for each that is computed
 
     @contextmanager
     def finished(self, grid: Grid) -> Iterator[Finished]:
@@ -53,6 +53,7 @@ class Study:
         Whatever stops this says what is kept: a RunError in its text, and Ctrl-C in a note.
         """
         digests, journal = file_digests(grid, self.progress), None
+        name = self.shown or self.folder
 
         def remedy() -> str:
             if self.shown is None:
@@ -65,7 +66,9 @@ class Study:
             )
 
         try:
-            with claimed(self.folder, grid, digests, lambda it: self._check(grid, it, digests)) as claim:
+            with claimed(
+                self.folder, name, grid, digests, lambda it: self._check(grid, it, digests)
+            ) as claim:
                 grid, versions = (
                     replace(grid, keep=tuple(claim.definition["keep"])),
                     claim.definition["versions"],
@@ -78,11 +81,7 @@ class Study:
                         self.warnings.tell(
                             [f"Old and new rows may not be comparable: the {grid.kind} began with {others}."]
                         )
-                    if (
-                        grid.over_time
-                        and not grid.is_comparison
-                        and reused < self._count_stored(grid, claim.numbers)
-                    ):
+                    if grid.over_time and journal.lacks_arrays:
                         self.warnings.tell([_WITHOUT_USERS])
                     self._compute(grid, journal, digests)
                     yield Finished(grid, journal, reused, versions)
@@ -90,9 +89,7 @@ class Study:
             raise RunError(f"The {grid.kind} stopped: {error} {remedy()}") from error
         except OSError as error:
             cause = error.strerror or error
-            raise RunError(
-                f"{self.shown or self.folder}: could not be written ({cause}). {remedy()}"
-            ) from error
+            raise RunError(f"{name}: could not be written ({cause}). {remedy()}") from error
         except (KeyboardInterrupt, Ended) as stop:
             stop.add_note(f"Interrupted. {remedy()}")
             raise
@@ -137,14 +134,6 @@ class Study:
             for rows in new:
                 journal.append(rows)
                 refused |= {row.point for row in rows if row.status == REFUSED}
-                # A comparison has them in the notes of its table.
-                for row in () if grid.is_comparison else rows:
-                    self.warnings.tell_of(row, grid.points[row.point])
+                for row in rows:
+                    self.on_row(row, grid.points[row.point])
                 pace.finish((row.point, row.drop) for row in rows)
-
-    def _count_stored(self, grid: Grid, numbers: Sequence[int]) -> int:
-        """How many of the grid's rows the journal has, with or without their arrays."""
-        present = np.zeros(grid.rows, dtype=bool)
-        for row in stored_rows(self.folder / JOURNAL, grid, numbers):
-            present[grid.row(row.point, row.drop)] = True
-        return int(present.sum())

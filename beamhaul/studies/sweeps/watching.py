@@ -6,11 +6,11 @@ from contextlib import suppress
 from typing import Any
 
 from beamhaul.engine.cluster.session import Session
-from beamhaul.engine.progress import Progress, TimeLeft, share_of_slots
+from beamhaul.engine.progress import Advance, Progress, TimeLeft
 from beamhaul.studies.sweeps.points import Point
 
-#: Takes a line of progress of the row at a point and a drop.
-Listener = Callable[[int, int, str], None]
+#: Takes news of the row at a point and a drop: a line of progress, or the share of it that is done.
+Listener = Callable[[int, int, str | float], None]
 
 _EVERY_S = 0.5
 
@@ -23,7 +23,7 @@ def now_and_then(listener: Listener, point: int, drop: int) -> Progress:
         nonlocal due_s
         if text.startswith("Compiling") or time.monotonic() >= due_s:
             due_s = time.monotonic() + _EVERY_S
-            listener(point, drop, text)
+            listener(point, drop, text.share if isinstance(text, Advance) else text)
 
     return progress
 
@@ -40,14 +40,14 @@ class Pace:
         self._shares: dict[tuple[int, int], float] = {}  #: of the rows under way
         self._left = TimeLeft(total)
 
-    def hear(self, point: int, drop: int, text: str) -> None:
+    def hear(self, point: int, drop: int, news: str | float) -> None:
         """A `Listener`."""
-        if (share := share_of_slots(text)) is not None:
-            # After a row's first line it loads its compiled code, which would spoil the pace.
-            self._shares[point, drop] = share if (point, drop) in self._shares else 0.0
-            self._show()
+        if isinstance(news, str):
+            self._progress(news if news.startswith("Compiling") else f"{self._points[point].choice}: {news}")
         else:
-            self._progress(text if text.startswith("Compiling") else f"{self._points[point].choice}: {text}")
+            # After a row's first line it loads its compiled code, which would spoil the pace.
+            self._shares[point, drop] = news if (point, drop) in self._shares else 0.0
+            self._show()
 
     def finish(self, places: Iterable[tuple[int, int]]) -> None:
         """These rows have come, which may be none."""
@@ -85,14 +85,14 @@ class Board:
         self._asked: Any = None
         self._due_s = 0.0
 
-    def __call__(self, point: int, drop: int, text: str) -> None:
+    def __call__(self, point: int, drop: int, news: str | float) -> None:
         """A `Listener`, for tasks."""
-        self._actor.add.remote(point, drop, text)
+        self._actor.add.remote(point, drop, news)
 
     def __getstate__(self) -> dict[str, Any]:
         return {"_actor": self._actor}
 
-    def news(self) -> list[tuple[int, int, str]]:
+    def news(self) -> list[tuple[int, int, str | float]]:
         """The lines that have come since the last call. It never waits."""
         import ray
 

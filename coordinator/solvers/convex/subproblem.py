@@ -15,7 +15,7 @@ from functools import cached_property
 
 import numpy as np
 
-from scenarios.arrays import Complex, Mask, Real, squared
+from scenarios.arrays import Complex, Mask, Real, squared, strength
 from scenarios.normalised.streams import Streams, by_station
 from scenarios.problem.scorer import weighted_rate
 
@@ -57,7 +57,7 @@ class Weighting:
 def weigh(streams: Streams, share: Real, steepness: Real | float) -> Weighting:
     """A weighting for the active streams, steepened if all that count are faint."""
     share, steepness = share * streams.active, steepness * streams.active.astype(np.float64)
-    snr = np.maximum(squared(streams.own).sum(-1), 1e-300)
+    snr = np.maximum(strength(streams.own), 1e-300)
     steepening = FAINT_SNR / max(float((share * snr).max()), 1e-300)
     if steepening > 1:
         # A light stream may be strong. It gains in share what it cannot take in steepness.

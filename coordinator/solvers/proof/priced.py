@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from scenarios.arrays import Complex, Real, ratio, squared
+from scenarios.arrays import Complex, Real, ratio, strength
 from scenarios.normalised import uplink
 from scenarios.normalised.streams import Streams, by_station
 
@@ -12,7 +12,7 @@ MARGIN = 1e-10
 
 def profit_without_interference(streams: Streams, price: Real) -> Real:
     """(N,) the most of weighted rate less priced power, if no stream disturbed another."""
-    worth = streams.weight * squared(streams.own).sum(-1)
+    worth = streams.weight * strength(streams.own)
     sinr = np.maximum(ratio(worth, price[:, None, None]) - 1, 0)
     result: Real = (streams.weight * (np.log1p(sinr) * (1 + MARGIN) - sinr / (1 + sinr))).sum(axis=(0, 2))
     return result

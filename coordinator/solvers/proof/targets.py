@@ -7,7 +7,7 @@ from coordinator.solvers.proof.boxes import HIGH, Boxes, Frontier
 from coordinator.solvers.proof.priced import beams_from_uplink
 from coordinator.solvers.proof.target_boxes import GUESS, NEEDED, PRICE, ROWS, bound_boxes
 from coordinator.solvers.proof.uplink_gain import ROUNDING
-from scenarios.arrays import Complex, Index, Mask, Real, squared
+from scenarios.arrays import Complex, Index, Mask, Real, strength
 from scenarios.normalised.streams import Streams, by_subcarrier
 from scenarios.normalised.uplink import Span
 
@@ -29,7 +29,7 @@ class TargetSearch:
     def __init__(self, task: Task, streams: Streams, accuracy: float) -> None:
         self._task = task
         self._span = Span(streams)
-        gain = squared(streams.own).sum(-1) * (1 + ROUNDING)
+        gain = strength(streams.own) * (1 + ROUNDING)
         alone = streams.weight * np.log1p(gain)
         # A stream too faint to matter could overflow 1/G. It is left out, and granted its rate alone.
         searched = alone > ROUNDING * alone.max()

@@ -3,7 +3,7 @@
 import numpy as np
 
 from beamhaul.algorithms.power.demand import Demand
-from scenarios.arrays import Mask, Real, ratio, squared
+from scenarios.arrays import Mask, Real, ratio, strength
 from scenarios.normalised.streams import Streams
 
 #: No water level rises above this many times what the user would need without interference.
@@ -37,7 +37,7 @@ class Water:
         self.aim: Real = self.nats * (1 + self.margin)
         self.allowance: Real = self.demand.budget[:, None] * (1 - self.margin)
 
-        gain = squared(self.demand.streams.own).sum(-1)
+        gain = strength(self.demand.streams.own)
         self._shape = gain.shape
         # Row u lists the places of user u's streams in a flattened (B, N, L). The padding points past them.
         owner = np.where(gain > 1e-200, rates.user[streams.held], -1).ravel()
