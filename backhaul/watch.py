@@ -2,8 +2,7 @@
 
 import time
 from collections import Counter
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from collections.abc import Callable
 from contextvars import ContextVar
 
 _RUNNING: ContextVar["Watch"] = ContextVar("watch")
@@ -39,33 +38,36 @@ class Watch:
         if text not in self.warnings:
             self.warnings.append(text)
 
-    @contextmanager
-    def running(self) -> Iterator[None]:
+    def running(self) -> "_Block":
         """Count the time spent in this block, in which this is the `running_watch`."""
-        token, was_on = _RUNNING.set(self), self._switch(on=True)
-        try:
-            yield
-        finally:
-            self._switch(was_on)
-            _RUNNING.reset(token)
+        return _Block(self, on=True)
 
-    @contextmanager
-    def paused(self) -> Iterator[None]:
+    def paused(self) -> "_Block":
         """Leave imports and compilation out of the count."""
-        was_on = self._switch(on=False)
-        try:
-            yield
-        finally:
-            self._switch(was_on)
+        return _Block(self, on=False)
 
     def _switch(self, on: bool) -> bool:
         """Returns whether it was on."""
-        was_on, self._total_s = self._since_s is not None, self.elapsed_s
-        before_s, self._busy_since_s = self._busy_since_s, time.thread_time()
-        if was_on:
-            self.busy_s += self._busy_since_s - before_s
-        self._since_s = time.perf_counter() if on else None
-        return was_on
+        since_s, now_s, busy_s = self._since_s, time.perf_counter(), time.thread_time()
+        if since_s is not None:
+            self._total_s += now_s - since_s
+            self.busy_s += busy_s - self._busy_since_s
+        self._since_s, self._busy_since_s = now_s if on else None, busy_s
+        return since_s is not None
+
+
+class _Block:
+    """A class, because a generator would cost as much as a small step of a slot."""
+
+    def __init__(self, watch: Watch, on: bool) -> None:
+        self._watch, self._on = watch, on
+
+    def __enter__(self) -> None:
+        self._token, self._was_on = _RUNNING.set(self._watch), self._watch._switch(self._on)
+
+    def __exit__(self, *error: object) -> None:
+        self._watch._switch(self._was_on)
+        _RUNNING.reset(self._token)
 
 
 def running_watch() -> Watch:

@@ -2,8 +2,6 @@
 
 import math
 
-import numpy as np
-
 from scenarios.arrays import Complex, Index, Real
 from scenarios.compiling import kernel
 from scenarios.matrices import squared_norm
@@ -53,16 +51,19 @@ def add_error(
                 leakage[station, subcarrier, antenna, antenna] += leak_price
 
 
-@kernel(_WHAT, "float64 2", "float64 2", "complex128 3", "float64 2", "int64 1", "float64", short_loops=True)
-def moved_means(
+@kernel(
+    _WHAT,
+    *("float64 2", "float64 2", "complex128 3", "float64 2", "int64 1", "float64"),
+    short_loops=True,
+    makes_arrays=False,
+)
+def move_means(
     mean_power_w: Real, mean_price: Real, beams: Complex, price: Real, serving: Index, smoothing: float
-) -> tuple[Real, Real]:
-    """The two means after a slot with these `beams` (N, U, T) and prices (N, U)."""
-    power_w, new_price = np.empty(mean_power_w.shape), np.empty(mean_price.shape)
+) -> None:
+    """Change the first two by a slot with these `beams` (N, U, T) and prices (N, U)."""
     for n in range(len(price)):
-        for station in range(len(power_w)):
-            power_w[station, n] = (1 - smoothing) * mean_power_w[station, n]
+        for station in range(len(mean_power_w)):
+            mean_power_w[station, n] *= 1 - smoothing
         for user in range(len(serving)):
-            power_w[serving[user], n] += smoothing * squared_norm(beams[n, user])
-            new_price[n, user] = mean_price[n, user] + smoothing * (price[n, user] - mean_price[n, user])
-    return power_w, new_price
+            mean_power_w[serving[user], n] += smoothing * squared_norm(beams[n, user])
+            mean_price[n, user] += smoothing * (price[n, user] - mean_price[n, user])

@@ -146,7 +146,9 @@ class Selector:
             beams = self._mixture.second_stage(problem, solution)
         if variance is not None:
             self._csi_error.learn(beams, solution.price)
-        return Choice(solution.schedule, beams, compiled.sums.where_served(beams, solution.price))
+        price = np.empty((subcarriers, users))
+        compiled.sums.where_served(price, beams, solution.price)
+        return Choice(solution.schedule, beams, price)
 
     def _first_stage(self, problem: SlotProblem) -> SlotSolution:
         """The solution of this slot's last pass."""
@@ -208,7 +210,6 @@ class _CsiError:
 
     def learn(self, beams: Complex, price: Real) -> None:
         """Take in a slot's beams (subcarrier, user, antenna) and prices (subcarrier, user)."""
-        means = self._mean_power_w, self._mean_price
-        self._mean_power_w, self._mean_price = compiled.error_terms.moved_means(
-            *means, beams, price, self._serving, self._smoothing
-        )
+        # A fork shares the old ones.
+        means = self._mean_power_w, self._mean_price = self._mean_power_w.copy(), self._mean_price.copy()
+        compiled.error_terms.move_means(*means, beams, price, self._serving, self._smoothing)

@@ -9,15 +9,21 @@ from typing import Annotated, Any, NamedTuple, TypeAlias
 import numpy as np
 
 from basestation.kernels.arguments import SlotProblem
-from scenarios.arrays import Complex, Index, Mask, Real
+from scenarios.arrays import Complex, Index, Real
 from scenarios.compiling import inner, record
+from scenarios.matrices import squared_norm
 from scenarios.packs import padded
 
 Records: TypeAlias = Any
 
+#: The search leaves out another cell's link if that base station's whole budget, aimed at the user on this
+#: one subcarrier, would add less than this share to σ². With pilots that is half of a large network's links.
+_NEGLIGIBLE = 0.01
+
 USER = record(
     serving=int,
     cell=int,
+    links=int,  # how many base stations it hears
     weight=float,  # w
     noise=float,  # σ²
     least_sinr=float,
@@ -30,7 +36,7 @@ STATION = record(
     budget=float,  # P
     multiplier=float,  # λ
     layers_used=int,  # how many users it serves
-    # For the user k who was visited last:
+    # For the last user k who was visited and hears it:
     mmse_gain=float,  # r_km
     interference=float,  # I_m
     mean_sensitivity=float,  # H_m
@@ -54,7 +60,7 @@ class Subcarrier(NamedTuple):
     stations: Annotated[Records, (STATION, 1)]  #: (B,)
     layers: Annotated[Records, (LAYER, 2)]  #: (B, L) those in use come first
     candidates: Annotated[Records, (CANDIDATE, 1)]  #: (U,) the silent users who are being admitted
-    hears: Annotated[Mask, "boolean 2"]  #: (U, B)
+    heard: Annotated[Index, "int64 2"]  #: (U, B) each user's base stations, in the first `links` places
     room: Annotated[Index, "int64 1"]  #: (cell,)
     gain: Annotated[Complex, "complex128 3"]  #: (U, B, T) g
     empty_covariance: Annotated[Complex, "complex128 3"]  #: (B, T, T) C with no user served
@@ -78,7 +84,7 @@ def allocate(shape: tuple[int, ...], cells: int, layers: int) -> tuple[Subcarrie
         stations=np.zeros(stations, STATION),
         layers=np.zeros((stations, layers), LAYER),
         candidates=np.zeros(users, CANDIDATE),
-        hears=np.zeros((users, stations), np.bool_),
+        heard=np.zeros((users, stations), np.int64),
         room=np.zeros(cells, np.int64),
         gain=np.zeros((users, stations, width), np.complex128),
         empty_covariance=np.zeros((stations, antennas, width), np.complex128),
@@ -103,13 +109,17 @@ def load(state: Subcarrier, problem: SlotProblem, subcarrier: int, price: Real) 
             price[k],
         )
         state.room[user.cell] = problem.room[subcarrier, user.cell]
+        user.links = 0
         for m in range(stations):
-            state.hears[k, m] = problem.hears[k, m]
-            if state.hears[k, m]:
-                scale = problem.own_scale[subcarrier, k] if m == user.serving else 1.0
+            row, is_own = problem.gain[k, m, subcarrier], m == user.serving
+            if problem.hears[k, m] and (
+                is_own or problem.budget[m] * squared_norm(row) >= _NEGLIGIBLE * user.noise
+            ):
+                state.heard[k, user.links] = m
+                user.links += 1
+                scale = problem.own_scale[subcarrier, k] if is_own else 1.0
                 for antenna in range(antennas):
-                    entry = problem.gain[k, m, subcarrier, antenna]
-                    state.gain[k, m, antenna] = complex(scale * entry.real, scale * entry.imag)
+                    state.gain[k, m, antenna] = complex(scale * row[antenna].real, scale * row[antenna].imag)
     for m in range(stations):
         state.stations[m].budget, matrix = problem.budget[m], state.empty_covariance[m]
         for row in range(antennas):

@@ -107,7 +107,7 @@ def _improve_prices(state: Subcarrier) -> None:
             _visit(state, k)
             mmse_gain = state.stations[user.serving].mmse_gain
             # The loss is negative here: it is what the others would gain if this user left.
-            loss = _loss(state, -user.price)
+            loss = _loss(state, k, -user.price)
             user.worth = loss - user.weight * math.log(user.mse) - user.price * user.noise
             price = user.weight / user.interference - user.mse / mmse_gain
             stays = price * mmse_gain / user.mse > user.least_sinr and user.worth >= 0
@@ -173,7 +173,9 @@ def _offer(state: Subcarrier, k: int, steps: int) -> tuple[float, float]:
     price = min(price, most_sinr / home.mmse_gain)
     if not price * home.mmse_gain > user.least_sinr:
         return 0.0, 0.0
-    return user.weight * math.log1p(price * home.mmse_gain) - price * user.noise - _loss(state, price), price
+    return user.weight * math.log1p(price * home.mmse_gain) - price * user.noise - _loss(
+        state, k, price
+    ), price
 
 
 @once
@@ -202,20 +204,19 @@ def find_direction(state: Subcarrier, k: int, m: int) -> None:
 @inner
 def _visit(state: Subcarrier, k: int) -> None:
     """Make this user the k of the equations: find v and r (3), h (10), I and z (11), and H (13)."""
-    # In a loop of their own, the processor can begin the next base station before this one is done.
-    for m in range(len(state.stations)):
-        if state.hears[k, m]:
-            _project(state, k, m)
     user = state.users[k]
+    # In a loop of their own, the processor can begin the next base station before this one is done.
+    for link in range(user.links):
+        _project(state, k, state.heard[k, link])
     user.interference = user.noise
-    for m in range(len(state.stations)):
+    for link in range(user.links):
+        m = state.heard[k, link]
         station, interference, second_moment = state.stations[m], 0.0, 0.0
-        if state.hears[k, m]:
-            for place in range(station.layers_used):
-                layer = state.layers[m, place]
-                sensitivity = _sensitivity(state, k, m, place)
-                interference += state.users[layer.user].weight * sensitivity
-                second_moment += state.users[layer.user].weight * sensitivity * sensitivity
+        for place in range(station.layers_used):
+            layer = state.layers[m, place]
+            sensitivity = _sensitivity(state, k, m, place)
+            interference += state.users[layer.user].weight * sensitivity
+            second_moment += state.users[layer.user].weight * sensitivity * sensitivity
         station.interference = interference
         station.mean_sensitivity = second_moment / interference if interference > 0 else 0.0
         user.interference += interference
@@ -239,11 +240,11 @@ def _sensitivity(state: Subcarrier, k: int, m: int, place: int) -> float:
 
 
 @inner
-def _loss(state: Subcarrier, change: float) -> float:
+def _loss(state: Subcarrier, k: int, change: float) -> float:
     """(13): the weighted rate that the others lose if the price of the user visited changes by `change`."""
     loss = 0.0
-    for m in range(len(state.stations)):
-        station = state.stations[m]
+    for link in range(state.users[k].links):
+        station = state.stations[state.heard[k, link]]
         if station.mean_sensitivity > 0:
             rise = station.mean_sensitivity * change / max(1 + change * station.mmse_gain, _LEAST_FACTOR)
             loss += station.interference / station.mean_sensitivity * math.log1p(max(rise, _LEAST_FACTOR - 1))
@@ -254,8 +255,8 @@ def _loss(state: Subcarrier, change: float) -> float:
 def _interference_left(state: Subcarrier, k: int, price: float) -> float:
     """(15): z of the silent user visited, if it joined at this price."""
     interference: float = state.users[k].noise
-    for m in range(len(state.stations)):
-        station = state.stations[m]
+    for link in range(state.users[k].links):
+        station = state.stations[state.heard[k, link]]
         if station.interference > 0:
             nulling = 1 + price * station.mmse_gain
             interference += station.interference / (nulling * (nulling + price * station.mean_sensitivity))
@@ -265,9 +266,8 @@ def _interference_left(state: Subcarrier, k: int, price: float) -> float:
 @inner
 def _set_price(state: Subcarrier, k: int, price: float) -> None:
     """Give the user visited a new price, by (9) and (10). From 0 it joins, and at 0 it leaves."""
-    for m in range(len(state.stations)):
-        if state.hears[k, m]:
-            _update(state, m, price - state.users[k].price)
+    for link in range(state.users[k].links):
+        _update(state, state.heard[k, link], price - state.users[k].price)
     _settle(state, k, price)
 
 
@@ -313,8 +313,8 @@ def _seat(state: Subcarrier, k: int, place: int) -> None:
 def _set_price_safely(state: Subcarrier, k: int, price: float) -> None:
     """`_set_price` for a price that may fall. Taking a large term out of C can leave only rounding error."""
     change = price - state.users[k].price
-    for m in range(len(state.stations)):
-        if state.hears[k, m] and 1 + change * state.stations[m].mmse_gain < _REBUILD_BELOW:
+    for link in range(state.users[k].links):
+        if 1 + change * state.stations[state.heard[k, link]].mmse_gain < _REBUILD_BELOW:
             state.users[k].price = price
             _rebuild(state)
             return
@@ -337,8 +337,9 @@ def _rebuild(state: Subcarrier) -> None:
         if user.price > 0:
             state.layers[user.serving, home.layers_used].user = k
             home.layers_used += 1
-            for m in range(stations):
-                if state.hears[k, m] and m != user.serving:
+            for link in range(user.links):
+                m = state.heard[k, link]
+                if m != user.serving:
                     add_outer(state.inverse[m], user.price, state.gain[k, m], state.gain[k, m])
     # A base station's own users join one by one. From the whole C, (4) would lose the digits of a small e.
     for m in range(stations):

@@ -1,9 +1,10 @@
 """The sums that a base station takes in every slot. Importing this compiles them.
 
 They are small, so NumPy would spend most of its time on its calls. K counts the own users, and U all users.
+The first argument gets the result: a kernel that makes an array is slower, both to call and to compile.
 """
 
-import numpy as np
+from functools import partial
 
 from scenarios.arrays import Complex, Index, Real
 from scenarios.compiling import kernel
@@ -12,16 +13,15 @@ from scenarios.matrices import squared, squared_norm
 # numba renews its cache only when this file changes, so a test keeps the next line up to date.
 # Digest of the files compiled into this one: fd8fb843a438.
 
-_WHAT = "a base station's sums"
+_sum = partial(kernel, "a base station's sums", short_loops=True, makes_arrays=False)
 
 
-@kernel(
-    _WHAT,
-    *("complex128 3 read-only", "float64 2 read-only", "float64 1 read-only", "float64 2 read-only"),
-    *("float64 1", "int64 1", "float64", "float64"),
-    short_loops=True,
+@_sum(
+    *("float64 2", "complex128 3 read-only", "float64 2 read-only", "float64 1 read-only"),
+    *("float64 2 read-only", "float64 1", "int64 1", "float64", "float64"),
 )
 def watts_per_weight(
+    result: Real,
     channel: Complex,
     variance: Real,
     weights: Real,
@@ -30,7 +30,7 @@ def watts_per_weight(
     own: Index,
     per_gain_w: float,
     per_variance_w: float,
-) -> Real:
+) -> None:
     """(N, U) `typical` + `felt` of the guessed price, in the mean over the own users who have a weight.
 
     `channel` is (U, N, T), `variance` (U, N), `weights` (K,), `interference_w` (N, K), `exposure` (U,) and
@@ -46,7 +46,6 @@ def watts_per_weight(
             for n in range(subcarriers):
                 typical += interference_w[n, k] / (exposure[own[k]] * weights[k] * subcarriers)
     per_weight, typical = per_weight / max(weighted, 1), typical / max(weighted, 1)
-    result = np.empty((subcarriers, users))
     for user in range(users):
         gain = 0.0
         for n in range(subcarriers):
@@ -54,24 +53,29 @@ def watts_per_weight(
         for n in range(subcarriers):
             felt_w = per_gain_w * gain + per_variance_w * variance[user, n]
             result[n, user] = exposure[user] * typical + per_weight * felt_w
-    return result
 
 
-@kernel(
-    _WHAT,
-    *("complex128 3 read-only", "float64 2 read-only", "complex128 3", "complex128 3", "float64 2 read-only"),
-    short_loops=True,
+@_sum(
+    *("float64 2", "complex128 3 read-only", "float64 2 read-only", "complex128 3", "complex128 3"),
+    *("float64 2 read-only", "float64 1"),
 )
 def expected_sinr(
-    own: Complex, variance: Real, beams: Complex, from_helpers: Complex, interference_w: Real
-) -> Real:
+    sinr: Real,
+    own: Complex,
+    variance: Real,
+    beams: Complex,
+    from_helpers: Complex,
+    interference_w: Real,
+    power_w: Real,
+) -> None:
     """(N, K) with what passes through the error of the estimate, in the mean.
 
     `own` is (K, N, T) and its `variance` (K, N). `beams` (N, K, T) and `from_helpers` are as for
     `within_cell`, but the latter is empty if there are none. `interference_w` (N, K) is all the rest.
+    `power_w` (K,) is spare.
     """
     users, subcarriers, antennas = own.shape
-    sinr, power_w, is_helped = np.empty((subcarriers, users)), np.empty(users), len(from_helpers) > 0
+    is_helped = len(from_helpers) > 0
     for n in range(subcarriers):
         for k in range(users):
             power_w[k] = squared_norm(beams[n, k])
@@ -87,10 +91,9 @@ def expected_sinr(
                         (heard_w, inside_w) if k == stream else (signal_w, inside_w + heard_w)
                     )
             sinr[n, k] = signal_w / (inside_w + interference_w[n, k])
-    return sinr
 
 
-@kernel(_WHAT, "float64 2", "float64 1", short_loops=True)
+@_sum("float64 2", "float64 1")
 def over_streams(sinr: Real, least_sinr: Real) -> tuple[int, float, float]:
     """Over the positive entries of `sinr` (N, K): their count, Σ SINR/(1 + SINR), and Σ headroom."""
     streams, signal_share, headroom = 0, 0.0, 0.0
@@ -103,11 +106,9 @@ def over_streams(sinr: Real, least_sinr: Real) -> tuple[int, float, float]:
     return streams, signal_share, headroom
 
 
-@kernel(_WHAT, "complex128 3", "float64 2", short_loops=True)
-def where_served(beams: Complex, price: Real) -> Real:
+@_sum("float64 2", "complex128 3", "float64 2")
+def where_served(result: Real, beams: Complex, price: Real) -> None:
     """`price` (N, U), with 0 for the users whose beam in (N, U, T) has no power."""
-    result = np.empty(price.shape)
     for n in range(price.shape[0]):
         for user in range(price.shape[1]):
             result[n, user] = price[n, user] if squared_norm(beams[n, user]) > 0 else 0.0
-    return result

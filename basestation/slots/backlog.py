@@ -17,6 +17,7 @@ class Backlog:
     def __init__(self, layout: Layout, users: Index) -> None:
         self.bits = np.full(len(users), np.inf)  #: (K,) the streams of one user each have all of its bits
         self.waiting = np.ones(len(users), np.bool_)  #: (K,) who has any
+        self.idle_users = 0  #: how many have no data
         self.is_empty = False  #: whether the base station is idle
         self.empty_slot = 0  #: the last in which it was
         self._layout = layout
@@ -35,7 +36,8 @@ class Backlog:
             newest = self._layout.tuning.backlog_rate_smoothing * (self.waiting & waiting)
             self._rate = self._rate + newest * (delivered - self._rate)
             self._emptied_count += self.waiting & ~waiting
-        self.bits, self.waiting, self.is_empty = bits, waiting, not waiting.any()
+        self.bits, self.waiting, self.idle_users = bits, waiting, len(bits) - np.count_nonzero(waiting)
+        self.is_empty = self.idle_users == len(bits)
         if self.is_empty:
             self.empty_slot = slot
         self._is_first_slot = False

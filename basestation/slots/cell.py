@@ -33,6 +33,7 @@ class Cell:
         self.delivered = np.zeros(count)  #: (K,) in the last slot, in bit/s/Hz
         self._layout = layout
         self._index = index
+        self._spare = np.empty(count)
         self._loop = None
         if layout.time.link_adaptation == "nr":
             self._loop = OuterLoop(count, subcarriers, layout.tuning)
@@ -120,4 +121,8 @@ class Cell:
             return np.zeros(interference_w.shape)
         helped = _NO_HELPERS if from_helpers is None else np.ascontiguousarray(from_helpers)
         beams, interference_w = np.ascontiguousarray(beams), np.ascontiguousarray(interference_w)
-        return compiled.sums.expected_sinr(self.csi.own, self.csi.own_variance, beams, helped, interference_w)
+        sinr, csi = np.empty(interference_w.shape), self.csi
+        compiled.sums.expected_sinr(
+            sinr, csi.own, csi.own_variance, beams, helped, interference_w, self._spare
+        )
+        return sinr

@@ -71,7 +71,7 @@ class PriceGuess:
         layout, cell, tuning = self._layout, self._cell, self._layout.tuning
         if not (weighted := np.count_nonzero(weights)):
             return np.zeros((layout.subcarriers, len(channel)))
-        idle_users = len(weights) - np.count_nonzero(cell.backlog.waiting)
+        idle_users = cell.backlog.idle_users
         served: Real | float
         # Whose turn it is depends on the queues, and it knows only its own.
         if imposed is None or (idle_users and cell.scheduler.takes_turns):
@@ -101,9 +101,19 @@ class PriceGuess:
         # No beam can spare a user what passes through the error of the estimate.
         per_variance_w = tuning.guess_error_factor * power_w
         variance = layout.no_error if error_variance is None else error_variance
-        return compiled.sums.watts_per_weight(
-            channel, variance, weights, interference_w, self._exposure, own, per_gain_w, per_variance_w
+        result = np.empty((layout.subcarriers, len(channel)))
+        compiled.sums.watts_per_weight(
+            result,
+            channel,
+            variance,
+            weights,
+            interference_w,
+            self._exposure,
+            own,
+            per_gain_w,
+            per_variance_w,
         )
+        return result
 
     def _activity(self) -> Real:
         """(bs,) the chance that each transmits, from what its own users heard in the last slot."""

@@ -43,12 +43,12 @@ def directions(streams: Streams, price: Real, uplink: Real) -> Complex:
     rows = streams.gain * np.sqrt(uplink / price[:, None, None])[..., None]
     matched = unit(streams.own.conj()).swapaxes(2, 3)
     identity = np.eye(rows.shape[3])
-    received = strength(rows)
-    if received.sum(-1).max() < _WELL_CONDITIONED:
+    if strength(rows.reshape(*rows.shape[:2], -1)).max() < _WELL_CONDITIONED:
         solved = np.linalg.solve(identity + rows.conj().swapaxes(2, 3) @ rows, matched)
         return unit(np.asarray(solved, np.complex128).swapaxes(2, 3))
 
     # The covariance is RᴴR for QR = [rows; I]. With the largest rows first, the small ones keep their digits.
+    received = strength(rows)
     rows = np.concatenate([rows, np.broadcast_to(identity, rows.shape[:2] + identity.shape)], axis=2)
     order = np.argsort(-strength(rows), axis=2)[..., None]
     orthonormal, root = np.linalg.qr(np.take_along_axis(rows, order, axis=2))

@@ -77,7 +77,7 @@ def test_the_expected_sinr(random, antennas, is_helped):
     heard = abs(np.einsum("knt,nst->nks", own, beams) + (helped if is_helped else 0)) ** 2
     heard += variance.T[..., None] * (abs(beams) ** 2).sum(-1)[:, None]
     signal = np.einsum("nkk->nk", heard)
-    found = sums.expected_sinr(own, variance, beams, helped, outside_w)
+    sums.expected_sinr(found := np.empty((2, 4)), own, variance, beams, helped, outside_w, np.empty(4))
     np.testing.assert_allclose(found, signal / (heard.sum(-1) - signal + outside_w), rtol=1e-10)
 
 
@@ -86,7 +86,9 @@ def test_the_terms_of_the_guess(random):
     own, weights, heard_w = np.array([1, 4, 5]), np.array([2.0, 0.0, 0.5]), random.random((2, 3))
     typical = exposure * (heard_w / exposure[own])[:, [0, 2]].mean(axis=0).dot([0.5, 2]) / 2
     felt = 1.25 * (0.3 * (abs(channel) ** 2).sum(axis=(1, 2)) + 0.7 * variance.T)
-    found = sums.watts_per_weight(channel, variance, weights, heard_w, exposure, own, 0.3, 0.7)
+    sums.watts_per_weight(
+        found := np.empty((2, 7)), channel, variance, weights, heard_w, exposure, own, 0.3, 0.7
+    )
     np.testing.assert_allclose(found, typical + felt)
     sinr = np.array([[1.0, 0.0, 3.0], [0.25, 0.0, 0.0]])
     assert sums.over_streams(sinr, np.full(3, 0.5)) == pytest.approx((3, 0.5 + 0.75 + 0.2, 0.5 + 5 / 6))

@@ -170,7 +170,7 @@ def test_the_loss_is_exact_for_one_other_user_per_base_station(problem, state):
     """(13), for a user who leaves."""
     subcarrier._visit(state, 0)
     before, after = uplink(problem, PRICE), uplink(problem, changed(0, 0.0))
-    assert subcarrier._loss(state, -PRICE[0]) == pytest.approx(
+    assert subcarrier._loss(state, 0, -PRICE[0]) == pytest.approx(
         problem.weight[0, 1:] @ np.log(after.mse / before.mse)[1:]
     )
 
@@ -182,7 +182,7 @@ def test_an_offer_has_the_highest_profit(problem, state):
     mmse_gain = state.stations[SERVING[3]].mmse_gain
     for other in (0.999 * price, 1.001 * price):
         assert (
-            4 * np.log1p(other * mmse_gain) - other * problem.noise[0, 3] - subcarrier._loss(state, other)
+            4 * np.log1p(other * mmse_gain) - other * problem.noise[0, 3] - subcarrier._loss(state, 3, other)
             < profit
         )
     true_profit = uplink(problem, changed(3, price)).objective - uplink(problem, PRICE).objective
