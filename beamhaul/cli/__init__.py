@@ -1,5 +1,7 @@
 """The `beamhaul` command, and its exit codes."""
 
+import atexit
+import gc
 import os
 import sys
 import traceback
@@ -55,6 +57,8 @@ def _main(
 def main(arguments: Sequence[str] | None = None) -> None:
     """Run a command and exit. Every error and warning is one message, without a traceback."""
     forget_notices()
+    # Looking for garbage among all that was imported would delay the exit by a quarter of a second.
+    atexit.register(gc.freeze)
     for stream in (sys.stdout, sys.stderr):
         if hasattr(stream, "reconfigure"):
             stream.reconfigure(errors="backslashreplace")

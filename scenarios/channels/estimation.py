@@ -3,13 +3,13 @@
 import numpy as np
 
 from scenarios.arrays import Complex, Floats, Index, Real
-from scenarios.channels.normals import TABLE, Normals, four_parts
+from scenarios.channels.normals import TABLE, Four, Normals, four_parts
 from scenarios.channels.pilots import Pilots
-from scenarios.compiling import kernel
+from scenarios.compiling import inner, kernel
 from scenarios.seeds import Seed
 
 # numba renews its cache only when this file changes, so a test keeps the next line up to date.
-# Digest of the files compiled into this one: 253656f8dbe8.
+# Digest of the files compiled into this one: 760ff0054097.
 
 
 class Estimator:
@@ -37,9 +37,18 @@ class Estimator:
         return estimate.swapaxes(0, 1)
 
 
+@inner
+def _mix_four(kept: float, given: Real, deviation: float, noise: Four, result: Real, first: int) -> None:
+    """Four parts in a row. An unsigned index spares numba its test for a negative one."""
+    i, j, k, m = np.uint64(first), np.uint64(first + 1), np.uint64(first + 2), np.uint64(first + 3)
+    result[i], result[j] = kept * given[i] + deviation * noise[0], kept * given[j] + deviation * noise[1]
+    result[k], result[m] = kept * given[k] + deviation * noise[2], kept * given[m] + deviation * noise[3]
+
+
 @kernel(
     "the estimation of channels",
     *("float64 4 read-only", "int64 1", "float64 3", "float64 3", "uint64", "float32 1", "float64 4"),
+    short_loops=True,
     makes_arrays=False,
 )
 def _mix(
@@ -60,8 +69,7 @@ def _mix(
                 if parts % 4 == 0:
                     for word in range(parts // 4):
                         noise = four_parts(counter + np.uint64(before // 4 + word), table)
-                        for part in range(4):
-                            result[4 * word + part] = a * given[4 * word + part] + b * noise[part]
+                        _mix_four(a, given, b, noise, result, 4 * word)
                 else:
                     # With an odd number of antennas, a draw may be split between two rows.
                     for part in range(parts):

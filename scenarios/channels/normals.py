@@ -13,6 +13,8 @@ from scenarios.arrays import Floats
 from scenarios.channels.scattering import Single
 from scenarios.compiling import inner, kernel
 
+Four = tuple[float, float, float, float]
+
 _QUANTILES = ndtri((np.arange(2**16) + 0.5) / 2**16)
 TABLE = (_QUANTILES / np.sqrt(2 * np.mean(_QUANTILES**2))).astype(np.float32)
 
@@ -36,7 +38,7 @@ class Normals:
 
 
 @inner
-def four_parts(counter: np.uint64, table: Floats) -> tuple[float, float, float, float]:
+def four_parts(counter: np.uint64, table: Floats) -> Four:
     """The real and imaginary parts of the two numbers that follow a counter."""
     bits, low = (counter + np.uint64(1)) * np.uint64(0x9E3779B97F4A7C15), np.uint64(0xFFFF)
     bits = (bits ^ (bits >> np.uint64(30))) * np.uint64(0xBF58476D1CE4E5B9)

@@ -61,6 +61,19 @@ def job(imports_from: Path | None) -> Any:
     return Job()
 
 
+def stop_without_grace() -> None:
+    """Make `shutdown` kill the Ray that this process has started, instead of first waiting a second for it.
+
+    The reaper ends what that leaves. A Ray without these names is only slower.
+    """
+    with suppress(ImportError, AttributeError):
+        from ray._private import worker
+
+        node: Any = worker._global_node
+        kill = node.kill_all_processes
+        node.kill_all_processes = lambda **options: kill(**options | {"allow_graceful": False})
+
+
 def find_address() -> str:
     """What `auto` stands for. Raises ConnectionError if no cluster runs here."""
     with _needed_to("find the cluster for --address auto; give HOST:PORT instead"):

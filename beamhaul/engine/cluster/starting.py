@@ -81,6 +81,7 @@ def embedded() -> Iterator[Path]:
             except Exception as error:
                 hosts.Health(folder=parent).check()
                 raise RunError(f"Ray did not start: {error}\n--engine local needs no Ray.") from error
+        internals.stop_without_grace()
         yield parent
 
 
