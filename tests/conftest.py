@@ -1,5 +1,6 @@
 import os
 import sys
+from importlib import import_module
 from pathlib import Path
 from unittest.mock import Mock
 
@@ -16,9 +17,17 @@ import beamhaul.studies.sweeps.api  # noqa: E402, F401
 from beamhaul.engine.cluster.session import ray_session  # noqa: E402
 from beamhaul.engine.runner import has_ray  # noqa: E402
 from beamhaul.provenance import PACKAGES  # noqa: E402
+from tests.support.digests import ROOT, kernel_files  # noqa: E402
 
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None)
 settings.load_profile("seeded")
+
+
+def pytest_sessionstart():
+    """Two workers compile from opposite ends, so each finds the other's half in the cache."""
+    if (worker := os.environ.get("PYTEST_XDIST_WORKER")) in ("gw0", "gw1"):
+        for path in kernel_files()[:: 1 if worker == "gw0" else -1]:
+            import_module(".".join(path.relative_to(ROOT).with_suffix("").parts))
 
 
 def pytest_runtest_setup(item):

@@ -2,6 +2,7 @@
 
 `slots.prediction` and `slots.spectra` define the symbols. A link has L features of E entries. Entries are
 stored in single precision, with real and imaginary parts in turn, which rounds 140 dB below the channel.
+An argument called `spare` is (2, 2·E).
 """
 
 import math
@@ -38,13 +39,28 @@ def _follow_covariance(
             covariance[link, row, column], covariance[link, column, row] = moved, moved.conjugate()
 
 
-@kernel(_WHAT, "float32 3", "int64", "int64 1", "float64", "float32 3", "complex128 3")
+@kernel(
+    _WHAT,
+    "float32 3",
+    "int64",
+    "int64 1",
+    "float64",
+    "float32 3",
+    "complex128 3",
+    "float32 2",
+    makes_arrays=False,
+)
 def renew_features(
-    history: Floats, newest: int, spans: Index, share: float, features: Floats, covariance: Complex
+    history: Floats,
+    newest: int,
+    spans: Index,
+    share: float,
+    features: Floats,
+    covariance: Complex,
+    spare: Floats,
 ) -> None:
     """Fill `features` (link, L, 2·E) from the ring `history` (link, sounding, 2·E), and move C."""
     links, length, parts = history.shape
-    turned = np.empty(parts, np.float32)
     for link in range(links):
         age = 0
         for feature in range(features.shape[1]):
@@ -55,7 +71,7 @@ def renew_features(
                     added = scale * history[link, sounding, part]
                     features[link, feature, part] = kept * features[link, feature, part] + added
                 age += 1
-        _follow_covariance(features, link, turned, share, covariance)
+        _follow_covariance(features, link, spare[0], share, covariance)
 
 
 def invert_links(signal: Real, noise: Real, covariance: Complex, inverse: Complex, terms: Real) -> None:
@@ -102,7 +118,20 @@ def _invert_links(
                 terms[1, link, row, column] = matrix[row, column].real + matrix[row, column].imag
 
 
-@kernel(_WHAT, "complex128 2", "complex128 3", "float32 3", "float64 1", "float64 2", "int64 1", "float64 1")
+@kernel(
+    _WHAT,
+    *(
+        "complex128 2",
+        "complex128 3",
+        "float32 3",
+        "float64 1",
+        "float64 2",
+        "int64 1",
+        "float64 1",
+        "float32 2",
+    ),
+    makes_arrays=False,
+)
 def filtered(
     cross: Complex,
     inverse: Complex,
@@ -111,14 +140,14 @@ def filtered(
     channel: Real,
     rows: Index,
     explained: Real,
+    spare: Floats,
 ) -> None:
     """The Wiener filter has the weights `cross` (link, L) times K⁻¹.
 
     Fill the `rows` (link,) of `channel` with its output times `scale`, and `explained` with its own power.
     """
     links, count, parts = features.shape
-    sums = np.empty(2 * parts, np.float32)
-    by_real, by_imaginary = sums[:parts], sums[parts:]
+    by_real, by_imaginary = spare[0], spare[1]
     for link in range(links):
         for part in range(parts):
             by_real[part] = by_imaginary[part] = 0

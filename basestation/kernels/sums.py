@@ -4,8 +4,6 @@ They are small, so NumPy would spend most of its time on its calls. K counts the
 The first argument gets the result: a kernel that makes an array is slower, both to call and to compile.
 """
 
-from functools import partial
-
 from scenarios.arrays import Complex, Index, Real
 from scenarios.compiling import kernel
 from scenarios.matrices import squared, squared_norm
@@ -13,12 +11,15 @@ from scenarios.matrices import squared, squared_norm
 # numba renews its cache only when this file changes, so a test keeps the next line up to date.
 # Digest of the files compiled into this one: fd8fb843a438.
 
-_sum = partial(kernel, "a base station's sums", short_loops=True, makes_arrays=False)
+_WHAT = "a base station's sums"
 
 
-@_sum(
+@kernel(
+    _WHAT,
     *("float64 2", "complex128 3 read-only", "float64 2 read-only", "float64 1 read-only"),
     *("float64 2 read-only", "float64 1", "int64 1", "float64", "float64"),
+    short_loops=True,
+    makes_arrays=False,
 )
 def watts_per_weight(
     result: Real,
@@ -55,9 +56,12 @@ def watts_per_weight(
             result[n, user] = exposure[user] * typical + per_weight * felt_w
 
 
-@_sum(
+@kernel(
+    _WHAT,
     *("float64 2", "complex128 3 read-only", "float64 2 read-only", "complex128 3", "complex128 3"),
     *("float64 2 read-only", "float64 1"),
+    short_loops=True,
+    makes_arrays=False,
 )
 def expected_sinr(
     sinr: Real,
@@ -93,7 +97,7 @@ def expected_sinr(
             sinr[n, k] = signal_w / (inside_w + interference_w[n, k])
 
 
-@_sum("float64 2", "float64 1")
+@kernel(_WHAT, "float64 2", "float64 1", short_loops=True, makes_arrays=False)
 def over_streams(sinr: Real, least_sinr: Real) -> tuple[int, float, float]:
     """Over the positive entries of `sinr` (N, K): their count, Σ SINR/(1 + SINR), and Σ headroom."""
     streams, signal_share, headroom = 0, 0.0, 0.0
@@ -106,7 +110,7 @@ def over_streams(sinr: Real, least_sinr: Real) -> tuple[int, float, float]:
     return streams, signal_share, headroom
 
 
-@_sum("float64 2", "complex128 3", "float64 2")
+@kernel(_WHAT, "float64 2", "complex128 3", "float64 2", short_loops=True, makes_arrays=False)
 def where_served(result: Real, beams: Complex, price: Real) -> None:
     """`price` (N, U), with 0 for the users whose beam in (N, U, T) has no power."""
     for n in range(price.shape[0]):

@@ -109,8 +109,9 @@ class Linear(Hold):
             self._covariance, self._windows = np.zeros((links, count, count), np.complex128), 0.0
         self._windows = min(self._windows + 1, 1 / self._smoothing)
         history, share = self._history.view(np.float32), 1 / self._windows
+        spare = np.empty((2, 2 * entries), np.float32)
         compiled.filters.renew_features(
-            history, newest, np.array(SPANS), share, self._features, self._covariance
+            history, newest, np.array(SPANS), share, self._features, self._covariance, spare
         )
         if self._in_a_row <= length or self._in_a_row % _SOUNDINGS_PER_FIT == 0:
             self._spectra.fit(self._covariance, entries * (1 + (self._windows - 1) / _WINDOWS_PER_SAMPLE))

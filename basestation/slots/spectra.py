@@ -117,13 +117,13 @@ class Spectra:
         One prediction serves all of `leads`, which count from the newest sounding. It is in the unit in which
         1 here is `scale` (link,).
         """
-        links, count, _ = features.shape
+        links, count, parts = features.shape
         if leads not in self._crosses:
             self._crosses[leads] = self._power[:, None] * (self._shape @ _band_crosses(count, leads))
         cross = self._crosses[leads].view(np.complex128)
-        explained = np.empty(links)
+        explained, spare = np.empty(links), np.empty((2, parts), np.float32)
         compiled.filters.filtered(
-            cross, self._inverse, features, scale, channel.view(np.float64), rows, explained
+            cross, self._inverse, features, scale, channel.view(np.float64), rows, explained, spare
         )
         return np.maximum(self._power - explained, 0) * scale**2
 

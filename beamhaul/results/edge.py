@@ -57,7 +57,16 @@ def edge_gain(user_mbps: Real, reference_mbps: Real) -> Estimate | None:
 
 
 def _edge(user_mbps: Real) -> float:
-    return float(np.nanpercentile(user_mbps, EDGE_PERCENTILE))
+    return float(_edges(user_mbps.reshape(1, -1))[0])
+
+
+def _edges(user_mbps: Real) -> Real:
+    """Of each row, as `np.nanpercentile` would give it. That loops over the rows in Python."""
+    rising, last = np.sort(user_mbps), np.count_nonzero(~np.isnan(user_mbps), axis=1) - 1
+    place = np.maximum(last, 0) * (EDGE_PERCENTILE / 100)
+    low, high = (rising[np.arange(len(rising)), it.astype(int)] for it in (np.floor(place), np.ceil(place)))
+    result: Real = low + (high - low) * (place % 1)
+    return result
 
 
 def _resampled(user_mbps: Real) -> Real:
@@ -67,11 +76,10 @@ def _resampled(user_mbps: Real) -> Real:
         return np.array([_edge(user_mbps)])
     # A generator gives the same numbers however they are split into batches.
     batch = max(1, _BATCH // user_mbps.size)
-    # The one that allows for NaN is many times slower.
-    edges, percentile = [], np.nanpercentile if np.isnan(user_mbps).any() else np.percentile
+    edges = []
     for start in range(0, _RESAMPLES, batch):
         picks = (drops * rng.random((min(batch, _RESAMPLES - start), drops))).astype(int)
-        edges.append(percentile(user_mbps[picks].reshape(len(picks), -1), EDGE_PERCENTILE, axis=1))
+        edges.append(_edges(user_mbps[picks].reshape(len(picks), -1)))
     return np.concatenate(edges)
 
 

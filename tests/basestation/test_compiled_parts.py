@@ -98,7 +98,8 @@ def test_the_terms_of_the_guess(random):
 def test_the_predictors_loops_in_single_precision_are_100_db_from_double(random, entries):
     history, count = drawn(random, 3, 32, entries).astype(np.complex64), len(SPANS)
     features, covariance = np.zeros((3, count, 2 * entries), np.float32), np.ones((3, count, count), complex)
-    filters.renew_features(history.view(np.float32), 5, np.array(SPANS), 0.25, features, covariance)
+    spare = np.empty((2, 2 * entries), np.float32)
+    filters.renew_features(history.view(np.float32), 5, np.array(SPANS), 0.25, features, covariance, spare)
     exact = FEATURES @ history[:, (5 - np.arange(32)) % 32].astype(complex)
     np.testing.assert_allclose(features.view(np.complex64), exact, atol=1e-5)
     np.testing.assert_allclose(covariance, 0.75 + 0.25 * exact @ exact.conj().mT / entries, atol=1e-5)
@@ -113,7 +114,7 @@ def test_the_predictors_loops_in_single_precision_are_100_db_from_double(random,
     np.testing.assert_allclose(terms, wanted.real + wanted.imag, atol=1e-9)
 
     cross, channel, explained = drawn(random, 3, count), np.empty((3, 2 * entries)), np.empty(3)
-    filters.filtered(cross, inverse, features, noise, channel, np.arange(3), explained)
+    filters.filtered(cross, inverse, features, noise, channel, np.arange(3), explained, spare)
     weights = cross[:, None] @ inverse
     predicted = noise[:, None] * (weights @ exact)[:, 0]
     np.testing.assert_allclose(channel.view(complex), predicted, atol=1e-5 * abs(predicted).max())

@@ -234,3 +234,20 @@ def test_beams_within_every_budget_keep_the_mixture(problem):
     )
     scale = abs(mixture.scaled(problem).gain / problem.gain)[0, :, 0]
     assert (antenna_w / scale**2).sum(axis=1) == pytest.approx(problem.budget)
+
+
+def test_a_link_is_left_out_only_where_a_whole_budget_would_add_under_one_per_cent(problem):
+    is_own = np.arange(STATIONS) == SERVING[:, None]
+    share = problem.budget * (abs(problem.gain[:, :, 0]) ** 2).sum(-1) / problem.noise.T
+    below, above = (
+        problem._replace(gain=problem.gain * np.where(is_own, 1, np.sqrt(most / share))[..., None, None])
+        for most in (0.0099, 0.0101)
+    )
+    left_out, kept, deaf = (settled(it).beams[0] for it in (below, above, below._replace(hears=is_own)))
+    np.testing.assert_array_equal(left_out, deaf)
+    assert not np.allclose(left_out, kept, atol=1e-4)
+
+    def rate(beams):
+        return problem.weight[0] @ np.log1p(np.divide(*downlink(above, beams)))
+
+    assert rate(left_out) == pytest.approx(rate(kept), rel=1e-3)

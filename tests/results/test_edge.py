@@ -7,6 +7,7 @@ from scipy import stats
 
 from beamhaul.report.chart import Key
 from beamhaul.report.plots import Curve, Quantity, curves
+from beamhaul.results.edge import pooled_edge
 from beamhaul.results.intervals import Estimate
 from beamhaul.results.statistics import difference, estimate, gain
 from beamhaul.units import show_interval
@@ -79,3 +80,12 @@ def test_a_far_end_of_a_gain_leaves_the_chart():
     bottom, top = axes.get_ylim()
     assert bottom < -90 and 50 < top < 100
     assert max(bar[1, 1] for each in axes.collections for bar in each.get_segments()) == top
+
+
+@pytest.mark.parametrize("users", [1, 2, 21, 200])
+def test_the_edge_is_numpys_percentile_of_the_users_who_have_a_file(users):
+    random = np.random.default_rng(users)
+    user_mbps = np.where(random.random((3, users)) < 0.4, np.nan, random.random((3, users)))
+    user_mbps[0, 0] = 0.5
+    assert pooled_edge(user_mbps[:1]).value == pytest.approx(np.nanpercentile(user_mbps[0], 5), rel=1e-12)
+    assert pooled_edge(user_mbps).value == pytest.approx(np.nanpercentile(user_mbps, 5), rel=1e-12)
