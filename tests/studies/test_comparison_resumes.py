@@ -5,7 +5,8 @@ import re
 import shutil
 import signal
 import time
-from contextlib import suppress
+from contextlib import nullcontext, suppress
+from dataclasses import replace
 from functools import partial
 from itertools import count
 from pathlib import Path
@@ -17,7 +18,7 @@ import pytest
 import beamhaul
 from beamhaul.engine import progress as progress_lines
 from beamhaul.studies.sweeps import computing
-from beamhaul.studies.sweeps.dispatch import compute_batch
+from beamhaul.studies.sweeps.dispatch import Dispatcher, compute_batch
 from tests.support.problems import rayleigh
 from tests.support.runs import assert_same_comparison, command, descendants, is_gone, start, wait_for
 
@@ -256,6 +257,27 @@ class TestOnRay:
         assert [row["status"] for row in compared.summary["results"]] == ["completed"] * 2
         assert any("the free memory allows only 1 worker" in text for text in lines)
         assert any(re.fullmatch(r"[01] of 2 runs, about .* left", text) for text in lines)
+
+    @pytest.mark.parametrize(
+        ("name", "workers", "at_once"), [("over time", None, 3), ("over time", 2, 2), ("snapshot", None, 2)]
+    )
+    def test_the_last_long_runs_start_early_unless_that_could_harm(self, session, name, workers, at_once):
+        started, start, fitting = [], Dispatcher._start, Dispatcher.fitting
+
+        def counting(self, places, cores):
+            start(self, places, cores)
+            started.append(len(self._flying))
+
+        scenario, _, options = STUDIES[name]
+        with (
+            patch.object(computing, "ray_session", lambda *_: nullcontext(replace(session, borrowed=False))),
+            patch("beamhaul.studies.sweeps.dispatch._LONG_S", -1),
+            patch.object(Dispatcher, "_start", counting),
+            patch.object(Dispatcher, "fitting", lambda *given: fitting(*given) and 2),
+        ):
+            compare = partial(beamhaul.compare, scenario, "mrt,zf,slnr", settings=options["settings"])
+            assert_same_comparison(compare(workers=workers), compare(engine="local"))
+        assert max(started) == at_once
 
     def test_a_function_that_cannot_travel_is_refused_alone(self):
         with open(__file__) as file:

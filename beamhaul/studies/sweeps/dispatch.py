@@ -1,8 +1,10 @@
 """Assigning rows to Ray tasks, in batches that are long enough to be cheap and short enough to lose."""
 
 import math
+import time
 from collections import deque
 from collections.abc import Generator, Iterator, Mapping
+from itertools import islice
 from typing import Any
 
 import psutil
@@ -21,6 +23,8 @@ BATCH_S = 0.3
 GRACE_S = 2.0  # for a stopped sweep's tasks to end by themselves
 RETRIES = 3  # of a task whose worker died
 _POLL_S = 0.5
+#: If no task has ended for this long, the rows are long enough to repay the start of another process.
+_LONG_S = 4.0
 _LEFT_OUT = "The host {} does not answer, so the other hosts do its work."
 
 
@@ -67,7 +71,11 @@ def version_differences(theirs: Mapping[str, str | None]) -> str:
 
 
 class Dispatcher:
-    """Keeps `workers` tasks in flight until every place has its row."""
+    """Keeps `workers` tasks in flight until every place has its row.
+
+    Long rows that are too few to fill the cores once more would leave some idle at the end. So on a Ray of
+    our own they start early, and share the cores.
+    """
 
     def __init__(
         self, grid: Grid, places: Iterator[tuple[int, int]], digests: Mapping[str, str], session: Session
@@ -79,16 +87,19 @@ class Dispatcher:
         self._board: Board | None = None
         self._grid = grid
         self._places = places
+        self._next: deque[tuple[int, int]] = deque()  #: taken from `places`, to see their end coming
+        self._may_share = False
+        self._launched_s = 0.0  #: when the newest task began
         self._digests = digests
         self._suspects: deque[tuple[int, int]] = deque()  #: of batches that kept killing their worker
         self._row_s: dict[int, float] = {}  #: by point, what its latest row took
         self._flying: dict[Any, Batch] = {}
         strategy = "SPREAD" if session.networked else "DEFAULT"
-        options: dict[str, Any] = {"num_cpus": 1, "max_retries": RETRIES, "scheduling_strategy": strategy}
+        self._options: dict[str, Any] = {"max_retries": RETRIES, "scheduling_strategy": strategy}
         self._dead_ids = [node["NodeID"] for node in session.dead]
         if self._dead_ids:
-            options["label_selector"] = {"ray.io/node-id": f"!in({','.join(self._dead_ids)})"}
-        self._task = ray.remote(**options)(compute_batch)
+            self._options["label_selector"] = {"ray.io/node-id": f"!in({','.join(self._dead_ids)})"}
+        self._task = ray.remote(compute_batch)
 
     def fitting(self, most: int | None, wanted_bytes: int, progress: Progress) -> int:
         """How many tasks to keep in flight: `most` or one per core, and fewer if memory is short."""
@@ -109,9 +120,12 @@ class Dispatcher:
             hosts = [(cores, min(free, psutil.virtual_memory().available)) for cores, free in hosts]
         # With this, Ray puts no more tasks on a host than fit there.
         needed_bytes = int(min(wanted_bytes, max(free for _, free in hosts)))
-        self._task = self._task.options(memory=needed_bytes or None)
+        self._options["memory"] = needed_bytes or None
         cores = sum(cores for cores, _ in hosts)
         fit = max(int(sum(min(cores, free // max(needed_bytes, 1)) for cores, free in hosts)), 1)
+        is_ours = most is None and not (self._session.networked or self._session.borrowed)
+        # A snapshot's solver may have a limit on its wall time, so it keeps a whole core.
+        self._may_share = is_ours and self._grid.over_time and hosts[0][1] >= 2 * cores * needed_bytes
         if fit >= min(most or cores, cores):
             return most or cores
         progress(
@@ -160,31 +174,31 @@ class Dispatcher:
 
     def _launch(self, workers: int) -> None:
         while len(self._flying) < workers and (places := self._next_places()):
-            scenarios = {point: self._grid.points[point].scenario for point, _ in places}
-            files = {path for each in scenarios.values() for path in each._files.values()}
-            digests = {path: each for path, each in self._digests.items() if path in files}
-            own = {point: it for point in scenarios if (it := self._grid.points[point].algorithm).is_own}
-            batch = Batch(
-                places,
-                scenarios,
-                digests,
-                source_digest(),
-                self._grid.keep,
-                own,
-                self._grid.problem,
-                self._board,
-            )
-            self._flying[self._task.remote(batch)] = batch
+            self._start(places, cores=1)
+        if self._may_share and time.monotonic() > self._launched_s + _LONG_S:
+            self._next += islice(self._places, workers - len(self._next))
+            while 0 < len(self._next) < workers:
+                self._start([self._next.popleft()], cores=0)
+
+    def _start(self, places: list[tuple[int, int]], cores: int) -> None:
+        grid = self._grid
+        scenarios = {point: grid.points[point].scenario for point, _ in places}
+        files = {path for each in scenarios.values() for path in each._files.values()}
+        digests = {path: each for path, each in self._digests.items() if path in files}
+        own = {point: it for point in scenarios if (it := grid.points[point].algorithm).is_own}
+        batch = Batch(places, scenarios, digests, source_digest(), grid.keep, own, grid.problem, self._board)
+        task = self._task.options(num_cpus=cores, **self._options)
+        self._flying[task.remote(batch)], self._launched_s = batch, time.monotonic()
 
     def _next_places(self) -> list[tuple[int, int]]:
         if self._suspects:
             return [self._suspects.popleft()]
         places, expected_s = [], 0.0
-        for place in self._places:
+        while expected_s < BATCH_S and (
+            place := self._next.popleft() if self._next else next(self._places, None)
+        ):
             places.append(place)
             expected_s += self._row_s.get(place[0], BATCH_S)
-            if expected_s >= BATCH_S:
-                break
         return places
 
     def _collect(self, reference: Any) -> list[Row]:
