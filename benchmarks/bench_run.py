@@ -49,7 +49,7 @@ def measure() -> Iterator[Figure]:
     bare_s, whole_s = map(median, zip(*pairs, strict=True))
     detail = f"{whole_s:.2f} s against {bare_s:.2f} s"
     yield Figure(
-        "default run / bare Ray with four empty actors", whole_s / bare_s, at_most=1.8, detail=detail
+        "default run / bare Ray with four empty actors", whole_s / bare_s, at_most=1.45, detail=detail
     )
 
     fixed = ("algorithm.tolerance=0", "algorithm.max_iterations=10")

@@ -41,13 +41,7 @@ def _follow_covariance(
 
 @kernel(
     _WHAT,
-    "float32 3",
-    "int64",
-    "int64 1",
-    "float64",
-    "float32 3",
-    "complex128 3",
-    "float32 2",
+    *("float32 3", "int64", "int64 1", "float64", "float32 3", "complex128 3", "float32 2"),
     makes_arrays=False,
 )
 def renew_features(
@@ -120,16 +114,8 @@ def _invert_links(
 
 @kernel(
     _WHAT,
-    *(
-        "complex128 2",
-        "complex128 3",
-        "float32 3",
-        "float64 1",
-        "float64 2",
-        "int64 1",
-        "float64 1",
-        "float32 2",
-    ),
+    *("complex128 2", "complex128 3", "float32 3", "float64 1"),
+    *("float64 2", "int64 1", "float64 1", "float32 2"),
     makes_arrays=False,
 )
 def filtered(

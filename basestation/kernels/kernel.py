@@ -61,7 +61,7 @@ from scenarios.compiling import inner, kernel, once, shared
 from scenarios.matrices import squared_norm
 
 # numba renews its cache only when this file changes, so a test keeps the next line up to date.
-# Digest of the files compiled into this one: af35997e1a89.
+# Digest of the files compiled into this one: 8afe0ffad920.
 
 #: Water-filling stops within this share of the budget. The limit on its steps only ensures that it ends.
 _OVERSPEND = 1e-6

@@ -109,12 +109,10 @@ def load(state: Subcarrier, problem: SlotProblem, subcarrier: int, price: Real) 
             price[k],
         )
         state.room[user.cell] = problem.room[subcarrier, user.cell]
-        user.links = 0
+        user.links, least_w = 0, _NEGLIGIBLE * user.noise
         for m in range(stations):
             row, is_own = problem.gain[k, m, subcarrier], m == user.serving
-            if problem.hears[k, m] and (
-                is_own or problem.budget[m] * squared_norm(row) >= _NEGLIGIBLE * user.noise
-            ):
+            if problem.hears[k, m] and (is_own or problem.budget[m] * squared_norm(row) >= least_w):
                 state.heard[k, user.links] = m
                 user.links += 1
                 scale = problem.own_scale[subcarrier, k] if is_own else 1.0

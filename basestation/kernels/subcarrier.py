@@ -173,9 +173,8 @@ def _offer(state: Subcarrier, k: int, steps: int) -> tuple[float, float]:
     price = min(price, most_sinr / home.mmse_gain)
     if not price * home.mmse_gain > user.least_sinr:
         return 0.0, 0.0
-    return user.weight * math.log1p(price * home.mmse_gain) - price * user.noise - _loss(
-        state, k, price
-    ), price
+    rate = user.weight * math.log1p(price * home.mmse_gain)
+    return rate - price * user.noise - _loss(state, k, price), price
 
 
 @once
@@ -241,7 +240,7 @@ def _sensitivity(state: Subcarrier, k: int, m: int, place: int) -> float:
 
 @inner
 def _loss(state: Subcarrier, k: int, change: float) -> float:
-    """(13): the weighted rate that the others lose if the price of the user visited changes by `change`."""
+    """(13): the weighted rate that the others lose if the price of k, just visited, changes by `change`."""
     loss = 0.0
     for link in range(state.users[k].links):
         station = state.stations[state.heard[k, link]]

@@ -36,7 +36,7 @@ class Backlog:
             newest = self._layout.tuning.backlog_rate_smoothing * (self.waiting & waiting)
             self._rate = self._rate + newest * (delivered - self._rate)
             self._emptied_count += self.waiting & ~waiting
-        self.bits, self.waiting, self.idle_users = bits, waiting, len(bits) - np.count_nonzero(waiting)
+        self.bits, self.waiting, self.idle_users = bits, waiting, int(np.count_nonzero(~waiting))
         self.is_empty = self.idle_users == len(bits)
         if self.is_empty:
             self.empty_slot = slot

@@ -102,17 +102,8 @@ class PriceGuess:
         per_variance_w = tuning.guess_error_factor * power_w
         variance = layout.no_error if error_variance is None else error_variance
         result = np.empty((layout.subcarriers, len(channel)))
-        compiled.sums.watts_per_weight(
-            result,
-            channel,
-            variance,
-            weights,
-            interference_w,
-            self._exposure,
-            own,
-            per_gain_w,
-            per_variance_w,
-        )
+        terms = weights, interference_w, self._exposure, own, per_gain_w, per_variance_w
+        compiled.sums.watts_per_weight(result, channel, variance, *terms)
         return result
 
     def _activity(self) -> Real:

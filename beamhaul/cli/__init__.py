@@ -1,6 +1,5 @@
 """The `beamhaul` command, and its exit codes."""
 
-import atexit
 import gc
 import os
 import sys
@@ -57,8 +56,10 @@ def _main(
 def main(arguments: Sequence[str] | None = None) -> None:
     """Run a command and exit. Every error and warning is one message, without a traceback."""
     forget_notices()
-    # Looking for garbage among all that was imported would delay the exit by a quarter of a second.
-    atexit.register(gc.freeze)
+    if arguments is None:
+        # What was imported stays, so looking for garbage in it only takes time. This must come before a
+        # user's code is loaded, whose open files are closed as garbage at the exit.
+        gc.freeze()
     for stream in (sys.stdout, sys.stderr):
         if hasattr(stream, "reconfigure"):
             stream.reconfigure(errors="backslashreplace")

@@ -11,7 +11,7 @@ import pytest
 import beamhaul
 from beamhaul import Algorithm
 from tests.support.own_code import MATCHED, matched, matched_alone, run, uneven_problem
-from tests.support.runs import assert_same_run, command
+from tests.support.runs import assert_same_run, command, start
 from tests.support.slots import on_model
 
 
@@ -228,3 +228,14 @@ def test_in_python_only_code_that_is_named_is_announced_and_opening_a_result_run
     Path("mine.py").write_text(LOUD)
     assert command(capsys, "report", "out")[2] == "" and beamhaul.load_result("out")._repr_html_()
     assert not capsys.readouterr().err
+
+
+def test_a_file_that_the_code_leaves_open_is_whole_after_the_command(tmp_path):
+    code = (
+        "import numpy as np\nlog = open('log.txt', 'w')\n"
+        "def noting(problem):\n    log.write('called')\n    return 0 * problem.channel[:, 0] + 0.01\n"
+    )
+    (tmp_path / "mine.py").write_text(code)
+    process = start("run", "rayleigh", "--algorithm=mine.py:noting", "--engine=local", cwd=tmp_path)
+    process.communicate(timeout=120)
+    assert process.returncode == 0 and (tmp_path / "log.txt").read_text() == "called"

@@ -11,12 +11,12 @@ import sys
 import time
 from contextlib import suppress
 
+import psutil
+
 
 def reap(home: str) -> None:
     """Kill the processes that were started with this HOME, until there are none."""
-    import psutil
-
-    for _ in range(200):
+    for _ in range(1000):
         ours = [
             each
             for each in psutil.process_iter(["environ"])
@@ -28,7 +28,7 @@ def reap(home: str) -> None:
         for process in ours:
             with suppress(psutil.Error):
                 process.kill()
-        time.sleep(0.05)
+        time.sleep(0.01)
 
 
 if __name__ == "__main__":

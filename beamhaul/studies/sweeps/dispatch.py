@@ -23,7 +23,7 @@ BATCH_S = 0.3
 GRACE_S = 2.0  # for a stopped sweep's tasks to end by themselves
 RETRIES = 3  # of a task whose worker died
 _POLL_S = 0.5
-#: If no task has ended for this long, the rows are long enough to repay the start of another process.
+#: If no task has begun for this long, the rows are long enough to repay the start of another process.
 _LONG_S = 4.0
 _LEFT_OUT = "The host {} does not answer, so the other hosts do its work."
 
