@@ -8,8 +8,6 @@ import beamhaul
 from benchmarks.harness import Figure, apart
 
 DROPS = 8
-#: Short runs spend more of their time outside the slots, so the full ones gain no less.
-SHORT = {"time.slots": 100, "time.warm_up_slots": 20}
 
 
 def _running_s(workers: int) -> float:
@@ -20,7 +18,7 @@ def _running_s(workers: int) -> float:
         if re.match(r"\d+ of \d+ runs", text):
             times_s.append(time.perf_counter())
 
-    comparison = beamhaul.compare("urban-21", settings=SHORT, drops=DROPS, workers=workers, progress=clock)
+    comparison = beamhaul.compare("urban-21", drops=DROPS, workers=workers, progress=clock)
     assert all(row["drops"] == DROPS for row in comparison.summary["results"])
     return times_s[-1] - times_s[0]
 
