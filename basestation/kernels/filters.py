@@ -2,7 +2,6 @@
 
 `slots.prediction` and `slots.spectra` define the symbols. A link has L features of E entries. Entries are
 stored in single precision, with real and imaginary parts in turn, which rounds 140 dB below the channel.
-An argument called `spare` is (2, 2·E).
 """
 
 import math
@@ -21,27 +20,30 @@ _WHAT = "the predictor"
 
 
 @summing
-def _follow_covariance(
-    features: Floats, link: int, turned: Floats, share: float, covariance: Complex
-) -> None:
-    """Move one link's C by that share of the way to what its features show. `turned` (2·E,) is spare."""
+def _follow_covariance(features: Floats, link: int, wide: Real, share: float, covariance: Complex) -> None:
+    """Move one link's C by that share of the way to what its features show.
+
+    The sums are in double precision. In single, their rounding would exceed the least noise of `spectra`.
+    """
     _, count, parts = features.shape
     for column in range(count):
+        for part in range(parts):
+            wide[column, part] = features[link, column, part]
         for entry in range(parts // 2):
-            turned[2 * entry] = -features[link, column, 2 * entry + 1]
-            turned[2 * entry + 1] = features[link, column, 2 * entry]
+            wide[count, 2 * entry] = -wide[column, 2 * entry + 1]
+            wide[count, 2 * entry + 1] = wide[column, 2 * entry]
         for row in range(column + 1):
-            real = imaginary = np.float32(0)
+            real = imaginary = 0.0
             for part in range(parts):
-                real += features[link, row, part] * features[link, column, part]
-                imaginary += features[link, row, part] * turned[part]
+                real += wide[row, part] * wide[column, part]
+                imaginary += wide[row, part] * wide[count, part]
             moved = (1 - share) * covariance[link, row, column] + share * 2 / parts * complex(real, imaginary)
             covariance[link, row, column], covariance[link, column, row] = moved, moved.conjugate()
 
 
 @kernel(
     _WHAT,
-    *("float32 3", "int64", "int64 1", "float64", "float32 3", "complex128 3", "float32 2"),
+    *("float32 3", "int64", "int64 1", "float64", "float32 3", "complex128 3", "float64 2"),
     makes_arrays=False,
 )
 def renew_features(
@@ -51,9 +53,12 @@ def renew_features(
     share: float,
     features: Floats,
     covariance: Complex,
-    spare: Floats,
+    spare: Real,
 ) -> None:
-    """Fill `features` (link, L, 2·E) from the ring `history` (link, sounding, 2·E), and move C."""
+    """Fill `features` (link, L, 2·E) from the ring `history` (link, sounding, 2·E), and move C.
+
+    `spare` is (L + 1, 2·E).
+    """
     links, length, parts = history.shape
     for link in range(links):
         age = 0
@@ -65,7 +70,7 @@ def renew_features(
                     added = scale * history[link, sounding, part]
                     features[link, feature, part] = kept * features[link, feature, part] + added
                 age += 1
-        _follow_covariance(features, link, spare[0], share, covariance)
+        _follow_covariance(features, link, spare, share, covariance)
 
 
 def invert_links(signal: Real, noise: Real, covariance: Complex, inverse: Complex, terms: Real) -> None:
@@ -131,6 +136,7 @@ def filtered(
     """The Wiener filter has the weights `cross` (link, L) times K⁻¹.
 
     Fill the `rows` (link,) of `channel` with its output times `scale`, and `explained` with its own power.
+    `spare` is (2, 2·E).
     """
     links, count, parts = features.shape
     by_real, by_imaginary = spare[0], spare[1]

@@ -109,7 +109,7 @@ class Linear(Hold):
             self._covariance, self._windows = np.zeros((links, count, count), np.complex128), 0.0
         self._windows = min(self._windows + 1, 1 / self._smoothing)
         history, share = self._history.view(np.float32), 1 / self._windows
-        spare = np.empty((2, 2 * entries), np.float32)
+        spare = np.empty((count + 1, 2 * entries))
         compiled.filters.renew_features(
             history, newest, np.array(SPANS), share, self._features, self._covariance, spare
         )

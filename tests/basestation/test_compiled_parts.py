@@ -98,11 +98,14 @@ def test_the_terms_of_the_guess(random):
 def test_the_predictors_loops_in_single_precision_are_100_db_from_double(random, entries):
     history, count = drawn(random, 3, 32, entries).astype(np.complex64), len(SPANS)
     features, covariance = np.zeros((3, count, 2 * entries), np.float32), np.ones((3, count, count), complex)
-    spare = np.empty((2, 2 * entries), np.float32)
+    spare = np.empty((count + 1, 2 * entries))
     filters.renew_features(history.view(np.float32), 5, np.array(SPANS), 0.25, features, covariance, spare)
     exact = FEATURES @ history[:, (5 - np.arange(32)) % 32].astype(complex)
     np.testing.assert_allclose(features.view(np.complex64), exact, atol=1e-5)
-    np.testing.assert_allclose(covariance, 0.75 + 0.25 * exact @ exact.conj().mT / entries, atol=1e-5)
+    stored = features.view(np.complex64).astype(complex)
+    np.testing.assert_allclose(
+        covariance, 0.75 + 0.25 * stored @ stored.conj().mT / entries, atol=1e-13, rtol=0
+    )
 
     noise, inverse, terms = random.random(3), np.empty_like(covariance), np.empty((2, *covariance.shape))
     signal = (root := drawn(random, 3, count, 4)) @ root.conj().mT
@@ -114,6 +117,7 @@ def test_the_predictors_loops_in_single_precision_are_100_db_from_double(random,
     np.testing.assert_allclose(terms, wanted.real + wanted.imag, atol=1e-9)
 
     cross, channel, explained = drawn(random, 3, count), np.empty((3, 2 * entries)), np.empty(3)
+    spare = np.empty((2, 2 * entries), np.float32)
     filters.filtered(cross, inverse, features, noise, channel, np.arange(3), explained, spare)
     weights = cross[:, None] @ inverse
     predicted = noise[:, None] * (weights @ exact)[:, 0]

@@ -97,6 +97,20 @@ def test_each_link_has_its_own_doppler_shift_whatever_its_stated_gain(size, gain
         assert error[0].max() < 1e-3 and error.max() < 0.03 and not error[3].any()
 
 
+@pytest.mark.parametrize("entries", [1, 3, 16])
+def test_the_prediction_of_exact_soundings_does_not_hang_on_rounding(entries):
+    """The covariance is then nearly singular, and the size of the channel changes only its last digits."""
+    shape, errors = np.exp(1j * np.arange(entries)), []
+    for size in np.linspace(1, 2, 8):
+        predictor = following(
+            lambda slot, it=size * shape: it * turning(slot)[..., :1], range(0, 201, PERIOD)
+        )
+        errors.append(
+            abs(predictor.predict(range(209, 210)).channel / size - shape * turning(209)[..., :1]).max()
+        )
+    assert max(errors) < min(0.03, 1.05 * min(errors))
+
+
 def test_one_prediction_for_several_slots_is_their_mean_and_counts_their_spread_as_error():
     predicted = following(turning, range(0, 201, PERIOD)).predict(range(204, 209))
     true = np.array([turning(slot) for slot in range(204, 209)])
