@@ -47,7 +47,7 @@ def run(
     if as_json:
         print(to_json(result.summary), end="")
     else:
-        terminal.show_result(result)
+        terminal.show_result(result, out)
         terminal.console().print(f"Result and report.html: {out}")
     raise typer.Exit(_EXIT_CODES.get(result.status, 0))
 

@@ -10,6 +10,7 @@ from beamhaul.cli import completion, options, terminal
 from beamhaul.cli.values import parse_vary
 from beamhaul.report import sweep_findings, verdict
 from beamhaul.report.comparison_tables import results_table
+from beamhaul.report.sweep_opening import opening
 from beamhaul.results.statistics import COUNTED
 from beamhaul.studies.comparisons import api as comparisons
 from beamhaul.studies.sweeps import api as sweeps
@@ -153,7 +154,7 @@ def sweep(
         )
     summary = swept._summary
     counts = [f"Rows: {summary['rows']}, reused: {summary['reused']}."]
-    found = sweep_findings.findings(swept)
+    found = list(dict.fromkeys([opening(swept).headline, *sweep_findings.findings(swept)]))
     terminal.show_findings(sweep_findings.points_table(summary), counts, found)
     for line in (swept.verdict or "").splitlines()[:_SHOWN_VERDICTS]:
         terminal.console().print(line)

@@ -6,6 +6,7 @@ import textwrap
 import time
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager, redirect_stdout
+from pathlib import Path
 
 import numpy as np
 from rich import box
@@ -109,8 +110,8 @@ def show_warnings(warnings: Iterable[str]) -> None:
         console(stderr=True).print(f"warning: {text}", style="yellow")
 
 
-def show_result(result: Result) -> None:
-    """What a run reached, and what it cost."""
+def show_result(result: Result, folder: Path) -> None:
+    """What a run reached, and what it cost. It is stored in `folder`."""
     summary, out = result.summary, console()
     backhaul = summary["backhaul"]
     users, cells, subcarriers, *_, antennas = result.problem.channel.shape
@@ -154,7 +155,8 @@ def show_result(result: Result) -> None:
     if len(incidents) > _SHOWN_INCIDENTS:
         out.print(f"  and {len(incidents) - _SHOWN_INCIDENTS} more in summary.json")
     if "kind" in summary:
-        out.print(" ".join(slots_words.remarks(summary)))
+        out.print(" ".join([*slots_words.remarks(summary), slots_words.NO_BASELINE]))
+        out.print("  " + slots_words.gain_command(summary, result.scenario, str(folder / "scenario.toml")))
 
 
 def _headlines(result: Result, summary: SnapshotSummary) -> Iterator[tuple[str, str]]:

@@ -66,3 +66,24 @@ def without_spelt_defaults(base: Scenario, fixed: set[str]) -> Scenario:
         if getattr(settings, key) == getattr(defaults, key)
     ]
     return base.with_settings({key: None for key in spelt if key not in fixed})
+
+
+def within_site(base: Scenario) -> list[str]:
+    """What a site's sectors can do together with no backhaul. They send jointly only if the scenario does."""
+    sites, algorithm = base.network.sites or [], base.algorithm
+    has_sectors = (base.channel.sectors or 1) > 1 or len(set(sites)) < len(sites)
+    if not has_sectors or algorithm.cluster == "site":
+        return []
+    if algorithm.has_helpers:
+        return ["wmmse:none:cluster=site"]
+    return ["wmmse:peer:neighbours=site"] if base.backhaul.within_site else []
+
+
+def with_baselines(base: Scenario) -> list[str]:
+    """Over time: the strong choices that load no backhaul, and then the scenario's own."""
+    algorithm = base.algorithm
+    alone = [f"{name}:none{':cluster=1' if algorithm.has_helpers else ''}" for name in ("wmmse", "slnr")]
+    own = f"{algorithm.name}:{algorithm.protocol}"
+    if algorithm.neighbours == "site" and own == "wmmse:peer":
+        own += ":neighbours=site"
+    return list(dict.fromkeys([*alone, *within_site(base), own]))

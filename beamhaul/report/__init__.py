@@ -17,6 +17,7 @@ from beamhaul.results.stored import Reproduction, Sweep
 from beamhaul.results.view import View
 
 if TYPE_CHECKING:
+    from matplotlib.axes import Axes
     from matplotlib.figure import Figure
 
 
@@ -77,7 +78,9 @@ def save_pictures(reproduction: Reproduction) -> None:
             _write(folder / f"{chart.name}.{suffix}", chart.picture(suffix), within=None)
 
 
-def figure(page: Page, name: str | None, style: str, labels: Mapping[str, str] | None) -> "Figure":
+def figure(
+    page: Page, name: str | None, style: str, labels: Mapping[str, str] | None, axes: "Axes | None" = None
+) -> "Figure":
     """One of a page's charts. Without a name, the first that is not the map."""
     from beamhaul.report.labels import Labels
     from beamhaul.report.styles import style_named
@@ -89,7 +92,8 @@ def figure(page: Page, name: str | None, style: str, labels: Mapping[str, str] |
     if name not in charts:
         raise InputError(f'plot: there is no figure "{name}". Choose from: {", ".join(charts)}.')
     words = Labels(labels)
-    drawn = replace(charts[name], labels=words).figure(style_named(style))
+    chart, look = replace(charts[name], labels=words), style_named(style)
+    drawn = chart.figure(look) if axes is None else chart.into(axes, look)
     words.check_used()
     return drawn
 

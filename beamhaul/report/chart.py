@@ -7,13 +7,15 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
+from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.text import Text
 from matplotlib.ticker import FixedLocator
 
-from beamhaul.report.finishing import StyledFigure, add_legend, darken
+from beamhaul.errors import InputError
+from beamhaul.report.finishing import StyledFigure, add_legend, darken, legend_of
 from beamhaul.report.labels import Labels
 from beamhaul.report.styles import PLAIN, Style
 from beamhaul.results.folders import PDF_MARK
@@ -100,12 +102,27 @@ class Chart:
         with style.applied():
             figure, axes = self._drawn(style)
             figure.set_layout_engine("constrained")
-            if keys := self.keys:
-                texts = [self._wrapped(key.label, 58) for key in keys]
-                add_legend(figure, axes, [Line2D([], [], **key.style) for key in keys], texts, self._typeset)
+            if self.legend:
+                add_legend(figure, axes, self._entries(), self._typeset)
             if style.for_print:
-                darken(figure)
+                darken([*axes.get_children(), *figure.legends])
         return figure
+
+    def into(self, axes: Axes, style: Style) -> Figure:
+        """Draw into a user's axes. Their legend keeps what was drawn there before."""
+        if not isinstance(axes, Axes):
+            raise InputError(f"ax: should be one matplotlib Axes, and not a {type(axes).__name__}.")
+        before, earlier = set(axes.get_children()), zip(*axes.get_legend_handles_labels(), strict=True)
+        with style.applied():
+            self._draw_in_users_words(axes)
+            if entries := [*earlier, *self._entries()]:
+                legend_of(axes, entries, self._typeset)
+            if style.for_print:
+                darken(each for each in axes.get_children() if each not in before)
+        return axes.figure.figure
+
+    def _entries(self) -> list[tuple[Artist, str]]:
+        return [(Line2D([], [], **key.style), self._wrapped(key.label, 58)) for key in self.keys]
 
     def picture(self, suffix: str, style: Style = PLAIN) -> bytes:
         """A "pdf" or "png" file."""
@@ -120,14 +137,22 @@ class Chart:
         )
         figure.style = style
         axes = figure.add_subplot()
+        self._draw_in_users_words(axes)
+        return figure, axes
+
+    def _draw_in_users_words(self, axes: Axes) -> None:
+        first = len(axes.lines)
         self.draw(axes)
+        # So that a user's own call of `legend` finds the curves.
+        shown = {key.label: new.label for key, new in zip(self.legend, self.keys, strict=True)}
+        for line in axes.lines[first:]:
+            line.set_label(shown.get(str(line.get_label()), "_"))
         for axis, width in ((axes.xaxis, 54), (axes.yaxis, 36)):
             self._typeset(axis.label, self._wrapped(self.labels(axis.label.get_text()), width))
         if self.labels and isinstance(axes.yaxis.get_major_locator(), FixedLocator):
             names = [self.labels(text.get_text()) for text in axes.get_yticklabels()]
             for text, name in zip(axes.set_yticklabels(names), names, strict=True):
                 self._typeset(text, name)
-        return figure, axes
 
     def _wrapped(self, text: str, width: int) -> str:
         return text if self.labels.has_formula(text) else textwrap.fill(text, width)

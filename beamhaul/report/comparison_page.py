@@ -8,25 +8,17 @@ from urllib.parse import quote
 from beamhaul.report import verdict
 from beamhaul.report.chart import Chart, Key
 from beamhaul.report.comparison_tables import pairs_table, results_table
+from beamhaul.report.distributions import CDF, USER_AXES, distribution, over_users
 from beamhaul.report.entries import RowEntry, RowGroup
-from beamhaul.report.names import SHORT, algorithm_words, in_sentence
+from beamhaul.report.names import SHORT, in_sentence
+from beamhaul.report.openings import Opening, gain_sentence, tile
 from beamhaul.report.page import Card, Page, Section
-from beamhaul.report.plots import (
-    CDF,
-    ITERATION,
-    QUANTITIES,
-    USER_AXES,
-    Curve,
-    bars,
-    curve_of,
-    curves,
-    distribution,
-)
+from beamhaul.report.plots import ITERATION, QUANTITIES, Curve, bars, curve_of, curves
 from beamhaul.report.run_charts import BOUND, columns
 from beamhaul.report.run_page import setting
 from beamhaul.report.words import RATE_NOTE, setup
 from beamhaul.results.comparison import Comparison
-from beamhaul.results.metrics import GAINS, KNOWN, METRICS
+from beamhaul.results.metrics import GAINS, METRICS
 from beamhaul.results.result import user_mbps_of
 from beamhaul.units import show_mean, show_number
 from scenarios.errors import counted
@@ -49,7 +41,9 @@ def build(comparison: Comparison, folder: Path | None) -> Page:
             return f"{quote(name, safe='')}/report.html"
         return ""
 
-    headline, *lead = verdict.findings(summary)
+    lead = verdict.findings(summary)
+    openings = [_opening(group, summary["baseline"]) for group in groups if verdict.best_of(group)]
+    headline = openings[0].headline if openings else lead.pop(0)
     if drops == 1:
         lead.append("This is one drop, so there are no confidence intervals; --drops averages over several.")
     if any(not group.yardstick for group in groups):
@@ -61,7 +55,7 @@ def build(comparison: Comparison, folder: Path | None) -> Page:
         headline=headline,
         lead=lead,
         setting=described,
-        cards=[card for group in groups for card in _cards(group, summary["baseline"])],
+        cards=[card for each in openings for card in each.cards],
         warnings=summary["warnings"],
         sections=[
             Section("Results", tables=[results._replace(caption=results.caption + leads)]),
@@ -79,28 +73,27 @@ def build(comparison: Comparison, folder: Path | None) -> Page:
     )
 
 
-def _cards(group: RowGroup, baseline: str | None) -> Iterator[Card]:
-    if not (tied := verdict.best_of(group)):
-        return
-    best = tied[0]
-
-    def card(title: str, name: str, detail: str) -> Card:
-        value, _, unit = best.shown(name).rpartition(" ")
-        return Card(title, value, unit, detail)
-
-    if group.yardstick:
-        if (gain := GAINS[group.measure]) in best.means and best.choice != baseline:
-            yield Card(KNOWN[gain].title, best.shown(gain, "+"), "", f"against {baseline}")
-        for name in (*reversed(group.benefits), *group.costs):
-            yield card(METRICS[name].title, name, best.choice)
+def _opening(group: RowGroup, baseline: str | None) -> Opening:
+    """Of the user's best scheme, or else of the best of all."""
+    best, measure = verdict.best_of(group)[0], group.measure
+    entry = next((each for each in group.ranked(group.entries) if each.is_own and each.is_real), best)
+    gain = GAINS[measure] if group.yardstick else "gain_over_baseline"
+    has_gain = gain in entry.means and entry.choice != baseline
+    if has_gain:
+        headline = gain_sentence(entry.choice, [entry.means[gain]])
     elif group.goal == "power":
-        yield card("Least power for the targets", group.measure, best.choice)
+        headline = f"{entry.choice} meets the targets with {entry.shown(measure)}."
+    elif entry is best and group.entries[1:] and entry.choice == baseline:
+        headline = f"No scheme beats the baseline, {baseline}."
     else:
-        yield card(f"Highest {in_sentence(METRICS[group.measure].title)}", group.measure, best.choice)
-        if "baseline_rate" in best.means:
-            yield card("Baseline", "baseline_rate", "the best method without messages")
-        for _, bound in _bound(group):
-            yield Card("Upper bound", show_number(bound), "bit/s/Hz", "proven, on the channel at time 0")
+        headline = f"{entry.choice} delivers {entry.shown(measure)}."
+    against = baseline or "the best method without messages"
+    cards = tile([entry], gain, f"against {against}") if has_gain else []
+    for name in (*group.costs, *reversed(group.benefits)):
+        cards += tile([entry], name, entry.choice)
+    for _, bound in _bound(group):
+        cards.append(Card("Upper bound", show_number(bound), "bit/s/Hz", "proven, on the channel at time 0"))
+    return Opening(headline, cards)
 
 
 def _bound(group: RowGroup) -> list[tuple[Key, float]]:
@@ -109,10 +102,7 @@ def _bound(group: RowGroup) -> list[tuple[Key, float]]:
 
 
 def _key(entry: RowEntry) -> Key:
-    """A choice with keys has no words of its own, and keeps its spelling."""
-    name, choice = entry.stored["algorithm"], entry.choice
-    has_keys = choice != f"{name}:{entry.stored['protocol']}"
-    return Key.nth(entry.index, choice if has_keys else algorithm_words(name, entry.named_protocol))
+    return Key.nth(entry.index, entry.in_figures)
 
 
 def _against_cost(group: RowGroup) -> Iterator[Chart]:
@@ -171,7 +161,7 @@ def _of_runs(group: RowGroup, comparison: Comparison) -> Iterator[Chart]:
             ]
             caption, y = "Further right is better.", CDF._replace(name=CDF.name + which)
         title = f"Distribution of {in_sentence(USER_AXES[column].name)}"
-        yield curves(f"user-{group.goal}", title, caption, USER_AXES[column], y, users)
+        yield over_users(f"user-{group.goal}", title, caption, column, users, y)
         return
     if len(group.entries) < 2:
         return

@@ -4,6 +4,8 @@ from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Generic, TypeVar
 
+from beamhaul.algorithms.own.names import is_own
+from beamhaul.report.names import algorithm_words
 from beamhaul.report.page import Table, TableCell
 from beamhaul.report.words import cost
 from beamhaul.results.intervals import Estimate
@@ -66,10 +68,18 @@ class Entry(Generic[Stored]):
         return self.stored.get("protocol") != REFERENCE
 
     @property
-    def named_protocol(self) -> str | None:
-        """Its protocol, unless that goes without saying: in a snapshot, for an algorithm without messages."""
-        protocol = self.stored["protocol"]
-        return protocol if sends_messages(protocol) or self.yardstick else None
+    def is_own(self) -> bool:
+        """Whether its algorithm is the user's. The first release had none, and did not name a point's."""
+        return is_own(str(self.stored.get("algorithm", "")))
+
+    @property
+    def in_figures(self) -> str:
+        """Its choice as a legend names it. One with keys has no words of its own, and keeps its spelling."""
+        name, protocol = self.stored["algorithm"], self.stored["protocol"]
+        if self.choice != f"{name}:{protocol}":
+            return self.choice
+        # In a snapshot, it goes without saying that a closed form sends no message.
+        return algorithm_words(name, protocol if sends_messages(protocol) or self.yardstick else None)
 
     @property
     def paid(self) -> str:

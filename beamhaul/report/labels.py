@@ -24,6 +24,12 @@ class Labels:
             raise InputError('labels: should be a dict, such as {"WMMSE": "Shi et al."}.')
         self._given = {str(old): str(new) for old, new in (given or {}).items()}
         self._olds = {name.lower(): old for old in self._given for name in _shown_as(old.strip())}
+        # A snapshot's legend leaves out the protocol `none`. Only a whole label can be meant so.
+        self._bare = {
+            algorithm_words(old.strip()[: -len(":none")]).lower(): old
+            for old in self._given
+            if old.strip().lower().endswith(":none")
+        }
         self._used: set[str] = set()
         self._seen: dict[str, None] = {}
         for new in filter(self.has_formula, self._given.values()):
@@ -57,7 +63,7 @@ class Labels:
         if any(map(str.isalpha, text)):
             self._seen[text] = None
         for candidate in (text, stem):
-            if (old := self._olds.get(candidate.lower())) is not None:
+            if (old := self._olds.get(candidate.lower(), self._bare.get(text.lower()))) is not None:
                 self._used.add(old)
                 new = self._given[old]
                 return new if candidate == text or _parts(new)[1] or not new else new + unit

@@ -60,6 +60,7 @@ class Page:
     headline: str
     lead: Sequence[str]  #: sentences
     sections: Sequence[Section]
+    command: str = ""  #: to which the last sentence of the lead points
     setting: str = ""
     cards: Sequence[Card] = ()
     warnings: Sequence[str] = ()

@@ -2,13 +2,16 @@
 
 import math
 from collections.abc import Callable, Sequence
+from itertools import combinations
 from typing import Literal, NamedTuple
 
 import numpy as np
 from matplotlib import rcParams
+from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.axis import Axis
 from matplotlib.ticker import FuncFormatter, LogLocator, MaxNLocator, NullLocator
+from matplotlib.transforms import offset_copy
 from numpy.typing import ArrayLike
 
 from beamhaul.report.chart import COLOURS, Chart, Key
@@ -25,7 +28,8 @@ _WIDE_SPREAD = 100
 #: Smaller numbers are drawn as zero, since their ratios and decades would overflow.
 _TINIEST = 1e-150
 _SUPERSCRIPTS = str.maketrans("-0123456789", "⁻⁰¹²³⁴⁵⁶⁷⁸⁹")
-_MOST_STEPS = 1000
+#: An error bar is visible beside its marker if it spans this share of all the values.
+_VISIBLE_BAR = 0.04
 
 
 class Quantity(NamedTuple):
@@ -53,15 +57,9 @@ QUANTITIES = {
     for name, (title, unit, *_) in METRICS.items()
 }
 RATE, POWER, BYTES = (QUANTITIES[name] for name in ("weighted_sum_rate", "total_power_w", "wire_bytes"))
-#: By the column of users.csv.
-USER_AXES = {
-    "rate": Quantity("User rate", "bit/s/Hz", "from zero"),
-    "throughput_mbps": Quantity("User throughput", "Mb/s", "from zero"),
-    "upt_mbps": Quantity("User-perceived throughput", "Mb/s", "from zero"),
-}
-CDF = Quantity("Cumulative distribution")
 TIME = Quantity("Simulated time", "s")
 ITERATION = Quantity("Iteration")
+NO_GAIN = Key("", "#222222")
 
 
 class Curve(NamedTuple):
@@ -110,9 +108,14 @@ def curves(
         for each in series
     ]
 
+    if sideways := _sideways(series):
+        caption += " Curves whose error bars would overlap are moved sideways a little."
+
     def draw(axes: Axes) -> None:
         far_ends = []
-        for each in series:
+        for index, each in enumerate(series):
+            shift_pt = rcParams["lines.markersize"] * sideways.get(index, 0.0)
+            shifted = offset_copy(axes.transData, axes.figure.figure, x=shift_pt, units="points")
             xs, ys = reals(each.x) / x_size, reals(each.y) / y_size
             crowded = (
                 len(xs) > (_MOST_MARKERS // 3 if each.steps else _MOST_MARKERS) and each.key.line != "none"
@@ -120,10 +123,12 @@ def curves(
             size = 1.4 if each.key.line == "none" else 0.9
             if each.key.hollow:
                 size += 0.2
-            axes.plot(
+            drawn: list[Artist] = []
+            drawn += axes.plot(
                 xs,
                 ys,
                 **each.key.style,
+                label=each.key.label,
                 markevery=0.12 if crowded else None,
                 markersize=rcParams["lines.markersize"] * size,
                 drawstyle="steps-post" if each.steps else "default",
@@ -132,31 +137,71 @@ def curves(
             if each.y_error is not None:
                 low, high = _ends(each.y_error) / y_size
                 is_far = (high - ys) * y_size > (FAR_SHARE if y.unit == "%" else np.inf)
-                axes.vlines(xs, low, np.where(is_far, ys, high), **look)
-                far_ends.append((xs[is_far], ys[is_far], high[is_far], look))
+                drawn.append(axes.vlines(xs, low, np.where(is_far, ys, high), **look))
+                far_ends.append((xs[is_far], ys[is_far], high[is_far], look, shifted))
             if each.x_error is not None:
-                axes.hlines(ys, *(_ends(each.x_error) / x_size), **look)
+                drawn.append(axes.hlines(ys, *(_ends(each.x_error) / x_size), **look))
+            # Only now, because the limits of the axes follow the places that were drawn.
+            for artist in drawn if shift_pt else ():
+                artist.set_transform(shifted)
         for key, level in levels:
-            axes.axhline(level / y_size, **key.style, linewidth=0.7 * rcParams["lines.linewidth"], zorder=1.8)
+            width = 0.7 * rcParams["lines.linewidth"]
+            axes.axhline(level / y_size, **key.style, label=key.label, linewidth=width, zorder=1.8)
             axes.update_datalim([(0, level / y_size)], updatex=False)
         axes.autoscale_view()
         axes.set(xlabel=x_label, ylabel=y_label)
         _scale(axes, axes.xaxis, x, all_x / x_size)
         _scale(axes, axes.yaxis, y, all_y / y_size)
         # Such an end may leave the chart, because it would flatten the curves.
-        for xs, ys, high, look in far_ends:
+        for xs, ys, high, look, shifted in far_ends:
             if xs.size:
                 top = axes.set_ylim(axes.get_ylim())[1]
-                axes.vlines(xs, ys, np.minimum(high, top), **look)
+                axes.vlines(xs, ys, np.minimum(high, top), **look).set_transform(shifted)
 
-    legend = [each.key for each in series if each.key.label] + [key for key, _ in levels]
-    return Chart(name, title, caption, draw, legend)
+    keys = [*(each.key for each in series), *(key for key, _ in levels)]
+    return Chart(name, title, caption, draw, [key for key in keys if key.label])
+
+
+def _sideways(series: Sequence[Curve]) -> dict[int, float]:
+    """How far to move each series whose error bar visibly overlaps another, in sizes of a marker."""
+    bars_at: dict[float, list[tuple[int, float, float]]] = {}
+    for index, each in enumerate(series):
+        for x, (_, low, high) in zip(reals(each.x).tolist(), each.y_error or (), strict=False):
+            if low is not None and high is not None:
+                bars_at.setdefault(x, []).append((index, low, high))
+    if not bars_at:
+        return {}
+    means = np.concatenate([reals(each.y) for each in series])
+    visible = _VISIBLE_BAR * (np.nanmax(means) - np.nanmin(means))
+    crowded = set()
+    for bars_here in bars_at.values():
+        for (first, low, high), (second, other_low, other_high) in combinations(bars_here, 2):
+            if first != second and min(high, other_high) - max(low, other_low) > visible:
+                crowded |= {first, second}
+    step = min(0.8, 3.2 / max(len(crowded), 1))
+    return {index: step * (place - (len(crowded) - 1) / 2) for place, index in enumerate(sorted(crowded))}
+
+
+def _set(axes: Axes, axis: Axis, **settings: object) -> None:
+    axes.set(**{f"{'x' if axis is axes.xaxis else 'y'}{key}": each for key, each in settings.items()})
+
+
+def logarithmic(axes: Axes, axis: Axis, least: float, most: float) -> None:
+    """Make an axis logarithmic, with a margin around these two positive values."""
+    spread = most / least
+    margin = 1.1 * spread**0.06
+    _set(axes, axis, scale="log", lim=(least / margin, most * margin))
+    ticks = (1, 2, 3, 5, 7) if spread < 15 else (1, 2, 5) if spread < 300 else (1,)
+    axis.set_major_locator(LogLocator(subs=ticks, numticks=8))
+    _label_decades(axis)
+
+
+def _label_decades(axis: Axis) -> None:
+    axis.set_major_formatter(FuncFormatter(lambda value, _: _log_label(value)))
+    axis.set_minor_locator(NullLocator())
 
 
 def _scale(axes: Axes, axis: Axis, quantity: Quantity, values: Real) -> None:
-    def apply(**settings: object) -> None:
-        axes.set(**{f"{'x' if axis is axes.xaxis else 'y'}{key}": each for key, each in settings.items()})
-
     values = values[np.isfinite(values)]
     positive = values[values > 0]
     if not values.size:
@@ -164,8 +209,7 @@ def _scale(axes: Axes, axis: Axis, quantity: Quantity, values: Real) -> None:
     spread = positive.max() / positive.min() if positive.size else 0
     wanted = (quantity.scale == "log" and spread > 3) or (quantity.scale == "auto" and spread > _WIDE_SPREAD)
     if wanted and values.min() > 0:
-        apply(scale="log", lim=(positive.min() / spread**0.06 / 1.1, positive.max() * spread**0.06 * 1.1))
-        axis.set_major_locator(LogLocator(subs=(1, 2, 5) if spread < 100 else (1,), numticks=8))
+        logarithmic(axes, axis, positive.min(), positive.max())
     elif wanted and values.min() == 0:
         # Zero keeps a place, one step below the first decade.
         first = math.floor(math.log10(positive.min()))
@@ -174,22 +218,21 @@ def _scale(axes: Axes, axis: Axis, quantity: Quantity, values: Real) -> None:
         set_scale = axes.set_xscale if axis is axes.xaxis else axes.set_yscale
         set_scale("symlog", linthresh=10.0**first, linscale=0.9 * stride)
         axis.set_ticks([0, *(10.0**decade for decade in decades[::stride])])
-        apply(lim=(-0.25 * 10.0**first, positive.max() * 2))
+        _set(axes, axis, lim=(-0.25 * 10.0**first, positive.max() * 2))
+        _label_decades(axis)
     else:
         high = axis.get_view_interval()[1]
         flat = np.ptp(values) <= 1e-5 * np.abs(values).max()
         # A flat curve is shown as flat, not as its rounding errors magnified.
         if (quantity.scale in ("from zero", "auto") or flat) and values.min() >= 0:
             high = max(high, 1.05 * values.max()) if values.any() else 1.0
-            apply(lim=(-0.03 * high if values.any() else -0.03, high))
+            _set(axes, axis, lim=(-0.03 * high if values.any() else -0.03, high))
         whole = bool((values == np.round(values)).all()) and not flat
         axis.set_major_locator(MaxNLocator(7, steps=[1, 2, 5, 10], integer=whole))
-        places = np.unique(values)
-        if quantity.as_given and 1 < len(places) <= 9 and np.diff(places).min() >= np.ptp(places) / 16:
-            axis.set_ticks(places, [f"{place:g}".replace("-", "\N{MINUS SIGN}") for place in places])
-        return
-    axis.set_major_formatter(FuncFormatter(lambda value, _: _log_label(value)))
-    axis.set_minor_locator(NullLocator())
+    places = np.unique(values)
+    steps = np.diff(np.log(places) if wanted and places[0] > 0 else places)
+    if quantity.as_given and 1 < len(places) <= 9 and steps.min() >= steps.sum() / 16:
+        axis.set_ticks(places, [f"{place:g}".replace("-", "\N{MINUS SIGN}") for place in places])
 
 
 def _log_label(value: float) -> str:
@@ -235,12 +278,3 @@ def bars(
         axes.grid(visible=False, axis="y")
 
     return Chart(name, title, caption, draw, height_in=max(3.3, 0.8 + 0.2 * len(values)))
-
-
-def distribution(key: Key, values: ArrayLike) -> Curve:
-    """The empirical distribution function of the finite values, at no more steps than can be seen."""
-    ordered = np.sort(reals(values))
-    ordered = ordered[np.isfinite(ordered)]
-    ranks = np.unique(np.linspace(1, len(ordered), min(len(ordered), _MOST_STEPS)).round().astype(int))
-    steps = np.concatenate([ordered[:1], ordered[ranks - 1]])
-    return Curve(key, steps, np.r_[0, ranks][: len(steps)] / max(len(ordered), 1), steps=True)

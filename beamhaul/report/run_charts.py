@@ -9,19 +9,17 @@ from matplotlib.ticker import MaxNLocator
 from numpy.typing import NDArray
 
 from beamhaul.report.chart import COLOURS, Chart, Key
+from beamhaul.report.distributions import USER_AXES, distribution, over_users
 from beamhaul.report.plots import (
-    CDF,
     ITERATION,
     MOST_BARS,
     POWER,
     RATE,
     TIME,
-    USER_AXES,
     Curve,
     Quantity,
     bars,
     curves,
-    distribution,
     reals,
 )
 from beamhaul.report.styles import GREY
@@ -124,9 +122,7 @@ def _user_rates(rates: Real, serving: NDArray[Any], cells: int) -> Chart:
         )
     edge, median = np.percentile(rates, [5, 50])
     caption += f" The median is {show(median)} bit/s/Hz, and the 5th percentile {show(edge)}."
-    return curves(
-        "user-rates", "User rates", caption, _USER_RATE, CDF, [distribution(Key("", COLOURS[0]), rates)]
-    )
+    return over_users("user-rates", "User rates", caption, "rate", [distribution(Key("", COLOURS[0]), rates)])
 
 
 def columns(rows: Sequence[Iteration]) -> dict[str, Real]:

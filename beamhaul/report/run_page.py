@@ -2,7 +2,10 @@
 
 import tomllib
 from collections.abc import Iterator
+from contextlib import suppress
 
+from beamhaul.config.model import Scenario
+from beamhaul.errors import InputError
 from beamhaul.report import backhaul_charts, run_charts, slots_charts, slots_words, snapshot_words
 from beamhaul.report.page import Page, Section
 from beamhaul.report.words import listed, setup, versions
@@ -17,9 +20,14 @@ def build(result: Result) -> Page:
     summary, scenario = result.summary, tomllib.loads(result._scenario_text)
     problem, title = result.problem, f"{summary['algorithm']} ({summary['protocol']})"
     maps = run_charts.maps(problem, result.user_rates, scenario["channel"].get("wrap_around", False))
+    command = ""
     if "kind" in summary:
         title += " over time"
-        headline, lead = slots_words.headline(summary), slots_words.remarks(summary)
+        headline, lead = slots_words.headline(summary), list(slots_words.remarks(summary))
+        # The page of a later release's result can still be drawn, although its scenario has unknown keys.
+        with suppress(InputError):
+            command = slots_words.gain_command(summary, Scenario(**scenario), "scenario.toml")
+            lead.append(slots_words.NO_BASELINE)
         cards = slots_words.cards(summary)
         slot_s = scenario["time"]["slot_ms"] / 1e3
         sections = [
@@ -30,7 +38,8 @@ def build(result: Result) -> Page:
         updated = any(row.delivered_rate is not None for row in result.history[1:])
         budget_w = float(problem.power_w.sum())
         headline = snapshot_words.headline(summary, updated)
-        lead = snapshot_words.remarks(summary, scenario["algorithm"].get("max_iterations"), updated, budget_w)
+        limit = scenario["algorithm"].get("max_iterations")
+        lead = list(snapshot_words.remarks(summary, limit, updated, budget_w))
         cards = snapshot_words.cards(summary, updated, budget_w)
         sections = [
             Section("The network", [*maps, *run_charts.network(summary, problem)]),
@@ -39,7 +48,8 @@ def build(result: Result) -> Page:
     return Page(
         title=title,
         headline=headline,
-        lead=list(lead),
+        lead=lead,
+        command=command,
         setting=setting(result),
         cards=list(cards),
         warnings=summary["warnings"],

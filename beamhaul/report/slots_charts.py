@@ -6,8 +6,9 @@ from collections.abc import Iterator, Mapping
 import numpy as np
 
 from beamhaul.report.chart import COLOURS, Chart, Key
+from beamhaul.report.distributions import USER_AXES, distribution, over_users
 from beamhaul.report.names import in_sentence
-from beamhaul.report.plots import CDF, QUANTITIES, TIME, USER_AXES, Curve, Quantity, curves, distribution
+from beamhaul.report.plots import QUANTITIES, TIME, Curve, Quantity, curves
 from beamhaul.report.slots_words import mbps
 from beamhaul.results.metrics import THROUGHPUT, UPT
 from beamhaul.results.result import user_mbps_of
@@ -28,10 +29,9 @@ def users(summary: SlotSummary) -> Iterator[Chart]:
             edge, median = np.percentile(known_mbps, [5, 50])
             who = counted(len(known_mbps), "user") + (" with a file" if yardstick is UPT else "")
             caption = f"{who}. The median is {mbps(median)} Mb/s, and the 5th percentile {mbps(edge)} Mb/s."
-            x, series = USER_AXES[yardstick.column], [distribution(Key("", COLOURS[0]), known_mbps)]
-            yield curves(
-                f"user-{yardstick.goal}", f"Distribution of {in_sentence(x.name)}", caption, x, CDF, series
-            )
+            title = f"Distribution of {in_sentence(USER_AXES[yardstick.column].name)}"
+            series = [distribution(Key("", COLOURS[0]), known_mbps)]
+            yield over_users(f"user-{yardstick.goal}", title, caption, yardstick.column, series)
 
 
 def in_time(summary: SlotSummary, slots: Mapping[str, Real], slot_s: float) -> Iterator[Chart]:

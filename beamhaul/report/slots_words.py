@@ -1,20 +1,25 @@
 """What a run over time delivered and what it cost, for the terminal and the page alike."""
 
+import shlex
 from collections.abc import Iterator
 
+from beamhaul.algorithms.own.names import file_of
+from beamhaul.config.choosing import with_baselines
+from beamhaul.config.model import Scenario
 from beamhaul.report.page import Card
 from beamhaul.report.words import UPT_NOTE, percent
 from beamhaul.results.gains import STARVED_SHARE
 from beamhaul.results.metrics import METRICS, REFERENCE
+from beamhaul.results.result import STEPPED
 from beamhaul.results.summaries import SlotSummary, Throughput, UserTraffic
 from beamhaul.units import show_number
 from scenarios.errors import counted
 
 _ENDINGS = {
-    "completed": "",
-    "deadline": " The deadline ended the run early.",
-    "degraded": " The run is degraded: a node, a link or a solver failed.",
+    "deadline": "The deadline ended the run early.",
+    "degraded": "The run is degraded: a node, a link or a solver failed.",
 }
+NO_BASELINE = "One run has no baseline. This states its gain on the same channels:"
 
 
 def mbps(value: float) -> str:
@@ -23,40 +28,38 @@ def mbps(value: float) -> str:
 
 
 def headline(summary: SlotSummary) -> str:
-    """The mean, the cell edge and the load."""
-    throughput, load = summary["throughput"], summary["backhaul"]["station_load_mbps"]
-    paid = f"a backhaul load of {mbps(load)} Mb/s per base station" if load else "no backhaul load"
-    if "traffic" in summary:
-        outcome = _perceived(summary["traffic"])
+    """The mean alone. The tiles have the rest."""
+    scheme = f"{summary['algorithm']}:{summary['protocol']}"
+    if "traffic" not in summary:
+        found = f"delivered {mbps(summary['throughput']['mean_mbps'])} Mb/s per user"
+    elif (mean := summary["traffic"]["upt_mean_mbps"]) is None:
+        found = "had no new file after the warm-up"
     else:
-        mean, edge = mbps(throughput["mean_mbps"]), mbps(throughput["edge_mbps"])
-        outcome = f"delivered {mean} Mb/s per user in the mean and {edge} Mb/s at the cell edge"
-    return (
-        f"{summary['algorithm']} ({summary['protocol']}) {outcome}, with {paid}.{_ENDINGS[summary['status']]}"
-    )
-
-
-def _perceived(traffic: UserTraffic) -> str:
-    mean, edge = traffic["upt_mean_mbps"], traffic["upt_edge_mbps"]
-    if mean is None or edge is None:
-        return "had no new file after the warm-up"
-    return (
-        f"gave a UPT of {mbps(mean)} Mb/s in the mean and {mbps(edge)} Mb/s at the cell edge, at a resource "
-        f"utilisation of {percent(traffic['resource_utilisation'])}"
-    )
+        found = f"gave a mean UPT of {mbps(mean)} Mb/s"
+    return f"{scheme} {found}{', in a degraded run' if summary['status'] == 'degraded' else ''}."
 
 
 def remarks(summary: SlotSummary) -> Iterator[str]:
     """How to read the figures."""
     slots, warm_up = summary["slots"], summary["warm_up_slots"]
+    if summary["status"] in _ENDINGS:
+        yield _ENDINGS[summary["status"]]
     after = f", after {warm_up:,} of warm-up" if warm_up else ""
     yield f"Throughputs are means over {counted(slots - warm_up, 'slot')}{after}."
     if "traffic" in summary:
         yield UPT_NOTE
     if summary["protocol"] == REFERENCE:
         yield "This is a reference with a free and instant backhaul, which no real scheme has."
-    if summary["backhaul"]["messages"] or summary["protocol"] == REFERENCE:
-        yield "A comparison states the gain over the best choice without backhaul, on the same channels."
+
+
+def gain_command(summary: SlotSummary, scenario: Scenario, file: str) -> str:
+    """The command that compares a run with the choices that load no backhaul. `file` has its scenario."""
+    name = scenario.algorithm.name
+    # A function of a notebook, or the user's own loop, has no name that a command could find.
+    if summary["algorithm"] == STEPPED or ("@" in name and not file_of(name)):
+        return 'beamhaul.compare(SCENARIO, ["wmmse:none", "slnr:none", YOUR_SCHEME], drops=10)'
+    choices = ",".join(with_baselines(scenario))
+    return shlex.join(["beamhaul", "compare", file, "--algorithms", choices, "--drops", "10"])
 
 
 def _throughput_cards(throughput: Throughput) -> Iterator[Card]:
@@ -100,10 +103,14 @@ def cards(summary: SlotSummary) -> Iterator[Card]:
     """The main figures, each with a word of explanation."""
     throughput, backhaul = summary["throughput"], summary["backhaul"]
     users, measure = f"of {len(summary['user_rates']):,}", "UPT" if "traffic" in summary else "rate"
-    if "traffic" in summary:
-        yield from _traffic_cards(summary["traffic"], users)
-    else:
-        yield from _throughput_cards(throughput)
+    figures = list(
+        _traffic_cards(summary["traffic"], users) if "traffic" in summary else _throughput_cards(throughput)
+    )
+    yield from figures[:3]
+    if backhaul["messages"]:
+        busiest = f"the busiest link is {percent(backhaul['peak_link_utilisation'])} utilised"
+        yield Card(METRICS["station_load_mbps"].title, mbps(backhaul["station_load_mbps"]), "Mb/s", busiest)
+    yield from figures[3:]
     # Earlier releases did not count these.
     if starved := summary.get("starved_users"):
         yield Card("Starved users", f"{starved:,}", users, f"under {STARVED_SHARE:.0%} of the mean {measure}")
@@ -111,9 +118,6 @@ def cards(summary: SlotSummary) -> Iterator[Card]:
         yield Card("Users out of reach", f"{unreachable:,}", users, "too weak for the lowest MCS")
     if errors := throughput["block_error_rate"]:
         yield Card("Block error rate", percent(errors)[:-1], "%", "failed blocks deliver nothing")
-    if backhaul["messages"]:
-        busiest = f"the busiest link is {percent(backhaul['peak_link_utilisation'])} utilised"
-        yield Card(METRICS["station_load_mbps"].title, mbps(backhaul["station_load_mbps"]), "Mb/s", busiest)
     if data_mbps := backhaul.get("data_load_mbps"):
         yield Card(METRICS["data_load_mbps"].title, mbps(data_mbps), "Mb/s", "a part of the backhaul load")
     if (age_ms := backhaul["message_age_ms"]) is not None:

@@ -3,13 +3,13 @@
 from collections.abc import Iterator
 
 from beamhaul.report.page import Card
-from beamhaul.report.words import RATE_NOTE, cost, listed, percent, watts
+from beamhaul.report.words import RATE_NOTE, listed, percent, watts
 from beamhaul.results import gains
 from beamhaul.results.metrics import METRICS, minimises_power, misses_targets, sends_messages
 from beamhaul.results.result import GIVEN
 from beamhaul.results.statistics import SAME
 from beamhaul.results.summaries import SnapshotSummary
-from beamhaul.units import show_bytes, show_number, show_time
+from beamhaul.units import show_bytes, show_mean, show_number, show_time
 from scenarios.errors import counted
 
 _ENDINGS = {
@@ -46,9 +46,8 @@ def _aged(summary: SnapshotSummary) -> bool:
 
 
 def headline(summary: SnapshotSummary, updated: bool) -> str:
-    """The outcome and its cost. `updated` is whether the base stations held any iterate after the start."""
-    rate, baseline, backhaul = summary["weighted_sum_rate"], gains.baseline_of(summary), summary["backhaul"]
-    paid = cost(backhaul["wire_bytes"], backhaul["latency_s"], backhaul.get("data_load_mbps", 0.0))
+    """The outcome. `updated` is whether the base stations held any iterate after the start."""
+    rate, baseline = summary["weighted_sum_rate"], gains.baseline_of(summary)
     if summary["status"] == "infeasible":
         if summary.get("infeasibility_proven") is False:
             return f"{summary['algorithm']} found no precoders that meet the rate targets."
@@ -70,7 +69,7 @@ def headline(summary: SnapshotSummary, updated: bool) -> str:
     else:
         outcome = f"reached a weighted sum rate of {show_number(rate)} bit/s/Hz"
     subject = "The given precoders" if summary["algorithm"] == GIVEN else summary["algorithm"]
-    return f"{_OPENINGS.get(summary['status'], '')}{subject} {outcome}, {paid}."
+    return f"{_OPENINGS.get(summary['status'], '')}{subject} {outcome}."
 
 
 def remarks(summary: SnapshotSummary, limit: int | None, updated: bool, budget_w: float) -> Iterator[str]:
@@ -113,10 +112,15 @@ def remarks(summary: SnapshotSummary, limit: int | None, updated: bool, budget_w
 
 def cards(summary: SnapshotSummary, updated: bool, budget_w: float) -> Iterator[Card]:
     """The main figures. `budget_w` is the sum of all budgets."""
-    rate, baseline, backhaul = summary["weighted_sum_rate"], gains.baseline_of(summary), summary["backhaul"]
-    if (reached := summary["worst_target_ratio"]) is not None:
+    rate, baseline = summary["weighted_sum_rate"], gains.baseline_of(summary)
+    if minimises_power(summary):
         value, unit = watts(summary["total_power_w"]).split()
         yield Card("Total power", value, unit, f"budgets: {watts(budget_w)}")
+    elif baseline and baseline.rate:
+        gain = show_mean(summary["delivered_rate"] / baseline.rate - 1, None, "%", "+")
+        yield Card("Gain over baseline", gain[:-1], "%", f"against {baseline.name}")
+    yield from _costs(summary, updated)
+    if (reached := summary["worst_target_ratio"]) is not None:
         who = "user" if _targets(summary) == "rate" else "stream"
         yield Card(f"Worst {who}", percent(reached)[:-1], "%", f"of its {_targets(summary)} target")
     if (bound_w := summary.get("lower_bound_w")) is not None:
@@ -140,6 +144,10 @@ def cards(summary: SnapshotSummary, updated: bool, budget_w: float) -> Iterator[
     if gains.starvation(summary):
         users = f"of {len(summary['user_rates']):,}"
         yield Card("Starved users", f"{summary['starved_users']:,}", users, "under 1% of the mean rate")
+
+
+def _costs(summary: SnapshotSummary, updated: bool) -> Iterator[Card]:
+    backhaul = summary["backhaul"]
     transmissions = counted(backhaul["messages"], "transmission")
     value, unit = show_bytes(backhaul["wire_bytes"]).split()
     yield Card("Backhaul traffic", value, unit, f"in {transmissions}")

@@ -7,7 +7,7 @@ from itertools import islice
 from beamhaul.report.chart import LINES, Chart, Key
 from beamhaul.report.entries import PointEntry
 from beamhaul.report.names import SHORT, in_sentence, key_words
-from beamhaul.report.plots import QUANTITIES, Curve, Quantity, bars, curve_of, curves
+from beamhaul.report.plots import NO_GAIN, QUANTITIES, Curve, Quantity, bars, curve_of, curves
 from beamhaul.report.sweep_distributions import Lines, distributions
 from beamhaul.report.sweep_gains import baseline_words, gains, is_baseline
 from beamhaul.report.sweep_series import Family, conditions, label, means_caption
@@ -26,17 +26,17 @@ _Draw = Callable[[str, Quantity, Lines, str], Chart]
 
 
 def charts(family: Family) -> Iterator[Chart]:
-    """For the grid points of one goal."""
+    """For the grid points of one goal. Gains come first, since they are what a sweep is asked."""
     group, goal = family.group, family.group.goal
     if group.yardstick is UPT and (by_load := family.turned(_LOAD_KEY)):
         yield from _by_utilisation(by_load)
     lines, caption = _drawn(family)
+    if family.along:
+        yield from _of_gains(family, lines, partial(_against_settings, family))
     compared = list(lines.values()) if family.along else [group.entries]
     moving = [name for name in (*group.benefits, *group.costs) if _moves(compared, name)]
     for name in dict.fromkeys([group.measure, *moving]):
         yield _against_settings(family, name, _quantity(family, name), lines, caption)
-    if family.along:
-        yield from _of_gains(family, lines, partial(_against_settings, family))
     for name in (name for name in group.costs if name in moving):
         series = [
             curve_of(key, _estimates(line, name), _estimates(line, group.measure))
@@ -73,12 +73,12 @@ def _by_utilisation(family: Family) -> Iterator[Chart]:
         series = [_curve(key, line, name, utilisation) for key, line in lines.items()]
         caption += f" A line joins the values of {_LOAD_KEY} in order."
         title = f"{y.name} against resource utilisation"
-        return curves(f"{_stem(family, name)}-by-utilisation", title, caption, x, y, series)
+        return curves(f"{_stem(family, name)}-by-utilisation", title, caption, x, y, series, _levels(name))
 
     lines, caption = _drawn(family)
+    yield from _of_gains(family, lines, draw)
     for name in reversed(family.group.benefits):
         yield draw(name, _quantity(family, name), lines, caption)
-    yield from _of_gains(family, lines, draw)
 
 
 def _keyed(family: Family) -> Iterator[tuple[Key, Sequence[PointEntry]]]:
@@ -116,6 +116,11 @@ def _quantity(family: Family, name: str) -> Quantity:
 
 def _curve(key: Key, line: Sequence[PointEntry], name: str, x: Callable[[PointEntry], float]) -> Curve:
     return Curve(key, [*map(x, line)], _each(line, name), _estimates(line, name))
+
+
+def _levels(name: str) -> list[tuple[Key, float]]:
+    """A chart of gains always shows where the baseline is."""
+    return [(NO_GAIN, 0.0)] if name in GAIN_NAMES else []
 
 
 def _stem(family: Family, name: str) -> str:
@@ -161,4 +166,4 @@ def _against_settings(family: Family, name: str, y: Quantity, lines: Lines, capt
     words, places = key_words(family.along), [family.x(entry) for line in lines.values() for entry in line]
     decades = not words.unit.startswith("dB") and min(places) > 0 and max(places) >= 30 * min(places)
     x = Quantity(words.axis, words.unit, "log" if decades else "linear", as_given=True)
-    return curves(stem, f"{y.name} against {in_sentence(words.axis)}", caption, x, y, series)
+    return curves(stem, f"{y.name} against {in_sentence(words.axis)}", caption, x, y, series, _levels(name))

@@ -5,9 +5,10 @@ from collections.abc import Iterator, Mapping, Sequence
 import numpy as np
 
 from beamhaul.report.chart import Chart, Key
+from beamhaul.report.distributions import CDF, USER_AXES, distribution, over_users
 from beamhaul.report.entries import PointEntry
 from beamhaul.report.names import in_sentence, setting_words
-from beamhaul.report.plots import CDF, QUANTITIES, USER_AXES, curves, distribution
+from beamhaul.report.plots import QUANTITIES, curves
 from beamhaul.report.sweep_series import Family, label
 from beamhaul.results.samples import samples, user_samples
 
@@ -56,9 +57,8 @@ def _over_users(family: Family, lines: Lines) -> Iterator[Chart]:
 
     def chart(suffix: str, where: str, keyed: Sequence[tuple[Key, PointEntry]]) -> Chart:
         series = [distribution(key, values[entry.index].ravel()) for key, entry in keyed]
-        x = USER_AXES[column]
-        title = f"Distribution of {in_sentence(x.name)}{where}"
-        return curves(f"{family.group.goal}-users{suffix}", title, f"{caption}{where}.", x, CDF, series)
+        title = f"Distribution of {in_sentence(USER_AXES[column].name)}{where}"
+        return over_users(f"{family.group.goal}-users{suffix}", title, f"{caption}{where}.", column, series)
 
     entries = [entry for line in lines.values() for entry in line]
     if family.along is None or len(entries) <= _MOST_DISTRIBUTIONS:

@@ -6,23 +6,23 @@ from typing import NamedTuple
 
 from beamhaul.report.entries import PointEntry, table
 from beamhaul.report.names import WHERE, in_sentence, key_words
+from beamhaul.report.openings import span
 from beamhaul.report.page import Table, TableCell
 from beamhaul.report.sweep_gains import baseline_words, gains, is_baseline
-from beamhaul.report.sweep_series import Family, entries_of, families, label, means_caption
+from beamhaul.report.sweep_series import Family, choosing_keys, entries_of, families, label, means_caption
 from beamhaul.report.words import edge_note, listed
-from beamhaul.results.metrics import GAINS, METRICS
+from beamhaul.results.metrics import GAINS, METRICS, choice_name
 from beamhaul.results.samples import paired_samples
 from beamhaul.results.statistics import COUNTED, distinct
 from beamhaul.results.stored import Sweep
 from beamhaul.results.summaries import GridPoint, SweepSummary
 from beamhaul.results.tables import cell
-from beamhaul.units import show_mean
 from scenarios.arrays import Real
 from scenarios.errors import counted
 
 _MOST_STRETCHES = 3
 _MOST_CONDITIONS = 6
-_HEADLINE_CONDITIONS = 2
+NO_RESULT = "No drop gave a result that can be averaged."
 
 
 class _Contest(NamedTuple):
@@ -37,13 +37,13 @@ class _Contest(NamedTuple):
 
 
 def findings(sweep: Sweep) -> list[str]:
-    """The headline, and then what else should be said."""
+    """Who leads where, and then what else should be said."""
     found: list[str] = []
     for family in families(sweep):
         entries, measure = family.group.entries, family.group.measure
         if len(entries) == 1:
             (entry,) = entries
-            where = f" with {label(entry)}" if entry.stored["settings"] else ""
+            where = f" with {label(entry, in_sentence=True)}" if entry.stored["settings"] else ""
             noun = _noun(family) if family.group.yardstick else f"mean {_noun(family)}"
             found.append(
                 f"Over {counted(entry.stored['drops'], 'drop')}{where}, the {noun} is "
@@ -55,10 +55,9 @@ def findings(sweep: Sweep) -> list[str]:
             [f"With {condition}: {text}" if condition else text for text in _story(family, series, values)]
             for condition, series in islice(_by_condition(family).items(), _MOST_CONDITIONS)
         ]
-        found.append(" ".join(story.pop(0) for story in stories[:_HEADLINE_CONDITIONS]))
         found += [text for story in stories for text in story]
         found += [*_largest_gain(family, gains(family).values()), _ranges(family)]
-    return [*found, *_shortfalls(sweep._summary["points"])] or ["No drop gave a result that can be averaged."]
+    return [*found, *_shortfalls(sweep._summary["points"])] or [NO_RESULT]
 
 
 def _shortfalls(points: Sequence[GridPoint]) -> Iterator[str]:
@@ -81,9 +80,24 @@ def _by_condition(family: Family) -> dict[str, dict[str, Sequence[PointEntry]]]:
     conditions = [key for key in family.others if key not in schemes]
     found: dict[str, dict[str, Sequence[PointEntry]]] = {}
     for line in lines:
-        series, name = found.setdefault(label(line[0], conditions), {}), label(line[0], schemes)
+        series, name = (
+            found.setdefault(label(line[0], conditions), {}),
+            label(line[0], schemes, in_sentence=True),
+        )
         series[f"{name} (grid point {line[0].index})" if name in series else name] = line
     return found
+
+
+def rivals_of(family: Family) -> list[dict[PointEntry, str]]:
+    """For each place on the grid where several schemes meet: their points, and their names."""
+    return [here for series in _by_condition(family).values() for here in _meetings(family, series)]
+
+
+def _meetings(family: Family, series: Mapping[str, Sequence[PointEntry]]) -> Iterator[dict[PointEntry, str]]:
+    names = {entry: name for name, line in series.items() for entry in line}
+    for _, entries in groupby(sorted(names, key=family.x), family.x):
+        if len(here := {entry: names[entry] for entry in entries}) > 1:
+            yield here
 
 
 def _story(family: Family, series: Mapping[str, Sequence[PointEntry]], values: Sequence[Real]) -> list[str]:
@@ -100,14 +114,13 @@ def _noun(family: Family) -> str:
 def _contests(
     family: Family, series: Mapping[str, Sequence[PointEntry]], values: Sequence[Real]
 ) -> Iterator[_Contest]:
-    names = {entry: name for name, line in series.items() for entry in line}
-    for x, here in groupby(sorted(names, key=family.x), family.x):
-        if len(ranked := family.group.ranked(here)) > 1:
-            best, second = (each[family.group.measure] for each in ranked[:2])
-            decided = distinct(values[ranked[0].index], values[ranked[1].index])
-            margin = abs(best / second - 1) if second else None
-            weak = 2 * ranked[1].stored.get("below_baseline", 0) > ranked[1].stored.get("drops", 0)
-            yield _Contest(x, names[ranked[0]], names[ranked[1]], margin, decided, weak)
+    for names in _meetings(family, series):
+        first, other = family.group.ranked(names)[:2]
+        best, second = first[family.group.measure], other[family.group.measure]
+        decided = distinct(values[first.index], values[other.index])
+        margin = abs(best / second - 1) if second else None
+        weak = 2 * other.stored.get("below_baseline", 0) > other.stored.get("drops", 0)
+        yield _Contest(family.x(first), names[first], names[other], margin, decided, weak)
 
 
 def _where(family: Family, stretches: Sequence[Sequence[_Contest]]) -> str:
@@ -190,18 +203,16 @@ def _largest_gain(family: Family, gained: Iterable[PointEntry]) -> Iterator[str]
             for name in reversed(family.group.benefits)
             if GAINS[name] in best.means
         ]
-        against = baseline_words([best])
-        yield f"Against {against}, a real scheme does best with {label(best)}: {listed(shown)}."
+        against, where = baseline_words([best]), label(best, in_sentence=True)
+        yield f"Against {against}, a real scheme does best with {where}: {listed(shown)}."
 
 
 def _ranges(family: Family) -> str:
-    def span(name: str) -> str:
-        means = [each[name] for each in family.group.entries]
-        low, high = (show_mean(pick(means), None, METRICS[name].unit, digits=3) for pick in (min, max))
-        extent = f"is {low}" if low == high else f"runs from {low} to {high}"
-        return f"the {in_sentence(family.title(name))} {extent}"
+    def extent(name: str) -> str:
+        means = (each[name] for each in family.group.entries)
+        return f"the {in_sentence(family.title(name))} is {span(means, METRICS[name].unit)}"
 
-    return f"Over the grid, {span(family.group.measure)}, and {span(family.group.costs[0])}."
+    return f"Over the grid, {extent(family.group.measure)}, and {extent(family.group.costs[0])}."
 
 
 def points_table(summary: SweepSummary) -> Table:
@@ -209,6 +220,8 @@ def points_table(summary: SweepSummary) -> Table:
     entries = entries_of(summary)
     gained = [each for each in entries if each.stored.get("baseline")]
     names_baselines = bool(gained) and not summary["baseline"]
+    choosing = choosing_keys(summary["varied"], any(each.yardstick for each in entries))
+    others = [key for key in summary["varied"] if key not in choosing]
 
     def texts(point: GridPoint) -> list[str | TableCell]:
         statuses = [
@@ -223,7 +236,8 @@ def points_table(summary: SweepSummary) -> Table:
         if point.get("below_probe"):
             statuses.append(f"{point['below_probe']:,} of {point['probed']:,} probed fell short")
         doubtful = point["missed_targets"] or point["drops"] < sum(point["statuses"].values())
-        values = [str(cell(point["settings"][key])) for key in summary["varied"]]
+        values = [choice_name(point)] if choosing else []
+        values += [str(cell(point["settings"][key])) for key in others]
         if names_baselines:
             values.append(point.get("baseline") or "")
         return [*values, TableCell("\n".join(statuses), tone="bad" if doubtful else "")]
@@ -233,5 +247,10 @@ def points_table(summary: SweepSummary) -> Table:
         caption += f" {edge_note(summary)}"
     if gained:
         caption += f" Gains are against {baseline_words(gained)}."
-    headings = [*summary["varied"], "Baseline", "Drops"] if names_baselines else [*summary["varied"], "Drops"]
+    headings = [
+        *(["Choice"] if choosing else []),
+        *others,
+        *(["Baseline"] if names_baselines else []),
+        "Drops",
+    ]
     return table(entries, summary, headings, map(texts, summary["points"]), (), caption)

@@ -10,6 +10,7 @@ from beamhaul.report import sweep_charts
 from beamhaul.report.comparison_tables import pairs_table
 from beamhaul.report.page import Page, Section, Table
 from beamhaul.report.sweep_findings import findings, points_table
+from beamhaul.report.sweep_opening import opening
 from beamhaul.report.sweep_series import families
 from beamhaul.report.words import RATE_NOTE, UPT_NOTE, listed, setup, versions
 from beamhaul.results.metrics import UPT, choice_name
@@ -24,7 +25,8 @@ def build(sweep: Sweep) -> Page:
     summary, toml = sweep._summary, sweep._scenario_text
     points, varied = summary["points"], summary["varied"]
     by_goal = families(sweep)
-    headline, *lead = findings(sweep)
+    headline, cards = opening(sweep)
+    lead = [text for text in findings(sweep) if text != headline]
     if summary["drops"] > 1:
         lead.append("A ±, a range in brackets or an error bar is a 95% confidence interval over drops.")
     else:
@@ -40,6 +42,7 @@ def build(sweep: Sweep) -> Page:
         title=f"sweep of {listed(varied)}" if varied else "sweep",
         headline=headline,
         lead=lead,
+        cards=cards,
         setting=" · ".join(filter(None, (grid, _fixed_setup(tomllib.loads(toml), varied, points)))),
         warnings=[*_doubts(points), *summary["warnings"]],
         sections=[

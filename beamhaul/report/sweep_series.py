@@ -63,11 +63,19 @@ def _means(point: Mapping[str, Any]) -> dict[str, Estimate]:
     }
 
 
-def label(entry: PointEntry, keys: Sequence[str] | None = None) -> str:
-    """A grid point's values of `keys`, or of all, in words."""
+def label(entry: PointEntry, keys: Sequence[str] | None = None, in_sentence: bool = False) -> str:
+    """A grid point's values of `keys`, or of all, in words. A choice is spelt as a comparison spells it."""
     settings = entry.stored["settings"]
-    keys = list(settings) if keys is None else keys
-    return ", ".join(setting_words(key, settings[key]) for key in _telling(keys))
+    keys = _telling(list(settings) if keys is None else keys)
+    choosing = choosing_keys(keys, bool(entry.yardstick))
+    choice = [entry.choice if in_sentence else entry.in_figures] if choosing else []
+    return ", ".join([*choice, *(setting_words(key, settings[key]) for key in keys if key not in choosing)])
+
+
+def choosing_keys(keys: Sequence[str], over_time: bool) -> list[str]:
+    """Those of the varied keys for which the choice stands. Over time, a name alone hides the protocol."""
+    naming = ("choice", "algorithm.name", "algorithm.protocol")
+    return [key for key in keys if key in naming] if "choice" in keys or over_time else []
 
 
 def conditions(entry: PointEntry) -> str:

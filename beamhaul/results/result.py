@@ -27,6 +27,8 @@ if TYPE_CHECKING:
 
 #: The `algorithm` of a result whose precoders were computed elsewhere.
 GIVEN = "given"
+#: The same for a simulation that was stepped.
+STEPPED = "stepped"
 
 
 class Iteration(NamedTuple):

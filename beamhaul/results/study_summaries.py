@@ -13,15 +13,21 @@ from beamhaul.results.tables import plain_name
 
 
 def merged_notes(rows: Sequence[ChoiceRow], notes: Sequence[Sequence[str]]) -> list[str]:
-    """Each choice's notes, with the choices that share one named before it, unless all do."""
+    """Each choice's notes, with the choices that share one named before it.
+
+    A note that all choices have on every drop is about the scenario, and names none.
+    """
     shared = defaultdict(list)
     for row, texts in zip(rows, notes, strict=True):
         for text in texts:
             shared[text].append(choice_name(row))
-    return [
-        text if len(names) == len(rows) > 1 else f"{', '.join(names)}: {text}"
-        for text, names in shared.items()
-    ]
+    merged = []
+    for text, names in shared.items():
+        if len(names) < len(rows) or len(rows) == 1:
+            merged.append(f"{', '.join(names)}: {text}")
+        else:
+            merged.append(f"Every choice: {text}" if text.startswith("Drop ") else text)
+    return merged
 
 
 def pools_users(summary: StudySummary) -> bool:

@@ -13,6 +13,7 @@ from typing import TYPE_CHECKING
 from beamhaul.results.folders import check_destination, staged
 
 if TYPE_CHECKING:
+    from matplotlib.axes import Axes
     from matplotlib.figure import Figure
 
     from beamhaul.report.page import Page
@@ -22,7 +23,12 @@ class View:
     """What every kind of result can do. Its figures and its view in a notebook are those of its report."""
 
     def plot(
-        self, name: str | None = None, *, style: str = "plain", labels: Mapping[str, str] | None = None
+        self,
+        name: str | None = None,
+        *,
+        style: str = "plain",
+        labels: Mapping[str, str] | None = None,
+        ax: "Axes | None" = None,
     ) -> "Figure":
         """Draw one figure of the report.
 
@@ -31,13 +37,16 @@ class View:
                 not the map.
             style: "plain", or "ieee" for one column of a paper.
             labels: your own words for axes and legends, such as `{"WMMSE": "Shi et al."}`.
+            ax: matplotlib axes to draw into, such as one panel of your own figure. They keep their size
+                and their fonts, and get a legend.
 
         Returns:
-            A matplotlib figure, which you can change further or save with `savefig`.
+            A matplotlib figure, which you can change further or save with `savefig`. With `ax` it is
+                the figure of those axes.
         """
         from beamhaul import report
 
-        return report.figure(self._page(), name, style, labels)
+        return report.figure(self._page(), name, style, labels, ax)
 
     def save(
         self,

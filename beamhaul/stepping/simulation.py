@@ -24,13 +24,10 @@ from beamhaul.engine.simulation import stamp
 from beamhaul.engine.slots.plan import SlotPlan, prepare_slots
 from beamhaul.engine.slots.run import SlotRun
 from beamhaul.errors import InputError
-from beamhaul.results.result import Result
+from beamhaul.results.result import STEPPED, Result
 from beamhaul.stepping.stations import CallersStation, SteppedNode, refusal
 from scenarios.arrays import Complex, Real
 from scenarios.problem import Problem
-
-#: The `algorithm` in the summary of a simulation that was stepped.
-STEPPED = "stepped"
 
 
 def _by_the_caller(station: SlotStation) -> None:

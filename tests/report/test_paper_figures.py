@@ -4,11 +4,16 @@ import re
 
 import numpy as np
 import pytest
+from matplotlib.figure import Figure
 
 import beamhaul
 from beamhaul.report import page_of
+from beamhaul.report.chart import Key
 from beamhaul.report.names import setting_words
+from beamhaul.report.plots import Curve, Quantity, curves
+from beamhaul.report.styles import style_named
 from beamhaul.report.sweep_findings import findings
+from beamhaul.results.intervals import Estimate
 from beamhaul.results.metrics import ALWAYS
 from beamhaul.results.statistics import Mean
 from beamhaul.results.tables import read_csv, write_csv
@@ -72,8 +77,8 @@ def test_the_distribution_of_user_rates_is_that_of_the_table(swept):
     rates = sorted(float(row["rate"]) for row in rows if row["network.snr_db"] == "20")
     line = swept.plot("rate-users").axes[0].lines[3]
     np.testing.assert_allclose(line.get_xydata()[1:], np.column_stack([rates, np.arange(1, 25) / 24]))
-    assert page_of(swept.folder).headline.startswith(
-        "WMMSE has the highest sum rate where the SNR is 0 to 20 dB"
+    assert (
+        page_of(swept.folder).lead[0].startswith("WMMSE has the highest sum rate where the SNR is 0 to 20 dB")
     )
 
 
@@ -81,7 +86,9 @@ def test_a_headline_ranks_schemes_only_under_the_same_conditions(tmp_path):
     vary = {"algorithm.name": ["mrt", "slnr"], "network.snr_db": [10, 30], "network.antennas": [6, 7, 8]}
     sweep_folder(tmp_path, vary, 3, {}, "rayleigh")
     story = r"SLNR has .* is 6 to 8, .* ahead of MRT, which is below the best baseline without messages\."
-    assert re.fullmatch(f"With SNR 10 dB: {story} With SNR 30 dB: {story}", page_of(tmp_path).headline)
+    page = page_of(tmp_path)
+    assert page.headline == "SLNR has the highest sum rate at every setting."
+    assert re.fullmatch(f"With SNR 10 dB: {story} With SNR 30 dB: {story}", " ".join(page.lead[:2]))
 
 
 def headline(folder, **curves):
@@ -165,3 +172,62 @@ def test_digits_follow_the_interval(mean, ci95, unit, shown):
 )
 def test_a_legend_is_in_words(key, value, words):
     assert setting_words(key, value) == words
+
+
+def test_a_distribution_of_users_is_logarithmic_and_marks_the_edge(swept):
+    (axes,) = swept.plot("rate-users", style="ieee").axes
+    rates = [float(row["rate"]) for row in read_csv(swept.folder / "users.csv")]
+    low, high = axes.get_xlim()
+    assert axes.get_xscale() == "log" and 0 < low < max(rates) < high < 1e4 * low
+    assert list(axes.lines[-1].get_ydata()) == [0.05, 0.05]
+    assert [text.get_text() for text in axes.texts] == ["5th percentile"]
+
+
+def error_bars(widths):
+    """Where three curves 1 apart have their markers and their bars at x = 1, in pixels."""
+    series = [
+        Curve(Key.nth(y, f"curve {y}"), [0, 1, 2], [y] * 3, [Estimate.around(y, width)] * 3)
+        for y, width in enumerate(widths)
+    ]
+    figure = curves("", "", "", Quantity("x"), Quantity("y"), series).figure(style_named("ieee"))
+    figure.draw_without_rendering()
+    (axes,) = figure.axes
+    assert all(list(line.get_xdata()) == [0, 1, 2] for line in axes.lines)
+    markers, bars = (
+        [it.get_transform().transform((1, 0))[0] for it in each] for each in (axes.lines, axes.collections)
+    )
+    assert markers == bars
+    return np.array(markers) - axes.transData.transform((1, 0))[0]
+
+
+def test_only_error_bars_that_overlap_are_moved_apart():
+    assert list(error_bars([0.3, 0.3, 0.3])) == [0, 0, 0]
+    first, second, third = error_bars([0.8, 0.8, 0.1])
+    assert first == pytest.approx(-second) and 3 < second - first < 8 and third == 0
+
+
+def test_a_legend_above_the_axes_is_low():
+    noise = np.random.default_rng(0).random((4, 50))
+    series = [Curve(Key.nth(index, "WMMSE (no coordination)"), range(50), y) for index, y in enumerate(noise)]
+    figure = curves("", "", "", Quantity("x"), Quantity("y"), series).figure(style_named("ieee"))
+    assert figure.legends[0].get_window_extent().height < 0.11 * figure.bbox.height
+
+
+def test_plot_draws_into_the_users_axes(swept):
+    sheet = Figure()
+    left, right = sheet.subplots(1, 2)
+    right.plot([0, 20], [1, 2], label="Theory")
+    assert swept.plot(ax=right, labels={"zf": "Nulls"}) is sheet
+    assert sheet.axes == [left, right] and not left.lines and right.get_xlabel() == "SNR (dB)"
+    for drawn, wanted in zip(right.lines[1:], swept.plot().axes[0].lines, strict=True):
+        np.testing.assert_array_equal(drawn.get_xydata(), wanted.get_xydata())
+    for legend in (right.get_legend(), right.legend()):
+        assert [text.get_text() for text in legend.get_texts()] == ["Theory", "WMMSE", "Nulls", "MRT"]
+    with pytest.raises(beamhaul.InputError, match="one matplotlib Axes"):
+        swept.plot(ax=sheet.subplots(2))
+
+
+def test_a_choice_is_renamed_by_its_spelling_in_the_table(tmp_path):
+    swept = sweep_folder(tmp_path, {"network.snr_db": [0, 9]}, 1, {}, "rayleigh", algorithms="mrt,wmmse:peer")
+    legend = swept.plot(labels={"mrt:none": "A", "wmmse:peer": "B"}).legends[0]
+    assert [text.get_text() for text in legend.get_texts()] == ["A", "B"]

@@ -35,11 +35,10 @@ def test_a_closed_form_leads_the_page(tmp_path):
     problem = Problem(np.array([1.0, 1e-9]).reshape(1, 1, 2, 1), 6.0)
     run_folder(tmp_path, {"algorithm.name": "mrt", "algorithm.water_filling": True}, problem)
     page = page_of(tmp_path)
-    assert (
-        page.headline
-        == "mrt delivered 2.807 bit/s/Hz, no gain against the baseline, with no backhaul traffic."
-    )
-    assert page.cards[0].value == "2.807"
+    assert page.headline == "mrt delivered 2.807 bit/s/Hz, no gain against the baseline."
+    tiles = [(card.label, card.value) for card in page.cards[:2]]
+    assert tiles == [("Gain over baseline", "+0.0"), ("Backhaul traffic", "0")]
+    assert next(card.value for card in page.cards if card.label == "Weighted sum rate") == "2.807"
     assert [chart.name for chart in page.charts] == ["user-rates"]
     assert page.setting.startswith("1 cell, 1 user, 2 subcarriers, 1 antenna per base station")
 
@@ -138,7 +137,7 @@ def test_a_comparison_names_the_cheapest_of_the_best_and_links_what_exists(tmp_p
     rows = comparison_folder(tmp_path / "out", ["wmmse:peer", "wmmse", "mrt"], {"algorithm.tolerance": 0})
     (tmp_path / "out/wmmse/report.html").touch()
     page = page_of(tmp_path / "out")
-    assert page.headline.startswith("wmmse:one-shot reached the highest weighted sum rate")
+    assert page.lead[0].startswith("wmmse:one-shot reached the highest weighted sum rate")
     assert "So did wmmse:peer, with no less traffic." in page.lead
     assert [row[0].href for row in page.sections[0].tables[0].rows] == ["", "wmmse/report.html", ""]
     points = np.concatenate([line.get_xydata() for line in plotted(page, "rate-by-traffic").lines])
@@ -149,7 +148,7 @@ def test_a_comparison_ranks_by_what_is_delivered(tmp_path):
     moving = {"channel.speed_kmh": 100, "network.power_dbw": 60, "network.subcarriers": 8}
     local, coordinated = comparison_folder(tmp_path / "out", ["zf", "wmmse"], moving)
     assert coordinated["delivered_rate"] < local["delivered_rate"]
-    assert page_of(tmp_path / "out").headline.startswith("zf:none reached the highest delivered rate")
+    assert page_of(tmp_path / "out").lead[0].startswith("zf:none reached the highest delivered rate")
 
 
 def test_infeasible_targets_win_no_comparison(tmp_path):
@@ -179,7 +178,7 @@ def test_a_sweep_plots_the_means_and_intervals_of_its_table(tmp_path):
     ends = [bar[:, 1] for bar in axes.collections[1].get_segments()]
     assert np.allclose(ends, np.column_stack([np.maximum(means - ci95, 0), means + ci95]))
     assert list(plotted(page, "rate-spread").lines[3].get_xdata()[1:]) == sorted(rates[0])
-    assert "WMMSE" in page.headline and "transmit power" in page.headline
+    assert "WMMSE" in page.headline and "transmit power" in page.lead[0]
 
 
 @pytest.mark.parametrize(
@@ -193,14 +192,14 @@ def test_a_sweep_says_what_its_means_leave_out(targets_db, headline, warning, tm
     settings = POWER | {"network.antennas": 1, "network.subcarriers": 2}
     sweep_folder(tmp_path, {"algorithm.sinr_target_db": targets_db}, 2, settings)
     page = page_of(tmp_path)
-    assert page.headline.startswith(headline)
+    assert any(text.startswith(headline) for text in (page.headline, page.lead[0]))
     assert f"leave out {warning}: 2 infeasible" in page.warnings[0]
 
 
 def test_a_sweep_of_one_drop_and_no_key(tmp_path):
     sweep_folder(tmp_path, {}, 1)
     page = page_of(tmp_path)
-    assert page.headline.startswith("Over 1 drop, the mean sum rate is")
+    assert page.lead[0].startswith("Over 1 drop, the mean sum rate is")
     assert "±" not in page.html()
 
 

@@ -171,13 +171,17 @@ def test_means_keep_what_the_system_did_and_leave_out_what_has_no_answer():
 def test_a_loss_is_told_once_per_algorithm_with_its_place():
     vary = {"network.snr_db": [10, 20], "algorithm.name": ["wmmse", "am"]}
     warnings = Warnings(lambda _: None)
+    warnings.tell(["The scenario has 2 odd keys."])
     for index, point in enumerate(build_grid("rayleigh", {}, vary, 1).points):
-        said = [f"A loss of {index}% against the baseline: zf.", "Nobody is served."]
-        warnings.tell_of(Row(index, 7, "converged", {}, None, said), point)
+        said = [f"A loss of {index}% against the baseline: zf.", "The scenario has 2 odd keys."]
+        warnings.tell_of(
+            Row(index, 7, "converged", {}, None, said + ["Nobody is served."] * (index == 3)), point
+        )
     assert warnings.texts() == [
-        "Drop 7 at network.snr_db=10, algorithm.name=wmmse: A loss of 0% against the baseline: zf.",
-        "Nobody is served.",
-        "Drop 7 at network.snr_db=10, algorithm.name=am: A loss of 1% against the baseline: zf.",
+        "The scenario has 2 odd keys.",
+        "Drop 7 of wmmse:one-shot at network.snr_db=10: A loss of 0% against the baseline: zf.",
+        "Drop 7 of am:one-shot at network.snr_db=10: A loss of 1% against the baseline: zf.",
+        "Drop 7 of am:one-shot at network.snr_db=20: Nobody is served.",
     ]
 
 

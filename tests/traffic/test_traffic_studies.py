@@ -83,7 +83,7 @@ def test_a_comparison_is_ranked_by_upt(tmp_path, rank_by, place):
     assert "UPT" in found.verdict and {pair["measure"] for pair in found.summary["pairs"]} == {FIGURES[place]}
     assert (table["served_share_high"] <= 1).all()
     for each in (found, beamhaul.load_result(out)):
-        ends = [line.get_xdata()[-1] for line in each.plot("user-upt").axes[0].lines]
+        ends = [line.get_xdata()[-1] for line in each.plot("user-upt").axes[0].lines[:-1]]
         assert ends == pytest.approx([users[users["choice"] == it]["upt_mbps"].max() for it in CHOICES])
 
 
@@ -115,14 +115,16 @@ def test_a_sweep_of_the_load_draws_upt_and_gain_against_the_baselines_utilisatio
         for choice in CHOICES[::2]
     )
     for name, line, expected in (
-        (None, 1, peer[:, 2]),
+        ("upt-geometric-mean-mbps-by-utilisation", 1, peer[:, 2]),
         ("upt-edge-mbps-by-utilisation", 0, none[:, 1]),
-        ("upt-geometric-mean-gain-by-utilisation", 0, 100 * (peer / none - 1)[:, 2]),
+        (None, 0, 100 * (peer / none - 1)[:, 2]),
     ):
         (axes,) = sweep.plot(name).axes
         assert axes.get_xlabel() == "Resource utilisation of the baseline (%)"
         np.testing.assert_allclose(axes.lines[line].get_xydata().T, [100 * used, expected])
-    assert any(text.startswith("Drop 0 at traffic.offered_mbps=0.02") for text in sweep["warnings"])
+    assert any(
+        text.startswith("Drop 0 of wmmse:none at traffic.offered_mbps=0.02") for text in sweep["warnings"]
+    )
 
 
 def test_a_sweep_may_mix_full_buffers_and_traffic(tmp_path):
@@ -171,4 +173,4 @@ def test_a_stored_folder_opens_with_its_upt(tmp_path, kind):
             users[users["traffic.offered_mbps"] == 0.02],
         )
     assert figure == pytest.approx(pooled(users)[1])
-    assert "UPT" in page_of(folder).headline and len(opened.to_dataframe()) > 1
+    assert any("UPT" in card.label for card in page_of(folder).cards) and len(opened.to_dataframe()) > 1

@@ -10,7 +10,7 @@ from beamhaul.algorithms.choice import find
 from beamhaul.algorithms.own.loading import reload_files
 from beamhaul.algorithms.own.names import is_own, label_of
 from beamhaul.api import Source, base_scenario
-from beamhaul.config.choosing import chosen
+from beamhaul.config.choosing import chosen, within_site
 from beamhaul.config.model import Scenario
 from beamhaul.config.spelling import Choice, listed_choices, parts_of
 from beamhaul.errors import InputError
@@ -91,22 +91,11 @@ def _default_choices(base: Scenario) -> list[Choice]:
     if base.over_time:
         usual = _JOINT_OVER_TIME if has_helpers else _OVER_TIME
         # The scenario's default algorithm is slow over time, so only a user's own joins these.
-        return [*usual, *_within_site(base), *([name] if is_own(name) else [])]
+        return [*usual, *within_site(base), *([name] if is_own(name) else [])]
     usual = (_JOINT if has_helpers else _DEFAULTS)[find(name).goal]
     if base.algorithm.cluster == "site":
         usual = tuple(choice for choice in usual if choice not in _WITHOUT_SITES)
     return [*usual, name]
-
-
-def _within_site(base: Scenario) -> list[Choice]:
-    """What a site's sectors can do together with no backhaul. They send jointly only if the scenario does."""
-    sites, algorithm = base.network.sites or [], base.algorithm
-    has_sectors = (base.channel.sectors or 1) > 1 or len(set(sites)) < len(sites)
-    if not has_sectors or algorithm.cluster == "site":
-        return []
-    if algorithm.has_helpers:
-        return ["wmmse:none:cluster=site"]
-    return ["wmmse:peer:neighbours=site"] if base.backhaul.within_site else []
 
 
 def _folder(point: Point, with_protocol: bool, taken: Iterable[str]) -> str:

@@ -10,7 +10,7 @@ from beamhaul.results.intervals import INTERVAL, Estimate
 from beamhaul.results.metrics import KNOWN
 from beamhaul.results.statistics import COUNTED, Mean
 from beamhaul.results.summaries import GridPoint
-from beamhaul.studies.sweeps.points import Point, label
+from beamhaul.studies.sweeps.points import Point
 from beamhaul.studies.sweeps.rows import Row
 
 _MAX_WARNINGS = 30
@@ -93,6 +93,14 @@ def needless(by_choice: Mapping[str, Iterable[str]], points: Iterable[Point]) ->
     return {text for _, _, text in unused} - needed
 
 
+def _kind(text: str) -> str:
+    """What warnings have in common that differ only in their details."""
+    kind = re.sub(r"-?\d[\d.]*(e[-+]?\d+)?", "0", text)
+    kind = re.sub(r"s? 0(, 0)*( and 0(,0)* more)?", " 0", kind)  # a list of them, of any length
+    # Which method is the baseline changes from drop to drop, and so does how a run ended.
+    return _APPRAISAL.sub(r"\1", kind)
+
+
 class Warnings:
     """Tells each warning when it first comes. Those that differ only in their numbers are one."""
 
@@ -104,10 +112,7 @@ class Warnings:
     def tell(self, texts: Iterable[str], place: str = "", scheme: str = "") -> None:
         """Pass on those that are new for the `scheme`, each with `place` before it."""
         for text in texts:
-            kind = re.sub(r"-?\d[\d.]*(e[-+]?\d+)?", "0", text)
-            kind = re.sub(r"s? 0(, 0)*( and 0(,0)* more)?", " 0", kind)  # a list of them, of any length
-            # Which method is the baseline changes from drop to drop, and so does how a run ended.
-            key = scheme, _APPRAISAL.sub(r"\1", kind)
+            key = scheme, _kind(text)
             if text not in self._muted and key not in self._told and len(self._told) < _MAX_WARNINGS:
                 self._told[key] = place + text
                 self._progress(f"warning: {place}{text}")
@@ -118,14 +123,14 @@ class Warnings:
             self.tell([text], scheme=text)
 
     def tell_of(self, row: Row, point: Point) -> None:
-        """A row's warnings, and why it failed if it did. One that judges the run says which run it means."""
-        of_choice = f" of {point.choice}" if "choice" in point.settings else ""
-        for text in [f"Drop {row.drop}{of_choice} failed: {row.cause}"] if row.cause else row.warnings:
-            if _APPRAISAL.search(text):
-                where = f" at {label(point.settings)}" if point.settings else ""
-                self.tell([text], f"Drop {row.drop}{where}: ", point.choice)
-            else:
-                self.tell([text])
+        """Why a row failed, or those of its warnings that were not told of the scenario, with their run."""
+        where = f" at {point.conditions}" if point.conditions else ""
+        run = f"Drop {row.drop} of {point.choice}{where}"
+        if row.cause:
+            self.tell([row.cause], f"{run} failed: ", point.choice)
+        else:
+            new = [text for text in row.warnings if ("", _kind(text)) not in self._told]
+            self.tell(new, f"{run}: ", point.choice)
 
     def texts(self) -> list[str]:
         """All that were told."""
