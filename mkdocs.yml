@@ -9,43 +9,24 @@ nav:
   - Home: index.md
   - Tutorial: tutorial.md
   - How to:
-      - Choose an algorithm: choosing.md
-      - Run your own algorithm: adding-an-algorithm.md
-      - Step a simulation, and train agents: learning.md
-      - Use your own channels: files.md
-      - Compare algorithms: comparisons.md
-      - Sweep a parameter: sweeps.md
-      - Make figures and read reports: reports.md
-      - Run on a cluster: cluster.md
-      - Work on beamhaul: development.md
+      - adding-an-algorithm.md
+      - files.md
+      - studies.md
+      - cluster.md
+      - development.md
   - Explanations:
-      - When coordination pays: finding.md
-      - The system:
-          - model.md
-          - protocols.md
-          - backhaul.md
-          - slots.md
-          - traffic.md
-          - joint.md
-          - channels.md
-          - csi.md
-          - gains.md
-      - The algorithms:
-          - spca.md
-          - sum-rate.md
-          - search.md
-          - certificates.md
-          - power.md
-          - rate-targets.md
-          - budgets.md
-          - user-antennas.md
-      - reproduction.md
+      - finding.md
+      - model.md
+      - channels.md
+      - backhaul.md
+      - slots.md
+      - joint.md
+      - algorithms.md
   - Reference:
       - scenario.md
       - results.md
       - python.md
       - performance.md
-      - glossary.md
       - references.md
 
 exclude_docs: "*.py\n__pycache__"

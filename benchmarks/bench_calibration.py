@@ -1,12 +1,17 @@
-"""The calibration presets against 3GPP's. `python -m benchmarks.bench_calibration` draws the figure."""
+"""The calibration presets against 3GPP's. It also draws the manual's two figures of that."""
 
 from collections.abc import Iterator
-from pathlib import Path
+from functools import cache
 
 import numpy as np
 
 import beamhaul
+from beamhaul.report.chart import Key
+from beamhaul.report.plots import Curve, Quantity, curves
+from beamhaul.report.styles import style_named
+from beamhaul.results.intervals import Estimate
 from benchmarks.harness import Figure
+from benchmarks.manual import DOCS
 from scenarios.arrays import Real
 from scenarios.drop import build_problem
 from scenarios.seeds import Seed
@@ -39,6 +44,7 @@ MULTIPATH_MARGINS_DB = {"coupling loss": 1.0, "SINR": 0.0}
 POLARISATION_DB = 3.0
 
 
+@cache
 def users_db(model: str, drops: int = DROPS) -> dict[str, Real]:
     """Each user's coupling loss to its own station, and its SIR or SINR when all send at full power."""
     scenario = beamhaul.Scenario.load(f"{model}-calibration", {"network.subcarriers": 1})
@@ -64,28 +70,21 @@ def measure() -> Iterator[Figure]:
                     at_most=high + margin_db,
                     detail=f"companies: {low} to {high}",
                 )
+    draw("calibration", "coupling loss", Quantity("Coupling loss", "dB"))
+    draw("calibration_sir", "SIR", Quantity("Signal-to-interference ratio", "dB"))
 
 
-def draw(path: Path) -> None:
+def draw(file: str, name: str, x: Quantity) -> None:
     """The distributions as curves, and the companies' ranges as bars."""
-    from matplotlib.figure import Figure as Sheet
-
-    sheet = Sheet(figsize=(9, 3.4), layout="constrained")
-    panels = sheet.subplots(1, 2, sharey=True)
-    percent = np.linspace(0.5, 99.5, 199)
-    for model, label, colour, style in (("uma", "UMa", "#0072B2", "-"), ("umi", "UMi", "#D55E00", "--")):
-        for panel, (name, values_db) in zip(panels, users_db(model).items(), strict=True):
-            panel.plot(
-                np.percentile(values_db, percent), percent, style, color=colour, label=f"{label}, beamhaul"
-            )
-            ranges = {"linewidth": 7, "alpha": 0.35, "label": f"{label}, range of 20 companies"}
-            panel.hlines(PERCENTILES, *COMPANIES_DB[model, name], colors=colour, **ranges)
-            panel.set(xlabel=f"{name[0].upper()}{name[1:]} (dB)", ylim=(0, 100))
-            panel.grid(True, alpha=0.25)
-    panels[0].set_ylabel("Users below this value (%)")
-    panels[1].legend(loc="lower right", frameon=False)
-    sheet.savefig(path, dpi=110)
-
-
-if __name__ == "__main__":
-    draw(Path(__file__).parents[1] / "docs" / "figures" / "calibration.png")
+    percent, series = np.linspace(0.5, 99.5, 199), []
+    for index, (model, label) in enumerate((("uma", "UMa"), ("umi", "UMi"))):
+        key = Key.nth(index, f"{label}, 3GPP's range")._replace(line="none")
+        ranges = [
+            Estimate((low + high) / 2, low, high)
+            for low, high in zip(*COMPANIES_DB[model, name], strict=True)
+        ]
+        ours = Key.nth(index, f"{label}, beamhaul")._replace(marker="")
+        series.append(Curve(ours, np.percentile(users_db(model)[name], percent), percent))
+        series.append(Curve(key, [each.value for each in ranges], PERCENTILES, x_error=ranges))
+    chart = curves(file, "", "", x, Quantity("Users below this value (%)"), series)
+    (DOCS / "figures" / f"{file}.png").write_bytes(chart.picture("png", style_named("ieee")))

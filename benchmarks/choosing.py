@@ -1,4 +1,4 @@
-"""`python -m benchmarks.choosing` prints the tables of docs/choosing.md, in about three minutes.
+"""`python -m benchmarks.choosing` writes the manual's tables of all algorithms, in about three minutes.
 
 Solving time is processor time. The rows take turns, so that a busy spell of the machine falls on all of them.
 Each row keeps the least of its repeats, and shows one significant digit of it.
@@ -15,6 +15,7 @@ from beamhaul.algorithms import ALGORITHMS
 from beamhaul.algorithms.protocols import protocols_of
 from beamhaul.results.statistics import Mean
 from beamhaul.units import show_bytes, show_time
+from benchmarks import manual
 
 DROPS = 30
 #: The first few drops are timed, each this often.
@@ -136,11 +137,9 @@ def _least_power() -> Iterator[list[str]]:
 
 def main() -> None:
     threadpool_limits(1)
-    for table in (_sum_rate(), _multi_user(), _least_power()):
-        titles = next(table)
-        print(f"\n| {' | '.join(titles)} |\n{'|---' * len(titles)}|")
-        for cells in table:
-            print(f"| {' | '.join(cells)} |", flush=True)
+    text = "\n\n".join(map(manual.table, (_sum_rate(), _multi_user(), _least_power())))
+    print(text)
+    manual.write("benchmarks.choosing", text)
 
 
 if __name__ == "__main__":

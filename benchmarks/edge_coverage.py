@@ -1,4 +1,4 @@
-"""`python -m benchmarks.edge_coverage` prints the table of docs/comparisons.md, in about 15 minutes.
+"""`python -m benchmarks.edge_coverage` tells how often the cell edge's intervals hold, in about 15 minutes.
 
 It shows how often the 95 % intervals of the cell edge and of its gain cover the truth in simulated studies.
 The throughputs are drawn from known distributions, so the truth is the percentile of a very large sample.

@@ -1,4 +1,4 @@
-"""The fading of `uma` beside that of Sionna's UMa: the table in docs/channels.md.
+"""The fading of `uma` beside that of Sionna's UMa, as percentiles over links.
 
     python -m benchmarks.versus_sionna correlated    # or tdl
     python -m benchmarks.versus_sionna sionna        # in an environment with Sionna 2.2, without beamhaul

@@ -1,4 +1,4 @@
-"""Draws the sequence diagrams of docs/protocols.md: `python docs/make_diagrams.py`."""
+"""Draws the sequence diagrams of docs/backhaul.md: `python docs/make_diagrams.py`."""
 
 from html import escape
 from pathlib import Path

@@ -1,10 +1,9 @@
-"""Writes docs/scenario.md's tables of keys from the schema: `python docs/make_reference.py`."""
+"""Writes the reference from the code: `python docs/make_reference.py`."""
 
-from pathlib import Path
-
+import reference_of_code
 from pydantic import BaseModel
 
-from backhaul.settings import Fault
+from backhaul.settings import PRESETS, Fault
 from basestation.tuning import Tuning
 from beamhaul import Scenario
 from beamhaul.algorithms import ALGORITHMS
@@ -12,9 +11,8 @@ from beamhaul.algorithms.choice import CONSTRAINTS, protocols_with
 from beamhaul.algorithms.contract import Feature
 from beamhaul.algorithms.protocols import protocols_of
 from beamhaul.config.schema import accepts
+from benchmarks import manual
 
-PAGE = Path(__file__).with_name("scenario.md")
-MARK = "<!-- docs/make_reference.py writes the rest of this page from the schema. -->\n"
 WORDS = {bool: "true or false", float: "number", int: "whole number", str: "text"}
 
 
@@ -73,8 +71,9 @@ def constraints() -> list[str]:
         "",
         "Where a cell is empty, a run that asks for that key is refused, with the names of the algorithms",
         'that support it. A protocol means "under that one alone". "scaled" means that the precoders are',
-        "[scaled into the budgets](budgets.md). Power minimisation keeps to budgets of either kind only with",
-        "`enforce_budget`. The last column is for [a cluster around each user](joint.md), in a snapshot.",
+        "[scaled into the budgets](model.md#budgets-per-antenna). Power minimisation keeps to budgets of",
+        "either kind only with `enforce_budget`. The last column is for",
+        "[a cluster around each user](joint.md), in a snapshot.",
         "",
         f"| `name` | Goal | {' | '.join(f'`{feature}`' for feature in CONSTRAINTS)} |",
         "|---" * (2 + len(CONSTRAINTS)) + "|",
@@ -93,14 +92,31 @@ def constraints() -> list[str]:
     return lines
 
 
-def page() -> str:
+def scenario() -> str:
     lines = keys("Top level", Scenario)
     for name in ("network", "channel", "algorithm", "backhaul", "time", "traffic"):
         lines += keys(f"`[{name}]`", type(getattr(Scenario(), name)))
     lines += keys("`[algorithm.tuning]`", Tuning)
     lines += keys("`[[faults]]`", Fault) + algorithms() + constraints()
-    return PAGE.read_text("utf-8").split(MARK)[0] + MARK + "\n".join(lines) + "\n"
+    return "\n".join(lines).strip()
+
+
+def blocks() -> dict[str, str]:
+    """By the name in the comment before each."""
+    links = [(f"`{name}`", f"{ms:g}", f"{mbps:g}") for name, (ms, mbps) in PRESETS.items()]
+    samples = sorted(folder.name for folder in (manual.ROOT / "tests" / "stored").iterdir())
+    texts = {
+        "scenario": scenario(),
+        "links": manual.table([("`link`", "Latency in ms", "Rate in Mb/s"), *links]),
+        "samples": ", ".join(f"`{name}`" for name in samples),
+        "commands": reference_of_code.commands(),
+        "metrics": reference_of_code.metrics(),
+        "summaries": reference_of_code.summary_keys(),
+        "python": reference_of_code.python(),
+    }
+    return {f"make_reference {name}": text for name, text in texts.items()}
 
 
 if __name__ == "__main__":
-    PAGE.write_text(page(), "utf-8")
+    for name, text in blocks().items():
+        manual.write(name, text)

@@ -1,4 +1,10 @@
-"""A base station's side of the protocol `guided`."""
+"""A base station's side of the protocol `guided`.
+
+A plan has the trust exp(-age / lifetime), times the share of the channel that the last upload could predict.
+The price of a user is trust·`plan_share` times the plan's, plus (1 - trust)^`plan_guess_exponent` times the
+guess. The base station expects the interference that its users report, changed as the plans' interference has
+changed. The plan's own level would be too hopeful, and under `nr` it would lose blocks.
+"""
 
 import math
 

@@ -1,5 +1,11 @@
 """The protocol `peer` for methods that put a price on interference. An iteration has two rounds: the
 interference caused, then the prices and each station's rate.
+
+Let S(a, b) count a's streams of positive weight on the subcarriers where b has one too. Then a sends b first
+S(b, a) terms, and then S(a, b) prices and its rate, which is never quantised. All add up the same rates, so
+they stop in the same round and agree on the best iterate. The start and I iterates take 2·(I + 1) rounds.
+With neighbours nobody knows the network's rate. Each then stops when the changes in its own and its
+neighbours' rates add up to `tolerance`, and ends on its last iterate.
 """
 
 from dataclasses import replace

@@ -8,8 +8,8 @@ ln z replaced by its tangent, and the rank of Q left free, each iteration maximi
 under the budgets. The next beam is Q·gᴴ/√(g·Q·gᴴ), which is the leading eigenvector where Q has rank one. At
 any rank it keeps Q's signal with no more power or interference, so the rate never falls.
 
-The source calls it soft interference nulling: "Linear precoding in cooperative MIMO cellular networks with
-limited coordination clusters", arXiv:1008.2386, 2010.
+The source calls it soft interference nulling: C. T. K. Ng and H. Huang, "Linear precoding in cooperative MIMO
+cellular networks with limited coordination clusters", arXiv:1008.2386, 2010.
 """
 
 import importlib

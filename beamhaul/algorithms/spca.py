@@ -3,6 +3,12 @@
 The paper maximises the product of (1 + SINR)^exponent, with the weights scaled to exponents above 1. Each
 iteration bounds every factor from below by a concave function that is tight at the current beams.
 
+A large exponent makes that bound loose. So with r = w / max(min w, max w / 10), a stream has the exponent
+1.01·max(r, 1) and the share min(r, 1) in `subproblem`. If the weights differ by at most a factor of ten,
+every share is 1, and this is the paper's subproblem with its auxiliary variables eliminated. Method 1 is
+solved as Σ log u, since cvxpy's `geo_mean` does not scale. Method 2 pads its tree with ones. There a stream
+with a share k < 1 has the leaf 1 + k·(1 - 1/u), a lower bound on u^k, so the two methods then differ.
+
 Source: M. G. Kibria, H. Murata and S. Yoshida, "An efficient algorithm for weighted sum-rate maximization in
 multicell OFDMA downlink", arXiv:1309.4203, 2013.
 It builds on A. Beck, A. Ben-Tal and L. Tetruashvili, "A sequential parametric convex approximation method

@@ -28,7 +28,7 @@ REWARDS: dict[str, Reward] = {"network": _network_rate, "cell": _cell_rate}
 
 
 def observe(station: SlotStation) -> NDArray[np.float32]:
-    """Five numbers of about unit size, for any network. `docs/learning.md` lists them."""
+    """Five numbers of about unit size, for any network. docs/adding-an-algorithm.md lists them."""
     if not len(station.users):
         return np.zeros(5, np.float32)
     subcarriers = station.channel.shape[1]

@@ -22,7 +22,7 @@ def run(problem, name, **settings):
 
 
 def documented(name, round_, wanted, source, target):
-    """The length of each array of a message, and its floats, as docs/power.md gives them."""
+    """The length of each array of a message, and its floats, as `power.rounds` gives them."""
     own, theirs = wanted[source].sum(), wanted[target].sum()
     if name == "duality":
         return {"uplink": own, "caused": theirs}, ["residual"]

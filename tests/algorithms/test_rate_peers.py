@@ -69,7 +69,7 @@ def test_peers_end_on_the_best_iterate(name):
 
 
 def documented_bytes(problem, source, target, kind, bits):
-    """The bytes of numbers in one message, as docs/sum-rate.md gives them."""
+    """The bytes of numbers in one message, as `price_exchange` gives them."""
     weighted = (problem.schedule >= 0) & (problem.weights[problem.schedule] > 0)
     weighted[problem.power_w == 0] = False
     victim, culprit = (target, source) if kind == "interference" else (source, target)

@@ -8,6 +8,7 @@ import tomllib
 import pytest
 
 import beamhaul
+from benchmarks import manual
 from tests.support.manual import FENCE, PAGES, ROOT
 
 DOCS = ROOT / "docs"
@@ -18,9 +19,29 @@ def prose(page):
     return FENCE.sub("", page.read_text("utf-8"))
 
 
-def test_the_reference_is_current():
-    script = runpy.run_path(str(DOCS / "make_reference.py"))
-    assert script["PAGE"].read_text("utf-8") == script["page"](), "run python docs/make_reference.py"
+def test_the_reference_is_current(monkeypatch):
+    monkeypatch.syspath_prepend(DOCS)
+    stored = {name: text for name, text in manual.stored().items() if name.startswith("make_reference")}
+    assert stored == runpy.run_path(str(DOCS / "make_reference.py"))["blocks"](), (
+        "run python docs/make_reference.py"
+    )
+
+
+def test_generated_text_is_there_and_stands_once():
+    found = [block for page in PAGES for block in manual.BLOCK.findall(page.read_text("utf-8"))]
+    assert [name for name, text in found if not text.strip()] == []
+    assert len(found) == len(manual.stored())
+
+
+def test_the_written_manual_is_short():
+    assert sum(len(manual.BLOCK.sub("", page.read_text("utf-8")).split()) for page in PAGES) <= 24_000
+
+
+def test_every_figure_is_shown_once():
+    shown = re.findall(r"!\[[^]]*\]\(figures/(.+?)\)", "".join(map(prose, DOCS.glob("*.md"))))
+    assert sorted(shown) == sorted(
+        path.name for path in (DOCS / "figures").iterdir() if path.suffix != ".csv"
+    )
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
@@ -37,12 +58,6 @@ def test_links_lead_somewhere(page):
 def test_every_page_is_listed(listing):
     listed = set(re.findall(r"([\w-]+\.md)\)", prose(listing)))
     assert {page.name for page in DOCS.glob("*.md")} - listed <= {listing.name}
-
-
-def test_every_public_name_and_stored_format_is_listed():
-    assert [name for name in beamhaul.__all__ if f"`{name}`" not in prose(DOCS / "python.md")] == []
-    samples = [folder.name.partition("-format-")[0] for folder in (ROOT / "tests" / "stored").iterdir()]
-    assert [name for name in samples if f"`{name}`" not in prose(DOCS / "development.md")] == []
 
 
 @pytest.mark.parametrize("name", DIAGRAMS["DIAGRAMS"])

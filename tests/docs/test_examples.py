@@ -3,10 +3,8 @@
 import re
 import runpy
 import sys
-from functools import partial
 
 import numpy as np
-import pandas as pd
 import pytest
 from scipy.io import loadmat
 
@@ -45,27 +43,6 @@ def test_protocols_by_latency(example, tmp_path):
     assert min(guided, peer, one_shot) > none == slow_none
     assert slow_one_shot < 0.5 * none and min(slow_guided, slow_peer) > 0.97 * none
     assert (tmp_path / "protocols_by_latency.png").read_bytes().startswith(b"\x89PNG")
-
-
-def test_the_backhaul_study_on_a_tiny_network(example, tmp_path, monkeypatch):
-    monkeypatch.setattr(beamhaul, "sweep", partial(beamhaul.sweep, engine="local"))
-    monkeypatch.setattr("beamhaul.studies.sweeps.api.add_report", lambda *_: None)
-    sizes = "time.slots=4 time.warm_up_slots=1 network.cells=3 network.users_per_cell=1 network.subcarriers=1"
-    sizes += " channel.indoor_share=0 time.csi_delay_slots=1"  # so that every user gets a block at once
-    example("backhaul_study.py", "2", *sizes.split())
-    table = pd.read_csv(tmp_path / "backhaul-study" / "finding.csv")
-    assert len(table) == 4 * 2 + (3 * 2 + 1) * 4 + 3 * 3
-    alone = table[table.choice.str.endswith(("none", "site"))].sort_values("geometric_mean_mbps")
-    best = alone.groupby("speed").last()
-    for row in table.itertuples():
-        baseline = best.loc[row.speed]
-        assert row.baseline == baseline.choice
-        assert row.edge_mbps_gain + 1 == pytest.approx(row.edge_mbps / baseline.edge_mbps, rel=2e-3, abs=1e-3)
-    users = pd.read_csv(tmp_path / "backhaul-study" / "rate" / "users.csv")
-    pooled = users.groupby(["backhaul.rate_mbps", "choice"]).throughput_mbps.quantile(0.05)
-    for _, row in table.dropna(subset="backhaul.rate_mbps").iterrows():
-        assert row.edge_mbps == pytest.approx(pooled[row["backhaul.rate_mbps"], row.choice], rel=1e-3)
-    assert len(list((tmp_path / "backhaul-study").glob("*.png"))) == 3
 
 
 def test_a_few_rounds_of_training_beat_the_start_on_other_drops():

@@ -17,6 +17,7 @@ from beamhaul.api import as_scenario
 from beamhaul.cli import main
 from beamhaul.engine.plan import prepare
 from beamhaul.engine.runner import check_engine
+from benchmarks.finding.cases import CASES
 from tests.support.manual import FENCE, ON_HOSTS, PAGES, ROOT, blocks, on_hosts
 
 NUMBER = re.compile(r"\d+(?:\.\d+)?")
@@ -103,8 +104,13 @@ class Reader:
             case ["python", program, *_] if program.startswith("examples/"):
                 tests = Path(__file__).with_name("test_examples.py").read_text("utf-8")
                 assert f'example("{Path(program).name}"' in tests, f"test_examples.py does not run {program}"
-            case ["source", ".venv/bin/activate"]:
-                assert any(step.endswith(" -m venv .venv") for step in planned_by_make(["install"]))
+            case ["pip", "install", "."]:
+                assert any(
+                    " -m pip install " in step and step.endswith(" .") for step in planned_by_make(["run"])
+                )
+            case ["python", "-m", "benchmarks.finding", *names]:
+                # test_finding.py runs the study.
+                assert set(names) <= {case.name for case in CASES}
             case _:
                 pytest.fail(f"no test runs this command: {line}")
 

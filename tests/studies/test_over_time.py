@@ -45,9 +45,8 @@ def test_a_run_shows_and_plots_its_own_numbers(capsys, tmp_path):
     result = beamhaul.load_result(tmp_path)
     mean, edge, _, load = figures(result)
     for text in (shown, result._repr_html_().replace("\u00a0", " ")):
-        assert (
-            code == 0 and f"{mean:.3g} Mb/s per user in the mean and {edge:.3g} Mb/s at the cell edge" in text
-        )
+        assert code == 0 and f"wmmse:guided delivered {mean:.3g} Mb/s per user." in text
+        assert f"{edge:.3g} Mb/s" in text.partition("Cell-edge throughput")[2].partition("percentile")[0]
 
     user_mbps = result.to_dataframe()["throughput_mbps"]
     assert result.plot().axes[0].lines[0].get_xdata()[1:].tolist() == sorted(user_mbps)
@@ -100,7 +99,8 @@ def test_a_sweep_has_the_throughputs_and_plots_paired_gains(runs, tmp_path):
         np.testing.assert_array_equal(rows[list(COLUMNS)], expected)
     users = [float(row["throughput_mbps"]) for row in read_csv(swept.folder / "users.csv")]
     np.testing.assert_allclose(np.reshape(users, (-1, 6)).mean(1), frame["mean_mbps"])
-    (line,) = swept.plot("throughput-mean-gain").axes[0].lines
+    line, no_gain = swept.plot("throughput-mean-gain").axes[0].lines
+    assert list(no_gain.get_ydata()) == [0, 0]
     assert line.get_ydata()[0] == pytest.approx(
         100 * (runs["guided"][:, 0].sum() / runs["none"][:, 0].sum() - 1)
     )

@@ -62,7 +62,7 @@ def test_a_choice_that_is_refused_leaves_the_others_their_users(tmp_path):
     beamhaul.compare("rayleigh", asked, **STUDY | {"drops": 2}, out=tmp_path)
     comparison = beamhaul.load_result(tmp_path)
     assert list(comparison.to_dataframe()["status"]) == ["completed", "refused"]
-    assert len(comparison.plot("user-throughput").axes[0].lines) == 1
+    assert len(comparison.plot("user-throughput").axes[0].lines) == 2  # with the 5th percentile
 
 
 def test_a_sweep_pools_the_users_and_so_does_its_extension(user_mbps, tmp_path):
@@ -167,6 +167,6 @@ def test_a_stored_sweep_over_time_keeps_its_numbers_and_says_which_edge_it_has(t
     folder = shutil.copytree(STORED / "sweep-over-time-format-1", tmp_path / "stored")
     stored = beamhaul.load_result(folder)
     means = stored.to_dataframe().groupby(["algorithm.protocol", "backhaul.latency_ms"]).edge_mbps.mean()
-    (line,) = stored.plot("throughput-edge-gain").axes[0].lines
+    line, _ = stored.plot("throughput-edge-gain").axes[0].lines
     assert line.get_ydata() == pytest.approx(100 * (means["peer"] / means["none"] - 1))
     assert "the mean of each drop's 5th percentile" in page_of(folder).sections[-1].tables[0].caption

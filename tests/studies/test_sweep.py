@@ -125,7 +125,10 @@ def test_a_damaged_drop_is_a_row_and_a_changed_file_is_refused(tmp_path, channel
     assert summary["points"][0]["drops"] == 3
     assert list(next(read_csv(out / "results.csv")).values()) == ["0", "failed", *[""] * 6, "mrt:none"]
     assert [row["drop"] for row in read_csv(out / "failures.csv") if "channel" in row["cause"]] == ["0"]
-    assert [sum(words in text for text in told) for words in ("No budget", "Drop 0 failed")] == [1, 1]
+    assert [sum(words in text for text in told) for words in ("No budget", "Drop 0 of mrt:none failed")] == [
+        1,
+        1,
+    ]
 
     channel["channel"]["file"] = (tmp_path / "h.npy").rename(tmp_path / "moved.npy")
     assert beamhaul.sweep(channel, out=out)["reused"] == 4

@@ -7,6 +7,7 @@ from scipy import stats
 import beamhaul
 from beamhaul.report.comparison_tables import results_table
 from beamhaul.report.verdict import findings
+from beamhaul.results.study_summaries import merged_notes
 from beamhaul.studies.comparisons.choices import comparison_grid
 from beamhaul.studies.sweeps.contest import Runs, tabulate
 from beamhaul.studies.sweeps.grid import Grid
@@ -137,3 +138,13 @@ def test_gains_use_the_drops_that_both_schemes_have():
     # The drop that failed was a poor one, and so its absence flatters the mean.
     flattered = compared({"wmmse:none": [10, 20, 6], "wmmse:guided": [9, 19, None]})
     assert "Only 2 of its 3 drops have a result" in findings(flattered)[0]
+
+
+def test_a_note_on_a_drop_names_its_choices():
+    rows = [{"choice": "mrt:none"}, {"choice": "zf:none"}]
+    notes = [["Too short.", "Drop 1: Starved.", "Drop 2: Silent."], ["Too short.", "Drop 1: Starved."]]
+    assert merged_notes(rows, notes) == [
+        "Too short.",
+        "Every choice: Drop 1: Starved.",
+        "mrt:none: Drop 2: Silent.",
+    ]

@@ -1,11 +1,11 @@
 """The fenced blocks of the README and the manual."""
 
 import re
-from pathlib import Path
 from typing import NamedTuple
 
-ROOT = Path(__file__).parents[2]
-PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+from benchmarks.manual import ROOT, pages
+
+PAGES = pages()
 FENCE = re.compile(r"^( *)(`{3,}|~{3,}) *(\S*).*?\n(.*?)^ *\2", re.DOTALL | re.MULTILINE)
 
 #: How the examples of cluster.md begin that need several hosts. The test of two hosts takes them from there.

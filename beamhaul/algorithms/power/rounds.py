@@ -2,6 +2,14 @@
 
 A station learns how good an iteration's beams were from the terms that its peers send with them, and says so
 in the next round's `residual`. So the last round confirms the beams before it, and stations go back to those.
+
+With J streams that have a target, and E links in each direction between two stations, a message holds:
+
+    duality   `uplink`, the sender's J powers; `caused`, its interference at the receiver's J streams
+    admm      `copies`, 2·E; in round 1 `gains`, E; in rounds 1, 2, 4, ... `uplink`, J; and its total `power`
+    both      its `residual`, and one byte for its part of a `proof` of infeasibility
+
+A residual includes the rounding of the terms that were sent. Quantisation can hide a proof, but not make one.
 """
 
 from dataclasses import replace
