@@ -22,7 +22,7 @@ from benchmarks.manual import table
 
 MAIN = "latency-5"
 ASSUMPTIONS = {
-    MAIN: "As above",
+    MAIN: "As above, on 20 drops",
     "hold": "No predictor",
     "sounding-10": "A sounding every 10 ms",
     "shannon": "Shannon's rates in place of NR",
@@ -78,10 +78,11 @@ def answer(words: Words) -> str:
         "In a simulated 3GPP urban network, sites that exchange interference prices over a backhaul of 5 ms "
         f"gain **{words.rounded(MAIN, PEER)}** in the geometric mean of the users' throughputs and "
         f"**{words.rounded(MAIN, PEER, 'edge')}** at the cell edge, over the best that a site can do alone.\n"
-        f"That takes {words.load(MAIN, PEER)} Mb/s per base station, "
-        f"and the gain in the geometric mean falls to {words.rounded('latency-20', PEER)} at 20 ms.\n"
-        f"Joint transmission between sites gains {words.rounded('latency-1', JOINT)} at 1 ms for "
-        f"{words.load('latency-1', JOINT)} Mb/s, and {words.rounded(MAIN, JOINT)} at 5 ms."
+        f"That takes {words.load(MAIN, PEER)} Mb/s per base station; at 20 ms they keep "
+        f"{words.rounded('latency-20', PEER)}, and a coordinator keeps {words.rounded('latency-20', GUIDED)} "
+        f"for {words.load('latency-20', GUIDED)} Mb/s.\n"
+        f"Joint transmission between sites gains {words.rounded('latency-0.1', JOINT)} at 0.1 ms for "
+        f"{words.load('latency-0.1', JOINT)} Mb/s, and {words.rounded(MAIN, JOINT)} at 5 ms."
     )
 
 
@@ -116,6 +117,14 @@ def drops(words: Words) -> str:
     return table(rows)
 
 
+def by_rate(words: Words) -> str:
+    """At 5 ms."""
+    rows = [["Link rate", *(f"{name}, %" for name in SCHEMES.values())]]
+    for mbps, case in reversed(BY_RATE.items()):
+        rows.append([f"{mbps} Mb/s", *(words.gain(case, choice) for choice in SCHEMES)])
+    return table(rows)
+
+
 def _by_case(words: Words, title: str, cases: Mapping[str, str], choices: Sequence[str]) -> str:
     rows = [[title, "Baseline, Mb/s", *(f"{SCHEMES[choice]}, %" for choice in choices)]]
     for case, name in cases.items():
@@ -147,14 +156,14 @@ def sectors(words: Words) -> str:
 def blocks(findings: Findings) -> dict[str, str]:
     """By the name in the comment before each."""
     words = Words(findings)
-    rates = {case: f"{mbps:,} Mb/s" for mbps, case in reversed(BY_RATE.items())}
+    assumptions = {case: name for case, name in ASSUMPTIONS.items() if findings.row(case, SITE)}
     texts = {
         "answer": answer(words),
         "latency": by_latency(words),
         "drops": drops(words),
-        "rate": _by_case(words, "Link rate", rates, list(SCHEMES)),
+        "rate": by_rate(words),
         "conditions": conditions(words),
-        "assumptions": _by_case(words, "Assumption", ASSUMPTIONS, [PEER, GUIDED]),
+        "assumptions": _by_case(words, "Assumption", assumptions, [PEER, GUIDED]),
         "sectors": sectors(words),
     }
     return {f"benchmarks.finding {name}": text for name, text in texts.items()}

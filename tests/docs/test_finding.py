@@ -12,7 +12,7 @@ import beamhaul
 from benchmarks import manual
 from benchmarks.finding import __main__ as study
 from benchmarks.finding import table, text
-from benchmarks.finding.cases import CASES, IDEAL, JOINT, PEER, SITE, scaled_tuning
+from benchmarks.finding.cases import CASES, GUIDED, IDEAL, JOINT, PAPER, PEER, PRECODERS, SITE, scaled_tuning
 
 PAGE = manual.DOCS / "finding.md"
 
@@ -51,7 +51,7 @@ def test_every_number_in_the_text_comes_from_the_table(findings):
 
 def test_the_answer_has_the_rounded_figures_of_the_table():
     rows = pd.read_csv(table.FILE).set_index(["case", "choice"])
-    peers, joint = rows.loc["latency-5", PEER], rows.loc["latency-1", JOINT]
+    peers, joint = rows.loc["latency-5", PEER], rows.loc["latency-0.1", JOINT]
     answer = manual.stored()["benchmarks.finding answer"]
     for share in (peers["geometric_mean_gain"], peers["edge_gain"], joint["geometric_mean_gain"]):
         assert f"{100 * share:.0f} %" in answer
@@ -110,3 +110,46 @@ def test_the_command_writes_the_table_the_figures_and_the_text(tmp_path, monkeyp
     monkeypatch.setattr(sys, "argv", ["finding", case.name, "--out", str(tmp_path / "sweeps")])
     study.main()
     assert "geometric_mean_gain_low" in capsys.readouterr().out and table.FILE.read_bytes() == before
+
+
+def test_the_written_claims_hold_for_the_table(findings):
+    def gain(case, choice, measure="geometric_mean"):
+        return findings.gain(case, choice, measure)
+
+    def load(case, choice):
+        return findings.value(case, choice, "station_load_mbps")
+
+    def is_unproven(found):
+        return found.low < 0 < found.high
+
+    # Latency
+    for case in ("latency-0.1", "latency-1", "latency-5"):
+        assert gain(case, PEER).value > 0.8 * gain(case, GUIDED).value > 0
+        assert gain(case, PEER, "edge").value > gain(case, GUIDED, "edge").value
+        assert load(case, PEER) < load(case, GUIDED) / 5 < load(case, JOINT) / 25
+    assert gain("latency-20", PEER).low > 0
+    for case in ("latency-20", "latency-50"):
+        assert gain(case, PEER).high < gain(case, GUIDED).low
+    assert gain("latency-5", PRECODERS).high < 0 and is_unproven(gain("latency-5", JOINT))
+    for case in ("latency-0.1", "latency-1"):
+        assert 1 < gain(case, JOINT).value / gain(case, GUIDED).value < 1.4
+    # Link rate
+    assert gain("rate-10", PEER).value == pytest.approx(gain("latency-5", PEER).value, abs=0.01)
+    assert gain("rate-1", PEER).value > 0.8 * gain("rate-10", PEER).value
+    assert gain("rate-100", GUIDED).high < gain("latency-5", GUIDED).low and gain("rate-10", GUIDED).low < 0
+    assert gain("rate-100", JOINT).high < -0.2
+    # Conditions
+    walking, driving = (
+        findings.value(case, SITE, "geometric_mean_mbps") for case in ("latency-5", "speed-30")
+    )
+    assert driving < walking / 3 and all(gain("speed-30", choice).low < 0 for choice in (PEER, GUIDED, JOINT))
+    assert 0.4 < gain("phase-20", JOINT).value / gain("latency-1", JOINT).value < 0.6
+    loads = ("load-20", "load-50", "load-70")
+    assert 0 < gain(loads[0], PEER).low < gain(loads[1], PEER).low < gain(loads[2], PEER).low
+    assert all(gain(case, GUIDED).low < 0 and gain(case, JOINT).high < 0 for case in loads)
+    # Assumptions
+    assert findings.value("hold", SITE, "geometric_mean_mbps") < walking / 2
+    assert gain("hold", PEER).value < gain("latency-5", PEER).value / 2 and gain("hold", GUIDED).high < 0
+    # The paper's protocol
+    assert is_unproven(gain("sectors-1", PAPER)) and gain("sectors-5", PAPER).high < 0
+    assert gain("sectors-5", SITE).value == pd.read_csv(table.FILE)["geometric_mean_gain"].max()
