@@ -5,11 +5,13 @@ from collections.abc import Mapping
 
 from matplotlib.mathtext import MathTextParser
 
+from beamhaul.algorithms.protocols import PROTOCOLS
 from beamhaul.errors import InputError
-from beamhaul.report.names import algorithm_words, key_words
+from beamhaul.report.names import PROTOCOL_WORDS, algorithm_words, key_words
 from beamhaul.results.metrics import METRICS
 
 _UNIT = re.compile(r"(.*?)( \([^()]*\))?", re.DOTALL)
+_IN_BRACKETS = {f" ({PROTOCOL_WORDS.get(name, name)})" for name in PROTOCOLS}
 
 
 class Labels:
@@ -67,6 +69,10 @@ class Labels:
                 self._used.add(old)
                 new = self._given[old]
                 return new if candidate == text or _parts(new)[1] or not new else new + unit
+        # The protocol of "WMMSE (guided)" can be renamed alone.
+        if unit in _IN_BRACKETS and (old := self._olds.get(unit[2:-1])) is not None:
+            self._used.add(old)
+            return f"{stem} ({self._given[old]})"
         return text
 
 

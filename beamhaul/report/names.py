@@ -73,7 +73,7 @@ _ALGORITHMS = {name: name.upper() for name in _ACRONYMS} | {
     "power-rates": "Minimum power for rate targets",
     "duality": "Uplink-downlink duality",
 }
-_PROTOCOLS = {"none": "no coordination", "ideal": "ideal reference", "peer": "peer-to-peer"}
+PROTOCOL_WORDS = {"none": "no coordination", "ideal": "ideal reference", "peer": "peer-to-peer"}
 
 #: A metric in the name of a chart, and so of its file.
 SHORT = {
@@ -125,7 +125,7 @@ def key_words(key: str) -> Words:
 def algorithm_words(name: str, protocol: str | None = None) -> str:
     """An algorithm, with its protocol if one is given. A user's own keeps its function's name."""
     words = _ALGORITHMS.get(name, name.rpartition(":")[2])
-    return f"{words} ({_PROTOCOLS.get(protocol, protocol)})" if protocol else words
+    return f"{words} ({PROTOCOL_WORDS.get(protocol, protocol)})" if protocol else words
 
 
 def setting_words(key: str, value: Any) -> str:
@@ -138,7 +138,7 @@ def setting_words(key: str, value: Any) -> str:
     if key == "algorithm.name":
         return algorithm_words(str(value))
     if key == "algorithm.protocol" and value is not None:
-        return str(_PROTOCOLS.get(value, value)).capitalize()
+        return str(PROTOCOL_WORDS.get(value, value)).capitalize()
     if isinstance(value, str | int | None) and (
         known := _VALUES.get((key, None if value == "none" else value))
     ):

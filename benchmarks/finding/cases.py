@@ -67,4 +67,7 @@ CASES = (
     Case("sectors-5", {}, (SECTORS, SECTORS_GUIDED, PAPER, SITE), baseline=SECTORS),
     Case("sectors-1", {LATENCY: 1}, (SECTORS, PAPER)),
     Case("hold", {"time.csi_predictor": "hold"}, BEAMS),
+    Case("sounding-10", {"time.sounding_period_slots": 10}, BEAMS),
+    Case("shannon", {"time.link_adaptation": "ideal"}, BEAMS),
+    Case("antennas-16", {"network.antennas": 16}, BEAMS),
 )

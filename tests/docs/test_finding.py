@@ -150,6 +150,10 @@ def test_the_written_claims_hold_for_the_table(findings):
     # Assumptions
     assert findings.value("hold", SITE, "geometric_mean_mbps") < walking / 2
     assert gain("hold", PEER).value < gain("latency-5", PEER).value / 2 and gain("hold", GUIDED).high < 0
+    for case in ("sounding-10", "shannon"):
+        assert all(
+            0 < gain(case, it).low < gain(case, it).high < gain("latency-5", it).low for it in (PEER, GUIDED)
+        )
     # The paper's protocol
     assert is_unproven(gain("sectors-1", PAPER)) and gain("sectors-5", PAPER).high < 0
     assert gain("sectors-5", SITE).value == pd.read_csv(table.FILE)["geometric_mean_gain"].max()

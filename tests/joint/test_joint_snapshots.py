@@ -205,7 +205,8 @@ def test_the_needed_load_is_each_streams_rate_at_each_helper_with_headers():
     expected_mbps = 2 * mesh.sum_rate * 10 * (1 + 66 / 1452) / 3
     assert mesh.summary["backhaul"]["data_load_mbps"] == pytest.approx(expected_mbps)
     assert star.summary["backhaul"]["data_load_mbps"] == pytest.approx(2 * expected_mbps)
-    assert "Mb/s of user data per base station" in mesh._repr_html_() and not mesh.summary["warnings"]
+    tile = mesh._repr_html_().partition("User data per base station")[2].partition("</tr>")[0]
+    assert f"{expected_mbps:.3g} Mb/s" in tile and not mesh.summary["warnings"]
     assert "more user data than 6 of the links can carry" in thin.summary["warnings"][-1]
 
 

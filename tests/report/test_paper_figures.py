@@ -231,3 +231,13 @@ def test_a_choice_is_renamed_by_its_spelling_in_the_table(tmp_path):
     swept = sweep_folder(tmp_path, {"network.snr_db": [0, 9]}, 1, {}, "rayleigh", algorithms="mrt,wmmse:peer")
     legend = swept.plot(labels={"mrt:none": "A", "wmmse:peer": "B"}).legends[0]
     assert [text.get_text() for text in legend.get_texts()] == ["A", "B"]
+
+
+def test_a_varied_protocol_is_renamed_by_its_words(tmp_path):
+    vary = {"algorithm.protocol": ["none", "peer"], "network.snr_db": [0, 9]}
+    swept = sweep_folder(tmp_path, vary, 1, {"algorithm.name": "wmmse", "time.slots": 5}, "rayleigh")
+    figure = swept.plot("throughput-geometric-mean-mbps", labels={"No coordination": "alone"})
+    assert [text.get_text() for text in figure.legends[0].get_texts()] == [
+        "WMMSE (alone)",
+        "WMMSE (peer-to-peer)",
+    ]
