@@ -150,7 +150,7 @@ def test_the_written_claims_hold_for_the_table(findings):
     # Assumptions
     assert findings.value("hold", SITE, "geometric_mean_mbps") < walking / 2
     assert gain("hold", PEER).value < gain("latency-5", PEER).value / 2 and gain("hold", GUIDED).high < 0
-    for case in ("sounding-10", "shannon"):
+    for case in ("sounding-10", "shannon", "antennas-16"):
         assert all(
             0 < gain(case, it).low < gain(case, it).high < gain("latency-5", it).low for it in (PEER, GUIDED)
         )
