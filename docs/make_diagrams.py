@@ -7,8 +7,9 @@ from typing import NamedTuple
 FOLDER = Path(__file__).with_name("figures")
 NAMES = {"bs0": "Base station 0", "bs1": "Base station 1", "coordinator": "Coordinator"}
 STATIONS = ("bs0", "bs1")
-#: In pixels.
-COLUMN, MARGIN, ROW, LETTER = 270, 150, 36, 6.6
+#: In pixels. At this width the text can still be read on a phone, or in one column of a paper.
+WIDTH, INSET, ROW, LINE, LETTER = 500, 8, 34, 15, 6.2
+X = {"bs0": 66, "coordinator": 250, "bs1": 434}
 
 
 class Send(NamedTuple):
@@ -114,61 +115,63 @@ def sends(steps) -> list[Send]:
 
 
 def box(x: float, y: float, text: str, fill: str) -> str:
+    """Around x, or as near to it as the frame of a loop allows."""
     width = LETTER * len(text) + 20
+    x = min(max(x, INSET + 4 + width / 2), WIDTH - INSET - 4 - width / 2)
     return (
         f'<rect x="{x - width / 2:g}" y="{y - 12}" width="{width:g}" height="24" rx="4" fill="{fill}" '
         f'stroke="#555"/>\n<text x="{x:g}" y="{y + 4}">{escape(text)}</text>'
     )
 
 
-def arrows(send: Send, x: dict[str, int], y: int) -> list[str]:
+def arrows(send: Send, y: int) -> list[str]:
     """Messages between the same two nodes share a line, with a head at each end."""
     parts = []
     for source, target in send.pairs:
-        start, end = x[source], x[target]
+        start, end = X[source], X[target]
         back = end + (10 if start > end else -10)
         parts += [
             f'<path d="M{start} {y + 8}H{back}" stroke="#0b5394" stroke-width="1.5"/>',
             f'<path d="M{end} {y + 8}L{back} {y + 3}v10z" fill="#0b5394"/>',
         ]
-    label = f'<tspan font-weight="bold">{send.kind}</tspan>: {escape(send.contents)}'
-    for middle in sorted({(x[source] + x[target]) // 2 for source, target in send.pairs}):
-        half = LETTER * len(send.kind + send.contents) / 2
+    for middle in sorted({(X[source] + X[target]) // 2 for source, target in send.pairs}):
+        # The white strip hides the coordinator's line behind a message between base stations.
         parts += [
-            f'<rect x="{middle - half:g}" y="{y - 12}" width="{2 * half:g}" height="18" fill="#fff"/>',
-            f'<text x="{middle}" y="{y + 1}">{label}</text>',
+            f'<rect x="{middle - 2}" y="{y - LINE - 12}" width="4" height="{LINE + 17}" fill="#fff"/>',
+            f'<text x="{middle}" y="{y - LINE + 1}" font-weight="bold">{send.kind}</text>',
+            f'<text x="{middle}" y="{y + 1}">{escape(send.contents)}</text>',
         ]
     return parts
 
 
 def svg(steps) -> str:
     talking = {node for send in sends(steps) for pair in send.pairs for node in pair}
-    nodes = [node for node in ("bs0", "coordinator", "bs1") if node in talking]
-    x = {node: MARGIN + COLUMN * place for place, node in enumerate(nodes)}
-    width, y, parts = x["bs1"] + MARGIN, 24, []
+    nodes = [node for node in X if node in talking]
+    y, parts = 24, []
     for step in steps:
         looped, top = isinstance(step, Loop), y + ROW - 10
         y += ROW * looped
         for inner in step.steps if looped else [step]:
             y += ROW
             if isinstance(inner, Send):
-                parts += arrows(inner, x, y)
+                y += LINE
+                parts += arrows(inner, y)
             else:
-                parts += [box(x[node], y, inner.text, "#f3f3f3") for node in inner.nodes]
+                parts += [box(X[node], y, inner.text, "#f3f3f3") for node in inner.nodes]
         if looped:
             y += 12
             parts += [
-                f'<rect x="12" y="{top}" width="{width - 24}" height="{y + 10 - top}" fill="none" '
-                'stroke="#777" stroke-dasharray="5 3"/>',
-                box(22 + LETTER * len(step.title) / 2, top + 12, step.title, "#fff6dc"),
+                f'<rect x="{INSET}" y="{top}" width="{WIDTH - 2 * INSET}" height="{y + 10 - top}" '
+                'fill="none" stroke="#777" stroke-dasharray="5 3"/>',
+                box(0, top + 16, step.title, "#fff6dc"),
             ]
     heads = [
-        f'<path d="M{x[node]} 24V{y + 24}" stroke="#aaa"/>\n{box(x[node], 24, NAMES[node], "#dbe9f7")}'
+        f'<path d="M{X[node]} 24V{y + 24}" stroke="#aaa"/>\n{box(X[node], 24, NAMES[node], "#dbe9f7")}'
         for node in nodes
     ]
     opening = (
-        f'<svg xmlns="http://www.w3.org/2000/svg" width="{width}" height="{y + 32}" '
-        f'viewBox="0 0 {width} {y + 32}" font-family="Helvetica, Arial, sans-serif" font-size="13" '
+        f'<svg xmlns="http://www.w3.org/2000/svg" width="{WIDTH}" height="{y + 32}" '
+        f'viewBox="0 0 {WIDTH} {y + 32}" font-family="Helvetica, Arial, sans-serif" font-size="13" '
         'text-anchor="middle">\n<rect width="100%" height="100%" fill="#fff"/>'
     )
     return "\n".join([opening, *heads, *parts, "</svg>\n"])
