@@ -154,7 +154,7 @@ def sweep(
         )
     summary = swept._summary
     counts = [f"Rows: {summary['rows']}, reused: {summary['reused']}."]
-    found = list(dict.fromkeys([opening(swept).headline, *sweep_findings.findings(swept)]))
+    found = [opening(swept).headline, *sweep_findings.findings(swept)]
     terminal.show_findings(sweep_findings.points_table(summary), counts, found)
     for line in (swept.verdict or "").splitlines()[:_SHOWN_VERDICTS]:
         terminal.console().print(line)

@@ -110,7 +110,7 @@ def show_warnings(warnings: Iterable[str]) -> None:
         console(stderr=True).print(f"warning: {text}", style="yellow")
 
 
-def show_result(result: Result, folder: Path = Path()) -> None:
+def show_result(result: Result, folder: Path) -> None:
     """What a run reached, and what it cost. It is stored in `folder`."""
     summary, out = result.summary, console()
     backhaul = summary["backhaul"]

@@ -22,12 +22,12 @@ from scenarios.errors import counted
 
 _MOST_STRETCHES = 3
 _MOST_CONDITIONS = 6
-NO_RESULT = "No drop gave a result that can be averaged."
 
 
-class _Contest(NamedTuple):
-    """The best two real schemes at one place on the axis."""
+class Contest(NamedTuple):
+    """The real schemes at one place on the axis, and how the best two compare."""
 
+    ranked: Mapping[PointEntry, str]  #: their names, from the best
     x: float
     best: str
     second: str
@@ -43,7 +43,7 @@ def findings(sweep: Sweep) -> list[str]:
         entries, measure = family.group.entries, family.group.measure
         if len(entries) == 1:
             (entry,) = entries
-            where = f" with {label(entry, in_sentence=True)}" if entry.stored["settings"] else ""
+            where = f" with {label(entry, as_typed=True)}" if entry.stored["settings"] else ""
             noun = _noun(family) if family.group.yardstick else f"mean {_noun(family)}"
             found.append(
                 f"Over {counted(entry.stored['drops'], 'drop')}{where}, the {noun} is "
@@ -57,7 +57,7 @@ def findings(sweep: Sweep) -> list[str]:
         ]
         found += [text for story in stories for text in story]
         found += [*_largest_gain(family, gains(family).values()), _ranges(family)]
-    return [*found, *_shortfalls(sweep._summary["points"])] or [NO_RESULT]
+    return [*found, *_shortfalls(sweep._summary["points"])]
 
 
 def _shortfalls(points: Sequence[GridPoint]) -> Iterator[str]:
@@ -82,22 +82,15 @@ def _by_condition(family: Family) -> dict[str, dict[str, Sequence[PointEntry]]]:
     for line in lines:
         series, name = (
             found.setdefault(label(line[0], conditions), {}),
-            label(line[0], schemes, in_sentence=True),
+            label(line[0], schemes, as_typed=True),
         )
         series[f"{name} (grid point {line[0].index})" if name in series else name] = line
     return found
 
 
-def rivals_of(family: Family) -> list[dict[PointEntry, str]]:
-    """For each place on the grid where several schemes meet: their points, and their names."""
-    return [here for series in _by_condition(family).values() for here in _meetings(family, series)]
-
-
-def _meetings(family: Family, series: Mapping[str, Sequence[PointEntry]]) -> Iterator[dict[PointEntry, str]]:
-    names = {entry: name for name, line in series.items() for entry in line}
-    for _, entries in groupby(sorted(names, key=family.x), family.x):
-        if len(here := {entry: names[entry] for entry in entries}) > 1:
-            yield here
+def contests_of(family: Family, values: Sequence[Real]) -> list[Contest]:
+    """At every place on the grid where several schemes meet. `values` are each point's paired samples."""
+    return [each for series in _by_condition(family).values() for each in _contests(family, series, values)]
 
 
 def _story(family: Family, series: Mapping[str, Sequence[PointEntry]], values: Sequence[Real]) -> list[str]:
@@ -113,17 +106,21 @@ def _noun(family: Family) -> str:
 
 def _contests(
     family: Family, series: Mapping[str, Sequence[PointEntry]], values: Sequence[Real]
-) -> Iterator[_Contest]:
-    for names in _meetings(family, series):
-        first, other = family.group.ranked(names)[:2]
+) -> Iterator[Contest]:
+    names = {entry: name for name, line in series.items() for entry in line}
+    for x, entries in groupby(sorted(names, key=family.x), family.x):
+        ranked = {entry: names[entry] for entry in family.group.ranked(entries)}
+        if len(ranked) < 2:
+            continue
+        first, other, *_ = ranked
         best, second = first[family.group.measure], other[family.group.measure]
         decided = distinct(values[first.index], values[other.index])
         margin = abs(best / second - 1) if second else None
         weak = 2 * other.stored.get("below_baseline", 0) > other.stored.get("drops", 0)
-        yield _Contest(family.x(first), names[first], names[other], margin, decided, weak)
+        yield Contest(ranked, x, names[first], names[other], margin, decided, weak)
 
 
-def _where(family: Family, stretches: Sequence[Sequence[_Contest]]) -> str:
+def _where(family: Family, stretches: Sequence[Sequence[Contest]]) -> str:
     if family.along is None:
         return ""
     words = key_words(family.along)
@@ -134,8 +131,8 @@ def _where(family: Family, stretches: Sequence[Sequence[_Contest]]) -> str:
     return f" where the {in_sentence(words.axis)} is {listed(spans, _MOST_STRETCHES + 1)}"
 
 
-def _winners(family: Family, contests: Sequence[_Contest], drops: int) -> Iterator[str]:
-    stretches: dict[str | None, list[list[_Contest]]] = {}
+def _winners(family: Family, contests: Sequence[Contest], drops: int) -> Iterator[str]:
+    stretches: dict[str | None, list[list[Contest]]] = {}
     for winner, stretch in groupby(contests, lambda each: each.best if each.decided else None):
         stretches.setdefault(winner, []).append(list(stretch))
     undecided = stretches.pop(None, [])
@@ -153,7 +150,7 @@ def _winners(family: Family, contests: Sequence[_Contest], drops: int) -> Iterat
         yield f"The sweep cannot tell {who} by {_noun(family)}{where}, with {counted(drops, 'drop')}."
 
 
-def _lead(won: Sequence[_Contest]) -> str:
+def _lead(won: Sequence[Contest]) -> str:
     """By how much one scheme won these contests, as the end of a sentence."""
     if not (margins := [each.margin for each in won if each.margin is not None]):
         return ""
@@ -203,7 +200,7 @@ def _largest_gain(family: Family, gained: Iterable[PointEntry]) -> Iterator[str]
             for name in reversed(family.group.benefits)
             if GAINS[name] in best.means
         ]
-        against, where = baseline_words([best]), label(best, in_sentence=True)
+        against, where = baseline_words([best]), label(best, as_typed=True)
         yield f"Against {against}, a real scheme does best with {where}: {listed(shown)}."
 
 

@@ -7,13 +7,13 @@ from beamhaul.report.entries import PointEntry
 from beamhaul.report.names import in_sentence
 from beamhaul.report.openings import Opening, card_of, gain_sentence, span, tile
 from beamhaul.report.page import Card
-from beamhaul.report.sweep_findings import NO_RESULT, rivals_of
+from beamhaul.report.sweep_findings import contests_of
 from beamhaul.report.sweep_gains import baseline_words, gains, is_baseline
 from beamhaul.report.sweep_series import Family, families
 from beamhaul.results.intervals import Estimate
 from beamhaul.results.metrics import GAINS, METRICS
 from beamhaul.results.samples import paired_samples
-from beamhaul.results.statistics import distinct, gain
+from beamhaul.results.statistics import gain
 from beamhaul.results.stored import Sweep
 from beamhaul.units import show_interval
 from scenarios.errors import counted
@@ -24,7 +24,7 @@ _RIVAL = "the best other scheme"
 def opening(sweep: Sweep) -> Opening:
     """That of its first goal, unless the user's own scheme has another."""
     if not (by_goal := families(sweep)):
-        return Opening(NO_RESULT)
+        return Opening("No drop gave a result that can be averaged.")
     family = max(by_goal, key=lambda each: any(entry.is_own for entry in each.group.entries))
     return _by_gain(family) or _by_contest(family) or _by_range(family)
 
@@ -58,26 +58,21 @@ def _by_gain(family: Family) -> Opening | None:
 
 def _by_contest(family: Family) -> Opening | None:
     """Where several schemes meet under equal conditions."""
-    if not (contests := rivals_of(family)):
-        return None
     group, values = family.group, paired_samples(family.sweep, family.group.measure)
+    if not (contests := contests_of(family, values)):
+        return None
     noun = in_sentence(family.title(group.measure))
-    wins = Counter(
-        contest[best]
-        for contest in contests
-        for best, second in [group.ranked(contest)[:2]]
-        if distinct(values[best.index], values[second.index])
-    )
-    own = [name for contest in contests for entry, name in contest.items() if entry.is_own]
+    wins = Counter(contest.best for contest in contests if contest.decided)
+    own = [name for contest in contests for entry, name in contest.ranked.items() if entry.is_own]
     if not own and not wins:
         return Opening(f"The sweep cannot tell the best schemes apart by {noun}.", _by_range(family).cards)
     scheme = max(own or wins, key=lambda name: wins[name])
     line: list[PointEntry] = []
     leads: list[Estimate] = []
     for contest in contests:
-        for entry in (each for each, name in contest.items() if name == scheme):
+        for entry in (each for each, name in contest.ranked.items() if name == scheme):
             line.append(entry)
-            best_other = group.ranked(each for each in contest if each is not entry)[0]
+            best_other = next(each for each in contest.ranked if each is not entry)
             leads += filter(None, [gain(values[entry.index], values[best_other.index])])
     cards = [*tile(line, group.measure, scheme, family.title(group.measure)), *_costs(family, line, scheme)]
     if leads and group.goal != "power":

@@ -26,7 +26,7 @@ def build(sweep: Sweep) -> Page:
     points, varied = summary["points"], summary["varied"]
     by_goal = families(sweep)
     headline, cards = opening(sweep)
-    lead = [text for text in findings(sweep) if text != headline]
+    lead = findings(sweep)
     if summary["drops"] > 1:
         lead.append("A ±, a range in brackets or an error bar is a 95% confidence interval over drops.")
     else:

@@ -63,12 +63,12 @@ def _means(point: Mapping[str, Any]) -> dict[str, Estimate]:
     }
 
 
-def label(entry: PointEntry, keys: Sequence[str] | None = None, in_sentence: bool = False) -> str:
-    """A grid point's values of `keys`, or of all, in words. A choice is spelt as a comparison spells it."""
+def label(entry: PointEntry, keys: Sequence[str] | None = None, as_typed: bool = False) -> str:
+    """A grid point's values of `keys`, or of all, in words. A choice is as figures name it, or `as_typed`."""
     settings = entry.stored["settings"]
     keys = _telling(list(settings) if keys is None else keys)
     choosing = choosing_keys(keys, bool(entry.yardstick))
-    choice = [entry.choice if in_sentence else entry.in_figures] if choosing else []
+    choice = [entry.choice if as_typed else entry.in_figures] if choosing else []
     return ", ".join([*choice, *(setting_words(key, settings[key]) for key in keys if key not in choosing)])
 
 

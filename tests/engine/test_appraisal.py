@@ -124,24 +124,24 @@ assert summary["probe"]["weighted_sum_rate"] and not summary["warnings"] and "nu
     subprocess.run([sys.executable, "-c", script], check=True)
 
 
-def test_a_loss_by_ageing_is_called_a_loss_and_explained(capsys):
+def test_a_loss_by_ageing_is_called_a_loss_and_explained(capsys, tmp_path):
     result = local(
         "interference-limited", network__subcarriers=8, channel__speed_kmh=30, algorithm__probe=False
     )
     loss = 1 - result.delivered_rate / result.summary["baseline"]["weighted_sum_rate"]
     (warning,) = result.summary["warnings"]
     assert f"a loss of {loss:.1%}" in warning and "time.slots" in warning
-    show_result(result)
+    show_result(result, tmp_path)
     printed = capsys.readouterr().out
     assert f"a loss of {loss:.1%}" in printed and "evaluated on the channel before it has aged" in printed
 
 
-def test_users_with_almost_nothing_are_starved(capsys):
+def test_users_with_almost_nothing_are_starved(capsys, tmp_path):
     # The rates are log2(1 + gain): 10, 10, 0.0144 and 0.1375, with a mean of 5.04.
     gains = np.array([1023, 1023, 0.01, 0.1])
     result = beamhaul.solve(Problem(np.diag(np.sqrt(gains)).reshape(4, 4, 1, 1) + 0j, 1.0), "mrt")
     assert result.summary["starved_users"] == 1
-    show_result(result)
+    show_result(result, tmp_path)
     assert "1 of 4 users get under 1% of the mean rate" in capsys.readouterr().out
 
 
