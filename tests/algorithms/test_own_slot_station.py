@@ -6,7 +6,7 @@ from scipy.special import j0
 
 import beamhaul
 from beamhaul import Algorithm
-from tests.support.slots import first_difference, on_model
+from tests.support.slots import NOISE_W, fading, first_difference, on_file, on_model
 from tests.support.tensors import Tensor
 
 SHORT = {"time.slots": 12}
@@ -40,7 +40,7 @@ def scribble(value):
     "name",
     [
         *("users", "serving", "channel", "weights", "interference_w", "guessed_price", "peers", "received"),
-        *("imposed", "antenna_power_w", "the step"),
+        *("imposed", "antenna_power_w", "noise_w", "large_scale_gain", "the step"),
     ],
 )
 def test_writing_to_what_it_is_given_changes_nothing(name):
@@ -55,6 +55,19 @@ def test_writing_to_what_it_is_given_changes_nothing(name):
     expected, found = run(lambda station: polite(station).precoders, settings), run(rude, settings)
     assert first_difference(found, expected) is None and (found.user_rates == expected.user_rates).all()
     assert (found.problem.serving == expected.problem.serving).all()
+
+
+def test_it_knows_the_noise_and_the_large_scale_gains(tmp_path):
+    known = []
+
+    def curious(station):
+        known.append((station.noise_w, station.large_scale_gain))
+        return station.local_step().precoders
+
+    on_file(tmp_path, fading(2), (Algorithm(slot=curious), "none"))
+    noise_w, gain = known[-1]
+    assert list(noise_w) == [NOISE_W] * 9 and gain.shape == (9, 3, 2)
+    assert list(gain[4, :, 0]) == [0.25, 1, 0.25]
 
 
 def test_a_shuffle_of_its_users_does_not_move_their_beams():

@@ -89,6 +89,16 @@ class SlotStation:
         """`{peer: (age_slots, body)}`: each peer's newest message, unless it is stale or the peer is lost."""
         return deepcopy(self._station.received)
 
+    @cached_property
+    def noise_w(self) -> Real:
+        """(user,) the noise power per subcarrier. It is the same array in every slot."""
+        return self._station.layout.noise_w.copy()
+
+    @cached_property
+    def large_scale_gain(self) -> Real:
+        """(user, bs, subcarrier) the power gains without fading. It is the same array in every slot."""
+        return self._station.layout.large_scale_gain.copy()
+
     @property
     def weights(self) -> Real:
         """(own user,) the scheduler's weights."""
@@ -112,6 +122,8 @@ class SlotStation:
 
     def send(self, peers: int | Iterable[int], body: Mapping[str, Any]) -> None:
         """Send a message over the backhaul, if `update_due`. It can be read from a later slot on.
+
+        A peer keeps only the newest message, so put all that it needs into one.
 
         Args:
             peers: one of `peers`, or several.
