@@ -15,7 +15,7 @@ from matplotlib.text import Text
 from matplotlib.ticker import FixedLocator
 
 from beamhaul.errors import InputError
-from beamhaul.report.finishing import StyledFigure, add_legend, darken, legend_of
+from beamhaul.report.finishing import StyledFigure, add_legend, darken, legend_of, restyle_text
 from beamhaul.report.labels import Labels
 from beamhaul.report.styles import PLAIN, Style
 from beamhaul.results.folders import PDF_MARK
@@ -72,7 +72,8 @@ class Chart:
     @property
     def keys(self) -> list[Key]:
         """The legend, in the user's words."""
-        return [key._replace(label=self.labels(key.label)) for key in self.legend]
+        shown = self.labels.apart([key.label for key in self.legend])
+        return [key._replace(label=label) for key, label in zip(self.legend, shown, strict=True)]
 
     def svg(self) -> str:
         """An element for the page, which sets the legend itself so that it wraps on a narrow screen."""
@@ -115,8 +116,13 @@ class Chart:
         before, earlier = set(axes.get_children()), zip(*axes.get_legend_handles_labels(), strict=True)
         with style.applied():
             self._draw_in_users_words(axes)
+            if style.for_print:
+                restyle_text(axes)
             if entries := [*earlier, *self._entries()]:
-                legend_of(axes, entries, self._typeset)
+                # The user's layout is not final, so no place is sure to be free. Error bars show through.
+                legend_of(
+                    axes, entries, self._typeset, prop=axes.xaxis.label.get_fontproperties(), framealpha=0.6
+                )
             if style.for_print:
                 darken(each for each in axes.get_children() if each not in before)
         return axes.figure.figure

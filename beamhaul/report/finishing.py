@@ -9,6 +9,7 @@ from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection
 from matplotlib.colors import to_rgb
 from matplotlib.figure import Figure
+from matplotlib.font_manager import FontProperties
 from matplotlib.legend import Legend
 from matplotlib.lines import Line2D
 from matplotlib.text import Text
@@ -83,6 +84,14 @@ def _fits_inside(figure: Figure, axes: Axes, entries: Entries, typeset: Typeset)
                 return True
         legend.remove()
     return False
+
+
+def restyle_text(axes: Axes) -> None:
+    """Give axes that were made under other settings the font that is now in force."""
+    font = FontProperties()
+    for axis in (axes.xaxis, axes.yaxis):
+        axis.label.set_fontproperties(font)
+        axis.set_tick_params(labelsize=font.get_size(), labelfontfamily=font.get_family())
 
 
 def darken(artists: Iterable[Artist]) -> None:

@@ -1,7 +1,7 @@
 """Users' own words for axes and legends."""
 
 import re
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 
 from matplotlib.mathtext import MathTextParser
 
@@ -49,6 +49,14 @@ class Labels:
         """The text to show."""
         whole = self._replaced(text)
         return whole if whole != text else ", ".join(map(self._replaced, text.split(", ")))
+
+    def apart(self, texts: Sequence[str]) -> list[str]:
+        """The texts to show in one legend. Those that would become the same keep their protocols."""
+        shown = [self(text) for text in texts]
+        return [
+            new + _parts(text)[1] if shown.count(new) > 1 and new not in ("", text) else new
+            for text, new in zip(texts, shown, strict=True)
+        ]
 
     def has_formula(self, shown: str) -> bool:
         """Whether a text that was returned holds a formula of the user's."""

@@ -166,7 +166,9 @@ def _sideways(series: Sequence[Curve]) -> dict[int, float]:
     """How far to move each series whose error bar visibly overlaps another, in sizes of a marker."""
     bars_at: dict[float, list[tuple[int, float, float]]] = {}
     for index, each in enumerate(series):
-        for x, (_, low, high) in zip(reals(each.x).tolist(), each.y_error or (), strict=False):
+        # Where x is measured too, a moved point would show another value.
+        errors = each.y_error if each.x_error is None else None
+        for x, (_, low, high) in zip(reals(each.x).tolist(), errors or (), strict=False):
             if low is not None and high is not None:
                 bars_at.setdefault(x, []).append((index, low, high))
     if not bars_at:

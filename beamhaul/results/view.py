@@ -37,8 +37,8 @@ class View:
                 not the map.
             style: "plain", or "ieee" for one column of a paper.
             labels: your own words for axes and legends, such as `{"WMMSE": "Shi et al."}`.
-            ax: matplotlib axes to draw into, such as one panel of your own figure. They keep their size
-                and their fonts, and get a legend.
+            ax: matplotlib axes to draw into, such as one panel of your own figure. They keep their size,
+                and get a legend. With the style "plain" they also keep their fonts.
 
         Returns:
             A matplotlib figure, which you can change further or save with `savefig`. With `ax` it is

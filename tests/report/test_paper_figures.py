@@ -4,6 +4,7 @@ import re
 
 import numpy as np
 import pytest
+from matplotlib import rc_context
 from matplotlib.figure import Figure
 
 import beamhaul
@@ -183,10 +184,10 @@ def test_a_distribution_of_users_is_logarithmic_and_marks_the_edge(swept):
     assert [text.get_text() for text in axes.texts] == ["5th percentile"]
 
 
-def error_bars(widths):
+def error_bars(widths, x_error=None):
     """Where three curves 1 apart have their markers and their bars at x = 1, in pixels."""
     series = [
-        Curve(Key.nth(y, f"curve {y}"), [0, 1, 2], [y] * 3, [Estimate.around(y, width)] * 3)
+        Curve(Key.nth(y, f"curve {y}"), [0, 1, 2], [y] * 3, [Estimate.around(y, width)] * 3, x_error)
         for y, width in enumerate(widths)
     ]
     figure = curves("", "", "", Quantity("x"), Quantity("y"), series).figure(style_named("ieee"))
@@ -196,7 +197,7 @@ def error_bars(widths):
     markers, bars = (
         [it.get_transform().transform((1, 0))[0] for it in each] for each in (axes.lines, axes.collections)
     )
-    assert markers == bars
+    assert markers == bars[:: 2 if x_error else 1]
     return np.array(markers) - axes.transData.transform((1, 0))[0]
 
 
@@ -204,6 +205,7 @@ def test_only_error_bars_that_overlap_are_moved_apart():
     assert list(error_bars([0.3, 0.3, 0.3])) == [0, 0, 0]
     first, second, third = error_bars([0.8, 0.8, 0.1])
     assert first == pytest.approx(-second) and 3 < second - first < 8 and third == 0
+    assert list(error_bars([0.8, 0.8, 0.1], [Estimate.around(x, 0.1) for x in range(3)])) == [0, 0, 0]
 
 
 def test_a_legend_above_the_axes_is_low():
@@ -227,6 +229,15 @@ def test_plot_draws_into_the_users_axes(swept):
         swept.plot(ax=sheet.subplots(2))
 
 
+@pytest.mark.parametrize(("style", "font"), [("plain", ("monospace", 13)), ("ieee", ("STIXGeneral", 8))])
+def test_the_users_axes_have_one_font(swept, style, font):
+    with rc_context({"font.family": "monospace", "font.size": 13}):
+        axes = Figure().add_subplot()
+        swept.plot(ax=axes, style=style).draw_without_rendering()
+        texts = [axes.xaxis.label, axes.yaxis.label, *axes.get_xticklabels(), *axes.get_legend().get_texts()]
+        assert {(text.get_family()[0], text.get_size()) for text in texts} == {font}
+
+
 def test_a_choice_is_renamed_by_its_spelling_in_the_table(tmp_path):
     swept = sweep_folder(tmp_path, {"network.snr_db": [0, 9]}, 1, {}, "rayleigh", algorithms="mrt,wmmse:peer")
     legend = swept.plot(labels={"mrt:none": "A", "wmmse:peer": "B"}).legends[0]
@@ -240,4 +251,10 @@ def test_a_varied_protocol_is_renamed_by_its_words(tmp_path):
     assert [text.get_text() for text in figure.legends[0].get_texts()] == [
         "WMMSE (alone)",
         "WMMSE (peer-to-peer)",
+    ]
+    # A new text that ends in brackets replaces the protocol, which here tells two curves apart.
+    figure = swept.plot("throughput-geometric-mean-mbps", labels={"wmmse": "Ours (new)"})
+    assert [text.get_text() for text in figure.legends[0].get_texts()] == [
+        "Ours (new) (no coordination)",
+        "Ours (new) (peer-to-peer)",
     ]
