@@ -87,8 +87,8 @@ def show_interval(
         return f"{round(number / size, decimals) + 0.0:{sign}.{decimals}f}"
 
     each, last = ("%", "") if unit == "%" else ("", f" {name}".rstrip())
-    upper = "or more" if unit == "%" and above > FAR_SHARE else f"to {shown(high)}{each}"
-    return f"{shown(value)}{each} ({shown(low)}{each} {upper}){last}"
+    upper = f"over {shown(value + FAR_SHARE)}" if unit == "%" and above > FAR_SHARE else shown(high)
+    return f"{shown(value)}{each} ({shown(low)}{each} to {upper}{each}){last}"
 
 
 def _decimals(width: float) -> int:

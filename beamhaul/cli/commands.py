@@ -61,8 +61,9 @@ def scenarios(
     """List the presets, or print one as TOML."""
     known = presets()
     if name is None:
+        width = max(map(len, known)) + 2
         for each, text in known.items():
-            print(f"{each:<22}{text.splitlines()[0].removeprefix('# ')}")
+            print(f"{each:<{width}}{text.splitlines()[0].removeprefix('# ')}")
     elif name.lower() in known:
         print(known[name.lower()], end="")
     else:

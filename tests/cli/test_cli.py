@@ -10,6 +10,7 @@ import pytest
 
 import beamhaul
 from beamhaul.cli import terminal
+from beamhaul.config.presets import presets
 from beamhaul.results.tables import read_csv
 from tests.support.problems import rayleigh
 from tests.support.runs import command, start
@@ -117,7 +118,7 @@ def test_a_degraded_run_exits_0_and_says_what_happened(capsys, no_reports):
 
 def test_a_printed_preset_is_that_preset(capsys, tmp_path):
     listing = command(capsys, "scenarios")[1]
-    assert listing.startswith("paper ") and "\ninterference-limited " in listing
+    assert [line.split()[0] for line in listing.splitlines()] == list(presets())
     (tmp_path / "s.toml").write_text(command(capsys, "scenarios", "paper")[1])
     assert beamhaul.Scenario.load("s.toml") == beamhaul.Scenario.load("paper")
     assert command(capsys, "scenarios", "papers")[0] == 2

@@ -64,7 +64,7 @@ def test_a_baseline_with_nothing_at_its_edge_gives_no_gain_and_a_scheme_with_not
         ((12.34, 11.9, 12.78), "Mb/s", "12.3 ± 0.4 Mb/s"),
         ((3.2, 0, 7.4), "Mb/s", "3 (0 to 7) Mb/s"),
         ((0.25, -0.22, 0.99), "%", "25% (-22% to 99%)"),
-        ((0.25, -0.99, 5e4), "%", "25% (-99% or more)"),
+        ((0.25, -0.99, 5e4), "%", "25% (-99% to over 1025%)"),
         ((2.5, None, None), "Mb/s", "2.5 Mb/s"),
     ],
 )

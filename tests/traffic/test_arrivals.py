@@ -173,7 +173,10 @@ def test_a_cell_that_falls_behind_is_warned_of_although_each_user_has_few_files(
 
 def test_too_few_files_are_warned_of_and_no_file_gives_no_figure(tmp_path):
     said = warnings_of(trace(tmp_path, [(0, 0, 10), (5, 0, 10**9)]) | {"time.slots": 10})[1]
-    assert "Too few files finished for a reliable UPT and delay: 1 of 2" in said and "Queues" not in said
+    assert (
+        "Too few files finished for a reliable UPT and delay: 1, where about 20 are needed. 2 came" in said
+        and "Queues" not in said
+    )
     result = on_model("wmmse:guided", settings=FTP | {"traffic.offered_mbps": 0}, out=tmp_path / "out")
     assert result.traffic["upt_mean_mbps"] is None and result.traffic["users_without_files"] == 9
     assert result.traffic["resource_utilisation"] == 0 == result.power_w.sum()

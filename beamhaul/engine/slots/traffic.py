@@ -101,8 +101,8 @@ class Perceived:
             )
         if finished < (needed := max(_FEWEST_FILES, _FEWEST_FILES_PER_USER * len(self.known_upt_mbps))):
             yield (
-                f"Too few files finished for a reliable UPT and delay: {finished:,} of {files:,} "
-                f"after the warm-up, where about {needed:,} are needed. Run more slots, or use smaller files."
+                f"Too few files finished for a reliable UPT and delay: {finished:,}, where about {needed:,} "
+                f"are needed. {files:,} came after the warm-up. Run more slots, or use smaller files."
             )
 
     def _served_share(self) -> float:
