@@ -1,6 +1,6 @@
 """`python -m benchmarks.finding` runs the study, and writes its table, its figures and its text.
 
-It takes about two hours on two cores. The sweeps lie in results/finding, so the same command resumes.
+It takes about three hours on two cores. The sweeps lie in results/finding, so the same command resumes.
 """
 
 import argparse
@@ -40,7 +40,7 @@ def main() -> None:
     if asked.case:
         print(rows.set_index("choice").T.to_string(float_format="{:.4g}".format))
     else:
-        rows.to_csv(table.FILE, index=False, float_format="%.5g")
+        rows.to_csv(table.FILE, index=False, float_format="%.6g")
         publish()
 
 

@@ -41,17 +41,20 @@ def scaled_tuning(factor: float) -> dict[str, float]:
     return scaled
 
 
-def bursty(percent: int, offered_mbps: float) -> Case:
-    """At this traffic, sectors that do not transmit jointly use about `percent` of their resources."""
-    settings = {"time.slots": 500, OFFERED: offered_mbps}
+def bursty(percent: int, offered_mbps: float, slots: int) -> Case:
+    """At this traffic, sectors that do not transmit jointly use about `percent` of their resources.
+
+    In this many slots a user gets about three files, which is the least for a reliable UPT.
+    """
+    settings = {"time.slots": slots, "time.warm_up_slots": 200, OFFERED: offered_mbps}
     return Case(f"load-{percent}", settings, (SITE, SECTORS, GUIDED, PEER, JOINT), "urban-21-ftp")
 
 
 BEAMS = (SITE, GUIDED, PEER)
 CASES = (
     # The cell edge needs more drops than the costly joint transmission can have.
-    Case("latency-5", {}, BEAMS, drops=20),
-    Case("latency-5-joint", {}, (SITE, JOINT, PRECODERS)),
+    Case("more-drops", {}, BEAMS, drops=20),
+    Case("latency-5", {}, (*BEAMS, JOINT, PRECODERS)),
     Case("latency-0.1", {LATENCY: 0.1}, (*BEAMS, JOINT, IDEAL)),
     *(Case(f"latency-{ms}", {LATENCY: ms}) for ms in (1, 20, 50)),
     Case("rate-100", {RATE: 100}),
@@ -60,9 +63,9 @@ CASES = (
     Case("speed-30", {"channel.speed_kmh": 30}, (*BEAMS, JOINT, SECTORS)),
     # At the latency where joint transmission pays. No other scheme depends on these phases.
     Case("phase-20", {"channel.phase_error_deg": 20, LATENCY: 1}, (SITE, JOINT)),
-    bursty(20, 1.0),
-    bursty(50, 2.6),
-    bursty(70, 3.7),
+    bursty(20, 1.0, 2700),
+    bursty(50, 2.6, 1250),
+    bursty(70, 3.7, 1000),
     # The paper's protocol has one base station per user, and so has its baseline.
     Case("sectors-5", {}, (SECTORS, SECTORS_GUIDED, PAPER, SITE), baseline=SECTORS),
     Case("sectors-1", {LATENCY: 1}, (SECTORS, PAPER)),
@@ -70,4 +73,6 @@ CASES = (
     Case("sounding-10", {"time.sounding_period_slots": 10}, BEAMS),
     Case("shannon", {"time.link_adaptation": "ideal"}, BEAMS),
     Case("antennas-16", {"network.antennas": 16}, BEAMS),
+    Case("tuning-halved", scaled_tuning(0.5), BEAMS),
+    Case("tuning-doubled", scaled_tuning(2), BEAMS),
 )

@@ -1,5 +1,6 @@
 """From the sweeps to finding.csv, which has a row for each choice in each case."""
 
+import sys
 from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
@@ -7,6 +8,7 @@ from typing import Any
 import pandas as pd
 
 import beamhaul
+from beamhaul.cli import terminal
 from beamhaul.results.intervals import Estimate
 from benchmarks.finding.cases import COMMON, LATENCY, Case
 from benchmarks.manual import DOCS
@@ -16,16 +18,18 @@ MEASURES = ("geometric_mean", "edge", "mean")
 
 
 def swept(case: Case, folder: Path) -> beamhaul.Sweep:
-    """Run a case, or resume it."""
-    return beamhaul.sweep(
-        case.scenario,
-        algorithms=case.choices,
-        settings=COMMON | case.settings,
-        drops=case.drops,
-        baseline=case.baseline,
-        out=folder / case.name,
-        progress=lambda text: print(f"{case.name}: {text}", flush=True),
-    )
+    """Run a case, or resume it. Its progress and its warnings go to standard error."""
+    print(case.name, file=sys.stderr)
+    with terminal.progress() as progress:
+        return beamhaul.sweep(
+            case.scenario,
+            algorithms=case.choices,
+            settings=COMMON | case.settings,
+            drops=case.drops,
+            baseline=case.baseline,
+            out=folder / case.name,
+            progress=progress,
+        )
 
 
 def rows_of(case: Case, sweep: beamhaul.Sweep) -> Iterator[dict[str, Any]]:
@@ -49,12 +53,11 @@ class Findings:
     """The table, by case and choice."""
 
     def __init__(self, file: Path = FILE) -> None:
-        self._rows = pd.read_csv(file).to_dict("records")
+        self._rows = {(row["case"], row["choice"]): row for row in pd.read_csv(file).to_dict("records")}
 
     def row(self, case: str, choice: str) -> dict[str, Any] | None:
-        """None if the choice did not run there. A case may have a second part, whose name ends in -joint."""
-        names = (case, f"{case}-joint")
-        return next((row for row in self._rows if row["case"] in names and row["choice"] == choice), None)
+        """None if the choice did not run there."""
+        return self._rows.get((case, choice))
 
     def value(self, case: str, choice: str, column: str) -> Any:
         """One cell."""

@@ -20,9 +20,10 @@ from benchmarks.finding.cases import (
 from benchmarks.finding.table import Findings
 from benchmarks.manual import table
 
-MAIN = "latency-5"
+MAIN, MORE_DROPS = "latency-5", "more-drops"
+BURSTY = ("load-20", "load-50", "load-70")
 ASSUMPTIONS = {
-    MAIN: "As above, on 20 drops",
+    MAIN: "As above",
     "hold": "No predictor",
     "sounding-10": "A sounding every 10 ms",
     "shannon": "Shannon's rates in place of NR",
@@ -74,15 +75,20 @@ class Words:
 
 def answer(words: Words) -> str:
     """The README's three sentences."""
+    bursty = sorted(BURSTY, key=lambda case: words.findings.gain(case, PEER).value)
     return (
-        "In a simulated 3GPP urban network, sites that exchange interference prices over a backhaul of 5 ms "
-        f"gain **{words.rounded(MAIN, PEER)}** in the geometric mean of the users' throughputs and "
-        f"**{words.rounded(MAIN, PEER, 'edge')}** at the cell edge, over the best that a site can do alone.\n"
-        f"That takes {words.load(MAIN, PEER)} Mb/s per base station; at 20 ms they keep "
-        f"{words.rounded('latency-20', PEER)}, and a coordinator keeps {words.rounded('latency-20', GUIDED)} "
-        f"for {words.load('latency-20', GUIDED)} Mb/s.\n"
-        f"Joint transmission between sites gains {words.rounded('latency-0.1', JOINT)} at 0.1 ms for "
-        f"{words.load('latency-0.1', JOINT)} Mb/s, and {words.rounded(MAIN, JOINT)} at 5 ms."
+        "In a simulated 3GPP urban network with full buffers and walking users, sites that exchange "
+        f"interference prices over a backhaul of 5 ms gain **{words.rounded(MORE_DROPS, PEER)}** in the "
+        f"geometric mean of the users' throughputs and **{words.rounded(MORE_DROPS, PEER, 'edge')}** at the "
+        "cell edge, over our best scheme for a site that works alone.\n"
+        f"That takes {words.load(MORE_DROPS, PEER)} Mb/s per base station, and the gain falls to "
+        f"{words.rounded('latency-20', PEER)} at 20 ms, to between {words.rounded(bursty[0], PEER)} and "
+        f"{words.rounded(bursty[-1], PEER)} with bursty traffic, and to {words.rounded('speed-30', PEER)} at "
+        "30 km/h.\n"
+        f"A coordinator gains {words.rounded(MORE_DROPS, GUIDED)} at 5 ms for "
+        f"{words.load(MORE_DROPS, GUIDED)} Mb/s, and joint transmission between sites gains "
+        f"{words.rounded('latency-0.1', JOINT)} at 0.1 ms for {words.load('latency-0.1', JOINT)} Mb/s, but "
+        f"{words.rounded(MAIN, JOINT)} at 5 ms."
     )
 
 
@@ -106,14 +112,12 @@ def by_latency(words: Words) -> str:
 
 def drops(words: Words) -> str:
     """How well the cell edge is known at 5 ms. An interval narrows with the root of the number of drops."""
-    rows = [["At 5 ms", "Drops", "Half-width at the cell edge, in points", "Drops for ±10 points"]]
+    rows = [["At 5 ms", "Drops", "Geometric mean, %", "Cell edge, %", "Its half-width", "Drops for ±10"]]
     for choice, name in SCHEMES.items():
-        count, width = (
-            words.findings.value(MAIN, choice, "drops"),
-            words.findings.gain(MAIN, choice, "edge").ci95,
-        )
-        needed = "Reached" if width < _NARROW else f"About {math.ceil(count * (width / _NARROW) ** 2)}"
-        rows.append([name, count, _percent(width, 1, sign=""), needed])
+        run = (MORE_DROPS if words.findings.row(MORE_DROPS, choice) else MAIN), choice
+        count, width = words.findings.value(*run, "drops"), words.findings.gain(*run, "edge").ci95
+        needed = f"About {math.ceil(count * (width / _NARROW) ** 2)}"
+        rows.append([name, count, words.gain(*run), words.edge(*run), _percent(width, 1, sign=""), needed])
     return table(rows)
 
 
@@ -135,9 +139,9 @@ def _by_case(words: Words, title: str, cases: Mapping[str, str], choices: Sequen
 def conditions(words: Words) -> str:
     """Speed, phases and bursty traffic."""
     cases = {"speed-30": "Users at 30 km/h", "phase-20": "Phase errors of 20°, at 1 ms"}
-    for case in ("load-20", "load-50", "load-70"):
+    for case in BURSTY:
         used = _percent(words.findings.value(case, SECTORS, "resource_utilisation"), sign="")
-        cases[case] = f"Bursty traffic, {used} % load"
+        cases[case] = f"Bursty traffic, {used} % utilisation"
     return _by_case(words, "Condition", cases, list(SCHEMES))
 
 
@@ -156,14 +160,13 @@ def sectors(words: Words) -> str:
 def blocks(findings: Findings) -> dict[str, str]:
     """By the name in the comment before each."""
     words = Words(findings)
-    assumptions = {case: name for case, name in ASSUMPTIONS.items() if findings.row(case, SITE)}
     texts = {
         "answer": answer(words),
         "latency": by_latency(words),
         "drops": drops(words),
         "rate": by_rate(words),
         "conditions": conditions(words),
-        "assumptions": _by_case(words, "Assumption", assumptions, [PEER, GUIDED]),
+        "assumptions": _by_case(words, "Assumption", ASSUMPTIONS, [PEER, GUIDED]),
         "sectors": sectors(words),
     }
     return {f"benchmarks.finding {name}": text for name, text in texts.items()}

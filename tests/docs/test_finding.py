@@ -12,7 +12,18 @@ import beamhaul
 from benchmarks import manual
 from benchmarks.finding import __main__ as study
 from benchmarks.finding import table, text
-from benchmarks.finding.cases import CASES, GUIDED, IDEAL, JOINT, PAPER, PEER, PRECODERS, SITE, scaled_tuning
+from benchmarks.finding.cases import (
+    CASES,
+    GUIDED,
+    IDEAL,
+    JOINT,
+    PAPER,
+    PEER,
+    PRECODERS,
+    SECTORS,
+    SITE,
+    scaled_tuning,
+)
 
 PAGE = manual.DOCS / "finding.md"
 
@@ -51,12 +62,14 @@ def test_every_number_in_the_text_comes_from_the_table(findings):
 
 def test_the_answer_has_the_rounded_figures_of_the_table():
     rows = pd.read_csv(table.FILE).set_index(["case", "choice"])
-    peers, joint = rows.loc["latency-5", PEER], rows.loc["latency-0.1", JOINT]
+    peers, joint = rows.loc["more-drops", PEER], rows.loc["latency-0.1", JOINT]
     answer = manual.stored()["benchmarks.finding answer"]
     for share in (peers["geometric_mean_gain"], peers["edge_gain"], joint["geometric_mean_gain"]):
         assert f"{100 * share:.0f} %" in answer
     for load_mbps in (peers["station_load_mbps"], joint["station_load_mbps"]):
         assert f" {load_mbps:.0f} Mb/s" in answer
+    bursty = rows.loc[["load-20", "load-50", "load-70"]].xs(PEER, level="choice")["geometric_mean_gain"]
+    assert f"between {100 * bursty.min():.0f} % and {100 * bursty.max():.0f} % with bursty" in answer
 
 
 def test_doubled_constants_stop_at_their_limits():
@@ -119,6 +132,9 @@ def test_the_written_claims_hold_for_the_table(findings):
     def load(case, choice):
         return findings.value(case, choice, "station_load_mbps")
 
+    def alone_mbps(case):
+        return findings.value(case, SITE, "geometric_mean_mbps")
+
     def is_unproven(found):
         return found.low < 0 < found.high
 
@@ -126,34 +142,46 @@ def test_the_written_claims_hold_for_the_table(findings):
     for case in ("latency-0.1", "latency-1", "latency-5"):
         assert gain(case, PEER).value > 0.8 * gain(case, GUIDED).value > 0
         assert gain(case, PEER, "edge").value > gain(case, GUIDED, "edge").value
+        assert gain(case, PEER, "edge").low < gain(case, GUIDED, "edge").high
         assert load(case, PEER) < load(case, GUIDED) / 5 < load(case, JOINT) / 25
     assert gain("latency-20", PEER).low > 0
     for case in ("latency-20", "latency-50"):
         assert gain(case, PEER).high < gain(case, GUIDED).low
+        assert findings.value(case, JOINT, "data_load_mbps") < 1 and gain(case, JOINT).high < 0
     assert gain("latency-5", PRECODERS).high < 0 and is_unproven(gain("latency-5", JOINT))
     for case in ("latency-0.1", "latency-1"):
         assert 1 < gain(case, JOINT).value / gain(case, GUIDED).value < 1.4
     # Link rate
     assert gain("rate-10", PEER).value == pytest.approx(gain("latency-5", PEER).value, abs=0.01)
     assert gain("rate-1", PEER).value > 0.8 * gain("rate-10", PEER).value
+    assert load("rate-1", PEER) < load("rate-10", PEER) / 2
     assert gain("rate-100", GUIDED).high < gain("latency-5", GUIDED).low and gain("rate-10", GUIDED).low < 0
     assert gain("rate-100", JOINT).high < -0.2
     # Conditions
-    walking, driving = (
-        findings.value(case, SITE, "geometric_mean_mbps") for case in ("latency-5", "speed-30")
-    )
+    walking, driving = alone_mbps("latency-5"), alone_mbps("speed-30")
     assert driving < walking / 3 and all(gain("speed-30", choice).low < 0 for choice in (PEER, GUIDED, JOINT))
     assert 0.4 < gain("phase-20", JOINT).value / gain("latency-1", JOINT).value < 0.6
     loads = ("load-20", "load-50", "load-70")
     assert 0 < gain(loads[0], PEER).low < gain(loads[1], PEER).low < gain(loads[2], PEER).low
-    assert all(gain(case, GUIDED).low < 0 and gain(case, JOINT).high < 0 for case in loads)
+    for case in loads:
+        assert abs(gain(case, GUIDED).value) < 0.02
+        assert gain(case, PEER, "edge").low > 0 and gain(case, GUIDED, "edge").low > 0
+        assert gain(case, JOINT).high < 0
+        assert gain(case, JOINT).value == pytest.approx(gain(case, SECTORS).value, abs=0.03)
+        used = [findings.value(case, choice, "resource_utilisation") for choice in (SECTORS, SITE)]
+        assert used[0] == pytest.approx(int(case[-2:]) / 100, abs=0.02) and used[0] < used[1]
+    assert all(gain(case, SECTORS).high < 0 for case in (*loads, "speed-30"))
     # Assumptions
-    assert findings.value("hold", SITE, "geometric_mean_mbps") < walking / 2
+    assert alone_mbps("hold") < walking / 2
     assert gain("hold", PEER).value < gain("latency-5", PEER).value / 2 and gain("hold", GUIDED).high < 0
     for case in ("sounding-10", "shannon", "antennas-16"):
         assert all(
             0 < gain(case, it).low < gain(case, it).high < gain("latency-5", it).low for it in (PEER, GUIDED)
         )
+    for case in ("tuning-halved", "tuning-doubled"):
+        assert 0.95 * walking < alone_mbps(case) < walking
+        for choice in (PEER, GUIDED):
+            assert gain("latency-5", choice).low < gain(case, choice).value < gain("latency-5", choice).high
     # The paper's protocol
     assert is_unproven(gain("sectors-1", PAPER)) and gain("sectors-5", PAPER).high < 0
     assert gain("sectors-5", SITE).value == pd.read_csv(table.FILE)["geometric_mean_gain"].max()
