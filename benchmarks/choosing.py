@@ -12,6 +12,7 @@ from threadpoolctl import threadpool_limits
 
 import beamhaul
 from beamhaul.algorithms import ALGORITHMS
+from beamhaul.algorithms.contract import Feature
 from beamhaul.algorithms.protocols import protocols_of
 from beamhaul.results.statistics import Mean
 from beamhaul.units import show_bytes, show_time
@@ -30,19 +31,18 @@ Summary = Mapping[str, Any]
 
 
 class Row(NamedTuple):
-    """One function under one protocol. Algorithms that share their function share a row."""
+    """One algorithm under one protocol."""
 
-    names: tuple[str, ...]
+    name: str
     protocol: str
     water_filling: bool = False
 
     @property
     def titles(self) -> list[str]:
-        names = " = ".join(f"`{name}`" for name in self.names)
-        return [f"{names}, water-filled" if self.water_filling else names, self.protocol]
+        return [f"`{self.name}`, water-filled" if self.water_filling else f"`{self.name}`", self.protocol]
 
     def run(self, drop: int, settings: Mapping[str, Any] | None = None) -> Summary:
-        algorithm = {"name": self.names[0], "protocol": self.protocol, "water_filling": self.water_filling}
+        algorithm = {"name": self.name, "protocol": self.protocol, "water_filling": self.water_filling}
         chosen = {"algorithm": algorithm | {"probe": False}, "drop": drop, **(settings or {})}
         return beamhaul.run("interference-limited", settings=chosen, engine="local").summary
 
@@ -65,16 +65,12 @@ class Measured(NamedTuple):
 
 def rows(names: Iterable[str]) -> list[Row]:
     """Every protocol of these algorithms."""
-    shared: dict[object, Row] = {}
-    for name in names:
-        algorithm = ALGORITHMS[name]
-        for protocol in protocols_of(algorithm):
-            key = algorithm.central if protocol == "one-shot" else name, protocol
-            shared[key] = Row((*(shared[key].names if key in shared else ()), name), protocol)
     return [
-        row._replace(water_filling=filled)
-        for row in shared.values()
-        for filled in ((False, True) if row.protocol == "none" else (False,))
+        Row(name, protocol, filled)
+        for name in names
+        for protocol in protocols_of(ALGORITHMS[name])
+        for filled in (False, True)
+        if not filled or ALGORITHMS[name].can(Feature.WATER_FILLING, protocol)
     ]
 
 
@@ -106,7 +102,7 @@ def _share(measured: Measured, reference: Measured, field: str) -> str:
 def _sum_rate() -> Iterator[list[str]]:
     yield ["`name`", "`protocol`", "% of bound, 20 dBW", "% of bound, 60 dBW", *_COST_TITLES]
     # `bb` refuses this size, and with one layer the other two are `mrt`.
-    chosen, bound = _named("rate", but=("bb", "cell-zf", "rzf")), Row(("global",), "one-shot")
+    chosen, bound = _named("rate", but=("bb", "cell-zf", "rzf")), Row("global", "one-shot")
     low, high = in_turns(chosen, [LOW_POWER] * DROPS, repeats=1), in_turns(chosen, [{}] * DROPS)
     for row in chosen:
         shares = (_share(each[row], each[bound], "upper_bound") for each in (low, high))
@@ -125,7 +121,7 @@ def _multi_user() -> Iterator[list[str]]:
 def _least_power() -> Iterator[list[str]]:
     yield ["`name`", "`protocol`", "Power over that of `power-min`", "Least share of a target", *_COST_TITLES]
     measured = in_turns(_named("power", but=("power-rates",)), [{}] * DROPS)
-    least = measured[Row(("power-min",), "one-shot")].runs
+    least = measured[Row("power-min", "one-shot")].runs
     same_rates = [{"algorithm.rate_target": run["user_rates"]} for run in least[:RATE_TARGET_DROPS]]
     measured |= in_turns(rows(["power-rates"]), same_rates, repeats=2)
     for row, each in measured.items():
