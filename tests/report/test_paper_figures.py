@@ -22,7 +22,8 @@ from beamhaul.units import show_mean
 from tests.support.report_folders import sweep_folder
 from tests.support.runs import command
 
-pytestmark = pytest.mark.filterwarnings("error")
+# The oldest matplotlib calls names that today's pyparsing has deprecated.
+pytestmark = pytest.mark.filterwarnings("error", r"ignore::DeprecationWarning:(matplotlib|pyparsing)\.\w+")
 
 
 @pytest.fixture(scope="module")

@@ -8,6 +8,7 @@ from contextlib import contextmanager
 from dataclasses import replace
 from io import FileIO
 
+import h5py
 import numpy as np
 import psutil
 import pytest
@@ -97,8 +98,18 @@ def test_the_local_engine_gives_the_same_files_and_the_same_comparison(tmp_path)
         frame = beamhaul.compare("rayleigh", ["zf"], drops=3, engine=engine).to_dataframe()
         drops[engine] = frame.filter(regex="^(?!solve_s)").to_json(double_precision=15)
     assert drops["ray"] == drops["local"]
-    for name in ("results.csv", "users.csv", "dataset.h5"):
+    for name in ("results.csv", "users.csv"):
         assert (tmp_path / "ray" / name).read_bytes() == (tmp_path / "local" / name).read_bytes()
+
+    def contents(engine):
+        """An older h5py writes the time into the file, so its bytes differ."""
+        with h5py.File(tmp_path / engine / "dataset.h5") as file:
+            return {
+                point: (dict(group.attrs), {name: array[()].tobytes() for name, array in group.items()})
+                for point, group in file.items()
+            }
+
+    assert contents("ray") == contents("local") and len(contents("ray")) == 2
 
 
 def test_a_task_has_one_thread_and_a_sweep_its_number_of_tasks(tmp_path, monkeypatch):

@@ -110,7 +110,7 @@ def is_free_to_resume(out: Path, grid: Grid, digests: Mapping[str, str]) -> bool
 
     try:
         stored, wanted = _examine(out, out, grid, digests), _definition(grid, digests)
-        with FileLock(out / _LOCK, blocking=False) if stored else nullcontext():
+        with FileLock(out / _LOCK).acquire(blocking=False) if stored else nullcontext():
             return stored is not None and all(
                 stored[key] == wanted[key] for key in ("versions", "algorithm_sha256")
             )
