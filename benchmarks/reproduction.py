@@ -13,9 +13,9 @@ def main() -> None:
     with tempfile.TemporaryDirectory() as parent, terminal.progress() as progress:
         folder = Path(parent, "paper")
         claims = reproduce(folder, quick=False, progress=progress)["claims"]
+        result = beamhaul.load_result(folder)
         for name in ("rate", "convergence"):
-            figure = beamhaul.load_result(folder).plot(name, style="ieee")
-            figure.savefig(manual.DOCS / "figures" / f"{name}.png", dpi=200)
+            result.plot(name, style="ieee").savefig(manual.DOCS / "figures" / f"{name}.png", dpi=200)
     rows = [(each["claim"], "**Yes**" if each["holds"] else "No", each["evidence"]) for each in claims]
     manual.write("benchmarks.reproduction", manual.table([("Claim", "Holds", "Evidence"), *rows]))
 

@@ -104,10 +104,14 @@ def test_the_local_engine_gives_the_same_files_and_the_same_comparison(tmp_path)
     def contents(engine):
         """An older h5py writes the time into the file, so its bytes differ."""
         with h5py.File(tmp_path / engine / "dataset.h5") as file:
-            return {
-                point: (dict(group.attrs), {name: array[()].tobytes() for name, array in group.items()})
+            return [
+                (
+                    point,
+                    dict(group.attrs),
+                    [(name, it.shape, it.dtype, it[()].tobytes()) for name, it in group.items()],
+                )
                 for point, group in file.items()
-            }
+            ]
 
     assert contents("ray") == contents("local") and len(contents("ray")) == 2
 
